@@ -1,0 +1,40 @@
+"""The failures that distmech explains to its user, and the wording that they share."""
+
+import difflib
+from collections.abc import Iterable
+
+_NAMES_LISTED = 12
+_LONGEST_QUOTE = 80
+
+
+class DistmechError(Exception):
+    """A failure whose message says all that the user needs."""
+
+
+class InputError(DistmechError, ValueError):
+    """The input is at fault. The message names the place and the cause."""
+
+
+class OracleError(InputError):
+    """A plug-in raised, or gave an answer that it may not give."""
+
+
+def quoted(value: object) -> str:
+    """`value` as a message shows it: on one line, without control characters, and short."""
+    text = repr(value)
+    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 1] + "…"
+
+
+def listed(names: Iterable[object]) -> str:
+    shown = [quoted(name) for name in names]
+    hidden = len(shown) - _NAMES_LISTED
+    return ", ".join(shown[:_NAMES_LISTED]) + (f" and {hidden} more" if hidden > 0 else "")
+
+
+def suggestion(given: object, choices: Iterable[str]) -> str:
+    """What to say after a name that is none of `choices`."""
+    choices = list(choices)
+    folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(str(given)[:_LONGEST_QUOTE].casefold(), folded, n=1, cutoff=0.7)
+    hint = f"did you mean {quoted(folded[close[0]])}? " if close else ""
+    return f"{hint}{'The' if close else 'the'} choices are {listed(choices)}"

@@ -1,0 +1,1 @@
+"""Agents, types and objectives, and how they are read from files."""

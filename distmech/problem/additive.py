@@ -1,0 +1,187 @@
+"""A problem in which each type has one number per job, and a bundle's number is their sum."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from distmech.arrays import Bools, Floats, Ints
+from distmech.errors import InputError, quoted
+from distmech.problem.limits import LARGEST_NUMBER, check_size
+from distmech.problem.objective import Cells, Objective
+from distmech.problem.prior import Prior, checked_names, checked_number
+
+
+class Problem:
+    """Jobs, agents, and a prior over each agent's costs or values.
+
+    Give `costs` or `values`: for each agent a table with a row per type and a column per job, or a single row if it
+    has one type. `None` or infinity bars the agent from the job. Types are equally likely unless `probabilities` has
+    a list for each agent. The objective defaults to makespan for costs and to fairness for values.
+
+    >>> problem = Problem(costs=[[[3, 8], [5, 14]], [4, None]], probabilities=[[0.7, 0.3], [1]])
+    >>> problem.agents, problem.jobs
+    (('agent-1', 'agent-2'), ('job-1', 'job-2'))
+    """
+
+    def __init__(
+        self,
+        *,
+        costs: Iterable[Any] | None = None,
+        values: Iterable[Any] | None = None,
+        probabilities: Iterable[Iterable[float]] | None = None,
+        objective: str | None = None,
+        agents: Sequence[str] | None = None,
+        types: Sequence[Sequence[str]] | None = None,
+        jobs: Sequence[str] | None = None,
+    ) -> None:
+        if (costs is None) == (values is None):
+            raise InputError("give either costs or values")
+        self.cells = Cells.VALUES if costs is None else Cells.COSTS
+        usual = Objective.FAIRNESS if costs is None else Objective.MAKESPAN
+        self.objective = usual if objective is None else Objective.parse(objective)
+        if self.objective is Objective.REVENUE and self.cells is Cells.COSTS:
+            raise InputError("revenue needs values, not costs; to pay as little as possible, use a payment weight")
+
+        tables = [_rows(table, self.cells) for table in _as_list(values if costs is None else costs, self.cells)]
+        if not tables:
+            raise InputError("there must be at least one agent")
+        self.prior = Prior(
+            _numbered("agent", len(tables)) if agents is None else agents,
+            [_numbered("type", len(rows)) for rows in tables] if types is None else _as_list(types, "types"),
+            [[1 / len(rows) for _ in rows] for rows in tables]
+            if probabilities is None
+            else _as_list(probabilities, "probabilities"),
+        )
+        if [len(rows) for rows in tables] != self.prior.counts.tolist():
+            raise InputError(f"the {self.cells} need a table for each agent, with a row for each of its types")
+        self.jobs = checked_names(_numbered("job", len(tables[0][0])) if jobs is None else jobs, "job")
+        check_size("jobs", len(self.jobs))
+        check_size("cells", len(self.jobs) * len(self.prior.agent_of))
+
+        rows = [row for table in tables for row in table]
+        cells = np.array([self._checked_row(number, row) for number, row in enumerate(rows)])
+        self.allowed: Bools = np.isfinite(cells[self.prior.first_type])
+        self._check_bars(np.isfinite(cells))
+        self.sizes: Floats = np.where(np.isfinite(cells), cells, 0.0)
+
+    @property
+    def agents(self) -> tuple[str, ...]:
+        return self.prior.agents
+
+    @property
+    def types(self) -> tuple[tuple[str, ...], ...]:
+        return self.prior.types
+
+    @property
+    def maximise(self) -> bool:
+        return self.objective is not Objective.MAKESPAN
+
+    @property
+    def assigns_every_job(self) -> bool:
+        return self.objective.assigns_every_job(self.cells)
+
+    @property
+    def vectors(self) -> Floats:
+        """A row for each type, with infinity where the agent is barred."""
+        return np.where(self.allowed[self.prior.agent_of], self.sizes, np.inf)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self._contents() == other._contents()
+
+    def __hash__(self) -> int:
+        return hash(self._contents())
+
+    def __repr__(self) -> str:
+        shape = f"{len(self.agents)} agents, {len(self.jobs)} jobs, {self.prior.support:,} profiles"
+        return f"<Problem: {self.objective} over {self.cells}, {shape}>"
+
+    def _contents(self) -> tuple[object, ...]:
+        numbers = self.vectors.tobytes(), self.prior.probability.tobytes()
+        return self.objective, self.cells, self.agents, self.types, self.jobs, numbers
+
+    def _checked_row(self, number: int, row: list[Any]) -> list[float]:
+        place = "agent {}, type {}".format(*map(quoted, self.prior.names(number)))
+        if len(row) != len(self.jobs):
+            raise InputError(f"{place}: there are {len(self.jobs)} jobs, but {len(row)} {self.cells}")
+        return [
+            cell + 0.0
+            if type(cell) is float and 0 <= cell <= LARGEST_NUMBER
+            else _checked_cell(cell, f"{place}, job {quoted(job)}: the {self.cells[:-1]}")
+            for cell, job in zip(row, self.jobs, strict=True)
+        ]
+
+    def _check_bars(self, open_to_type: Bools) -> None:
+        for number, job in np.argwhere(open_to_type != self.allowed[self.prior.agent_of])[:1]:
+            agent, name = self.prior.names(number)
+            first = self.types[self.prior.agent_of[number]][0]
+            raise InputError(
+                f"agent {quoted(agent)}, job {quoted(self.jobs[job])}: only one of the types {quoted(first)} and "
+                f"{quoted(name)} is barred; a bar is public, so all types of an agent must agree on it"
+            )
+        if self.assigns_every_job:
+            for job in np.flatnonzero(~self.allowed.any(axis=0))[:1]:
+                raise InputError(f"job {quoted(self.jobs[job])}: no agent may take it, but every job must be assigned")
+
+
+def from_flat(prior: Prior, jobs: Sequence[str], vectors: Floats, objective: Objective, cells: Cells) -> Problem:
+    """The problem with a row of `vectors` for each of the prior's types."""
+    tables = np.split(vectors, prior.first_type[1:])
+    return Problem(
+        costs=tables if cells is Cells.COSTS else None,
+        values=tables if cells is Cells.VALUES else None,
+        probabilities=np.split(prior.probability, prior.first_type[1:]),
+        objective=objective,
+        agents=prior.agents,
+        types=prior.types,
+        jobs=jobs,
+    )
+
+
+def merge_identical_types(problem: Problem) -> tuple[Problem, Ints]:
+    """The problem with each vector once per agent, under its first name, and every type's number in it."""
+    prior = problem.prior
+    numbers: dict[tuple[int, bytes], int] = {}
+    keys = zip(prior.agent_of.tolist(), map(np.ndarray.tobytes, problem.sizes), strict=True)
+    merged = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
+    if len(numbers) == len(merged):
+        return problem, merged
+    kept = np.unique(merged, return_index=True)[1]
+    groups = [kept[prior.agent_of[kept] == agent] for agent in range(len(prior.agents))]
+    chances = np.bincount(merged, prior.probability)
+    distinct = Prior(
+        prior.agents,
+        [[prior.names(number)[1] for number in group] for group in groups],
+        [chances[merged[group]] for group in groups],
+    )
+    return from_flat(distinct, problem.jobs, problem.vectors[kept], problem.objective, problem.cells), merged
+
+
+def _numbered(what: str, count: int) -> list[str]:
+    return [f"{what}-{number}" for number in range(1, count + 1)]
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict) and getattr(value, "ndim", 1) > 0
+
+
+def _as_list(value: Any, what: str) -> list[Any]:
+    if not _is_list(value):
+        raise InputError(f"the {what} must be lists, not {quoted(value)}")
+    if isinstance(value, np.ndarray) and value.ndim == 1:
+        return list(value.tolist())
+    return list(value)
+
+
+def _rows(table: Any, cells: Cells) -> list[list[Any]]:
+    rows = _as_list(table, cells)
+    return [_as_list(row, cells) for row in rows] if any(map(_is_list, rows)) else [rows] if rows else []
+
+
+def _checked_cell(cell: object, what: str) -> float:
+    if cell is None or (isinstance(cell, float | np.floating) and cell == np.inf):
+        return np.inf
+    number = checked_number(cell, what)
+    if number > LARGEST_NUMBER:
+        raise InputError(f"{what} is {number:g}, where the limit is {LARGEST_NUMBER:g}; bar the job instead")
+    return number

@@ -1,0 +1,20 @@
+"""How large an input may be. Each limit is checked before the memory for it is taken."""
+
+from distmech.errors import InputError
+
+LIMITS = {
+    "agents": 1_000,
+    "jobs": 20_000,
+    "types of one agent": 500,
+    "pairs of types": 250_000,
+    "cells": 5_000_000,
+    "samples": 100_000_000,
+    "bytes in a file": 256 * 2**20,
+}
+# Sums, squares and products with the inverse of a probability must all stay finite.
+LARGEST_NUMBER = 1e100
+
+
+def check_size(what: str, count: int) -> None:
+    if count > LIMITS[what]:
+        raise InputError(f"too many {what}: {count:,}, where the limit is {LIMITS[what]:,}")
