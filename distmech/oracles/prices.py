@@ -1,0 +1,92 @@
+"""Prices on the agents' loads, and the lower bound that they prove.
+
+For prices y ≥ 0 that sum to 1, the peak load is at least Σ y_i·load_i. So no assignment does better than giving each
+job to the agent with the least y_i·size + cost. The best prices give the bound of the assignment LP.
+"""
+
+import numpy as np
+
+from distmech.arrays import Floats, Ints
+from distmech.compiled import kernel, kernel_in_place
+
+_FIRST_STEP = 0.25
+_MEMORY = 0.5
+
+
+@kernel
+def find_prices(size: Floats, cost: Floats, agents: int, rounds: int, best_prices: Floats) -> tuple[float, float]:
+    """Fill `best_prices` by multiplicative updates. Returns their bound, and an estimate of the fractional peak."""
+    jobs = size.shape[1]
+    prices = _first_prices(size, cost, agents)
+    cheapest = np.empty(jobs)
+    owner = np.zeros(jobs, np.int64)
+    load = np.empty(len(size))
+    drift = np.zeros(agents)
+    best_bound, best_level = -np.inf, 0.0
+    step = _FIRST_STEP
+    decay = 1.0 - min(0.3, 3.5 / rounds)
+    for _ in range(rounds):
+        bound = priced_assignment(size, cost, prices, cheapest, owner)
+        load.fill(0.0)
+        for job in range(jobs):
+            load[owner[job]] += size[owner[job], job]
+        level = 0.0
+        for agent in range(agents):
+            level += prices[agent] * load[agent]
+        if bound > best_bound:
+            best_bound, best_level = bound, level
+            for row in range(len(size)):
+                best_prices[row] = prices[row]
+        total = 0.0
+        for agent in range(agents):
+            spread = abs(load[agent]) + abs(level)
+            excess = 2.0 * (load[agent] - level) / spread if spread > 0 else 0.0
+            drift[agent] = _MEMORY * drift[agent] + (1.0 - _MEMORY) * excess
+            change = step * drift[agent]
+            prices[agent] *= 1.0 + change if change > 0 else 1.0 / (1.0 - change)
+            total += prices[agent]
+        for agent in range(agents):
+            prices[agent] /= total
+        step *= decay
+    return best_bound, best_level
+
+
+@kernel_in_place
+def priced_assignment(size: Floats, cost: Floats, prices: Floats, cheapest: Floats, owner: Ints) -> float:
+    """Give each job to the row with the least priced cost, which goes into `cheapest`. Returns their sum."""
+    cheapest.fill(np.inf)
+    for row in range(len(size)):
+        price, sizes, costs = prices[row], size[row], cost[row]
+        for job in range(len(sizes)):
+            priced = price * sizes[job] + costs[job]
+            owner[job] += (row - owner[job]) * (priced < cheapest[job])
+            cheapest[job] = min(priced, cheapest[job])
+    total = 0.0
+    for job in range(len(cheapest)):
+        total += cheapest[job]
+    return total
+
+
+@kernel
+def _first_prices(size: Floats, cost: Floats, agents: int) -> Floats:
+    """Prices in proportion to speed, measured so that a few enormous sizes do not decide them."""
+    jobs = size.shape[1]
+    shortest = np.full(jobs, np.inf)
+    for agent in range(agents):
+        for job in range(jobs):
+            if cost[agent, job] < np.inf:
+                shortest[job] = min(shortest[job], size[agent, job])
+    prices = np.zeros(len(size))
+    total = 0.0
+    for agent in range(agents):
+        speed = worth = 0.0
+        for job in range(jobs):
+            if size[agent, job] > 0:
+                speed += shortest[job] / size[agent, job]
+            worth -= size[agent, job]
+        prices[agent] = 1.0 / (worth + 1e-200) if worth > 0 else speed
+        total += prices[agent]
+    floor = 1e-3 * total / agents if total > 0 else 1.0
+    for agent in range(agents):
+        prices[agent] = (prices[agent] + floor) / (total + agents * floor)
+    return prices
