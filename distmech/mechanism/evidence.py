@@ -1,0 +1,27 @@
+"""What a solve leaves beside the mechanism: its queries, and the measurements that the report draws."""
+
+from dataclasses import dataclass
+
+from distmech.arrays import Floats
+from distmech.mechanism.rule import Direction
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """A direction and its implicit form on one sample."""
+
+    sample: str
+    direction: Direction
+    objective: float  # O
+    worth: Floats  # [pair]: π(type, report)
+    bound: float  # the mean of the oracle's bounds
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    queries: tuple[Query, ...]
+    convergence: Floats  # [step, (directions queried, best value, best bound)]; NaN where there is none yet
+    payment: Floats  # [type]: the expected payment
+    advantage: Floats  # [pair]: what the lie earns over the truth
+    shares: Floats  # [type, job]: the chance of getting the job
+    rounds: Floats  # [round, (mechanism, if nobody lied, VCG)]: the objective in simulated rounds; NaN if unknown

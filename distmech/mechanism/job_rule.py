@@ -1,0 +1,159 @@
+"""The allocation rule of an additive problem."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from distmech.arrays import Floats, Ints
+from distmech.compiled import kernel_in_place, owned
+from distmech.errors import InputError, listed, quoted
+from distmech.mechanism.rule import Allocations, Allocator, Direction, Ranges, Rule
+from distmech.oracles import catalogue
+from distmech.oracles.greedy import Greedy
+from distmech.oracles.protocol import NOBODY, Approximation, Batch, Identity, Oracle
+from distmech.problem.additive import Problem, merge_identical_types
+from distmech.problem.objective import Cells, Objective
+
+
+class JobRule:
+    """Works on the problem with identical types merged, so that they get the same outcome and the same payment."""
+
+    def __init__(self, problem: Problem, oracle_for: Callable[[Problem], Oracle]) -> None:
+        self.given = problem
+        self.problem, self._merged_number = merge_identical_types(problem)
+        self.oracle = oracle_for(self.problem)
+        self.prior = self.problem.prior
+        self.objective_name = problem.objective.value
+        self.maximise = problem.maximise
+        self.is_revenue = problem.objective is Objective.REVENUE
+        self.worth_sign = problem.cells.sign
+        self.jobs = problem.jobs
+        self.identity: Identity = self.oracle.identity
+        self.approximation: Approximation = self.oracle.approximation
+
+    def allocator(self, direction: Direction) -> Allocator:
+        problem, prior = self.problem, self.prior
+        worth = self.worth_sign * problem.sizes
+        costs = np.zeros_like(worth)
+        _add_weighted_rows(owned(direction.weights), owned(prior.pair_type), owned(prior.pair_report), worth, costs)
+        if problem.objective is Objective.WELFARE:
+            costs -= direction.objective * worth
+        costs[~problem.allowed[prior.agent_of]] = np.inf
+        sizes = -problem.sizes if problem.maximise else owned(problem.sizes)
+        oracle = self.oracle if direction.objective else Greedy()
+
+        def allocate(profiles: Ints) -> Allocations:
+            profiles = owned(profiles)
+            owners, bounds = oracle.solve(Batch(sizes, costs, profiles, not problem.assigns_every_job, direction.seed))
+            return Allocations(owners, *self._assess(profiles, owners), bounds)
+
+        return allocate
+
+    def ranges(self) -> Ranges:
+        problem, prior = self.problem, self.prior
+        worth = self.worth_sign * problem.sizes
+        certain = problem.allowed & (problem.allowed.sum(axis=0) == 1) & problem.assigns_every_job
+        gain = np.empty((2, len(prior.pair_type)))
+        for report, agent in enumerate(prior.agent_of):
+            change = worth[prior.types_of(agent)] - worth[report]
+            change[report - prior.first_type[agent]] = worth[report]
+            pairs = slice(prior.first_pair[report], prior.first_pair[report] + len(change))
+            gain[0, pairs] = np.where(certain[agent], change, np.minimum(change, 0)).sum(axis=1)
+            gain[1, pairs] = np.where(certain[agent], change, np.maximum(change, 0)).sum(axis=1)
+        totals = np.maximum.reduceat(problem.sizes.sum(axis=1), prior.first_type)
+        extreme = {
+            Objective.MAKESPAN: totals.max(),
+            Objective.FAIRNESS: totals.min(),
+            Objective.WELFARE: self.worth_sign * problem.sizes.max(axis=0).sum(),
+            Objective.REVENUE: 0.0,
+        }[problem.objective]
+        return Ranges(np.sort([0.0, extreme]), gain)
+
+    def strongest(self) -> Rule:
+        if not self.identity.plugin and self.identity.name == "exact":
+            return self
+        return JobRule(self.problem, lambda problem: catalogue.choose(problem, "auto"))
+
+    def vcg(self, profiles: Ints) -> tuple[Floats, Floats]:
+        """Each job goes to the best bidder at the second-best bid. A sole supplier gets its highest possible cost."""
+        problem = self.problem
+        burden = np.where(problem.allowed[self.prior.agent_of], -self.worth_sign * problem.sizes, np.inf)
+        reserve = problem.sizes.max(axis=0) if problem.cells is Cells.COSTS else np.zeros(len(self.jobs))
+        owners = np.full((len(profiles), len(self.jobs)), NOBODY)
+        best, second = np.full(owners.shape, np.inf), np.full(owners.shape, np.inf)
+        for agent, reports in enumerate(profiles.T):
+            bids = burden[reports]
+            owners[bids < best] = agent
+            best, second = np.minimum(best, bids), np.minimum(second, np.maximum(best, bids))
+        paid = np.where(owners == NOBODY, 0.0, np.minimum(second, reserve))
+        return self._assess(owned(profiles), owners)[0], paid.sum(axis=1)
+
+    def type_number(self, agent: int, report: object) -> int:
+        given = self.given
+        if isinstance(report, str):
+            return int(self._merged_number[given.prior.number(agent, report)])
+        place = f"agent {quoted(given.agents[agent])}"
+        vector = _as_vector(report)
+        if vector is None or len(vector) != len(self.jobs):
+            wanted = f"a type's name or its {len(self.jobs)} {given.cells}"
+            raise InputError(f"{place}: a report is {wanted}, not {quoted(report)}")
+        types = self.prior.types_of(agent)
+        known = np.where(given.allowed[agent], self.problem.sizes[types], np.inf)
+        for matches in ((known == vector), np.isclose(known, vector, rtol=1e-12, atol=0.0)):
+            if matches.all(axis=1).any():
+                return int(types.start + matches.all(axis=1).argmax())
+        raise InputError(
+            f"{place} has no type with the {given.cells} {quoted(report)}; it has {listed(given.types[agent])}"
+        )
+
+    def assignment(self, outcome: Ints) -> dict[str, str | None]:
+        names = (*self.prior.agents, None)
+        return {job: names[owner] for job, owner in zip(self.jobs, outcome.tolist(), strict=True)}
+
+    def _assess(self, profiles: Ints, owners: Ints) -> tuple[Floats, Floats]:
+        """Each profile's objective, and its outcome's worth to every type."""
+        prior = self.prior
+        loads = np.zeros((len(profiles), len(prior.agent_of)))
+        _add_loads(owned(self.problem.sizes), owned(prior.first_type), owned(prior.counts), owners, loads)
+        true_loads = np.take_along_axis(loads, profiles, axis=1)
+        match self.problem.objective:
+            case Objective.MAKESPAN:
+                objective = true_loads.max(axis=1)
+            case Objective.FAIRNESS:
+                objective = true_loads.min(axis=1)
+            case Objective.WELFARE:
+                objective = self.worth_sign * true_loads.sum(axis=1)
+            case Objective.REVENUE:  # It is all in the payment term.
+                objective = np.zeros(len(profiles))
+        loads *= self.worth_sign
+        return objective, loads
+
+
+def _as_vector(report: Any) -> Floats | None:
+    cells = report.tolist() if isinstance(report, np.ndarray) else report
+    if not isinstance(cells, list | tuple) or any(isinstance(cell, str | bool | list | tuple) for cell in cells):
+        return None
+    try:
+        return np.array([np.inf if cell is None else float(cell) for cell in cells])
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+@kernel_in_place
+def _add_weighted_rows(weights: Floats, source: Ints, target: Ints, rows: Floats, sums: Floats) -> None:
+    """A matrix product in a fixed order: BLAS would round differently from one machine to the next."""
+    for pair in range(len(weights)):
+        if weights[pair] != 0.0:
+            for job in range(rows.shape[1]):
+                sums[target[pair], job] += weights[pair] * rows[source[pair], job]
+
+
+@kernel_in_place
+def _add_loads(sizes: Floats, first_type: Ints, counts: Ints, owners: Ints, loads: Floats) -> None:
+    for number in range(len(owners)):
+        for job in range(owners.shape[1]):
+            agent = owners[number, job]
+            if agent >= 0:
+                for kind in range(first_type[agent], first_type[agent] + counts[agent]):
+                    loads[number, kind] += sizes[kind, job]

@@ -1,0 +1,72 @@
+"""Sums over chunks, in an order that does not depend on who computed which chunk."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, Protocol
+
+from distmech.arrays import Floats
+from distmech.mechanism.rule import Rule
+
+
+class Workspace:
+    """One worker's rule, and what it keeps between tasks. All of that can be rebuilt."""
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+        self.resident: dict[object, Any] = {}
+
+    def run(self, task: "Task", chunks: range) -> list["Partial"]:
+        sums = task.run(self, chunks)
+        return merge(Partial(chunk, 1, total) for chunk, total in zip(chunks, sums, strict=True))
+
+
+class Task(Protocol):
+    """A small message that says what to add up over a set of profiles."""
+
+    @property
+    def chunks(self) -> int: ...
+
+    def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
+        """Each chunk's sums, in order."""
+
+
+class Evaluator(Protocol):
+    @property
+    def workers(self) -> int: ...
+
+    def total(self, task: Task) -> Floats: ...
+
+
+class Partial(NamedTuple):
+    start: int
+    length: int
+    total: Floats
+
+
+def merge(partials: Iterable[Partial]) -> list[Partial]:
+    """Add up siblings of one fixed binary tree over the chunks.
+
+    Floating-point addition is not associative, but each node of the tree gets the same bits wherever it is added. A
+    worker so returns a few subtrees, however many chunks it has.
+    """
+    stack: list[Partial] = []
+    for partial in partials:
+        while stack and stack[-1].length == partial.length and stack[-1].start % (2 * partial.length) == 0:
+            left = stack.pop()
+            partial = Partial(left.start, 2 * left.length, left.total + partial.total)
+        stack.append(partial)
+    return stack
+
+
+def grand_total(partials: Iterable[Partial]) -> Floats:
+    first, *others = merge(partials)
+    return sum((partial.total for partial in others), first.total)
+
+
+class InProcess:
+    workers = 0
+
+    def __init__(self, rule: Rule) -> None:
+        self._workspace = Workspace(rule)
+
+    def total(self, task: Task) -> Floats:
+        return grand_total(self._workspace.run(task, range(task.chunks)))

@@ -1,0 +1,48 @@
+"""How much to tighten each constraint on a sample, so that it still holds under the true prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.mechanism.payments import Payments
+from distmech.mechanism.rule import Rule
+from distmech.reduction import confidence
+from distmech.reduction.certificate import ends
+from distmech.reduction.measurement import Moments
+from distmech.reduction.options import Options
+from distmech.reduction.samples import Draws, Sobol, rows_per_type
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    lies: Floats  # [pair]
+    budget: float
+
+
+def sampling_error(rule: Rule, gain: Moments, sample: Sobol) -> Floats:
+    """[pair]: the standard error of a gain measured on D′."""
+    return np.sqrt(gain.variance / rows_per_type(rule.prior, sample)[rule.prior.pair_report])
+
+
+def certificate_width(rule: Rule, gain: Moments, draws: Draws, risk: float) -> Floats:
+    """[pair]: how far from its estimate the certificate's bound will lie, on the side that matters."""
+    prior = rule.prior
+    counts = rows_per_type(prior, draws)[prior.pair_report]
+    low, high = confidence.interval(counts, gain.mean, gain.variance, rule.ranges().gain, risk / ends(prior))
+    width = high - gain.mean
+    width[prior.truths] = np.maximum(width, gain.mean - low)[prior.truths]
+    return width
+
+
+def margins_for(rule: Rule, options: Options, uncertainty: Floats) -> Margins:
+    prior = rule.prior
+    of_worth = uncertainty[prior.truths]
+    lies = uncertainty
+    if options.payments is Payments.PROPORTIONAL:
+        # A share is a price only through the worth, so the error in each side's worth enters the lie too.
+        lies = uncertainty + of_worth[prior.pair_report]
+    # Wider gains raise the least utilities, by about one margin for each type.
+    raised = np.zeros(len(of_worth))
+    np.maximum.at(raised, prior.pair_type[prior.lies], lies[prior.lies])
+    return Margins(np.maximum(lies - options.epsilon, 0.0), float((prior.probability * (of_worth + raised)).sum()))

@@ -1,0 +1,54 @@
+"""How a solve tells its caller where it is, and learns that it should finish."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`value` is the best mechanism's so far and `bound` the limit proved, both on the sample in use."""
+
+    stage: str
+    directions: int = 0
+    value: float | None = None
+    bound: float | None = None
+
+
+class Monitor:
+    def __init__(self, listener: Callable[[Progress], None] | None = None, time_limit: float | None = None) -> None:
+        self._listener = listener
+        self._started = time.monotonic()
+        self._time_limit = math.inf if time_limit is None else time_limit
+        self._latest = Progress("starting")
+        self.interrupted = False
+        self.convergence: list[tuple[float, float, float]] = []
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def expired(self) -> bool:
+        return self.interrupted or self.seconds >= self._time_limit
+
+    @property
+    def has_mechanism(self) -> bool:
+        return bool(self.convergence)
+
+    def stage(self, name: str) -> None:
+        self._publish(replace(self._latest, stage=name))
+
+    def queried(self, directions: int) -> None:
+        self._publish(replace(self._latest, directions=directions))
+
+    def improved(self, value: float, bound: float) -> None:
+        known = math.isfinite(bound)
+        self.convergence.append((self._latest.directions, value, bound if known else math.nan))
+        self._publish(replace(self._latest, value=value, bound=bound if known else None))
+
+    def _publish(self, progress: Progress) -> None:
+        self._latest = progress
+        if self._listener:
+            self._listener(progress)

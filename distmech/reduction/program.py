@@ -1,0 +1,138 @@
+"""The LP over implicit forms, scaled so that its numbers are near 1, and the directions that its multipliers mean.
+
+    minimise   cost(form) + utility_cost·u
+    such that  rows(form) + incidence·u + margins ≤ 0,   u ≥ 0.
+
+There is a row for each lie, and one more for a budget. u is each type's expected utility.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from distmech.arrays import Floats, Ints
+from distmech.mechanism.evidence import Query
+from distmech.mechanism.payments import gains_of
+from distmech.mechanism.rule import Direction, Rule
+from distmech.problem.prior import Prior
+
+# Margins may be out of reach, so an agent's may be waived, in part or whole, at this share of the objective.
+WAIVER_PRICE = 0.1
+# A lie that loses more than this is counted as losing only this, which is safe and keeps the LP well scaled.
+_LARGEST_LOSS = 1e6
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Minimise sign × objective + payment_weight × payments, with the payments within the budget."""
+
+    sign: float  # 0 if only the payments count
+    payment_weight: float
+    budget: float | None = None
+    seed: int = 0
+
+    def direction(
+        self, prior: Prior, masses: Floats, lies: Floats | float = 0.0, money: float | None = None
+    ) -> Direction:
+        """The direction with weights `lies` on the lies' gains and `money` on the payments, in the user's units."""
+        weights = np.zeros(len(prior.pair_type))
+        weights[prior.lies] = lies
+        on_reports = np.bincount(prior.pair_report, weights, len(masses))
+        weights[prior.truths] = -on_reports - (self.payment_weight if money is None else money) * prior.probability
+        return Direction(abs(self.sign), weights / masses[prior.pair_report] + 0.0, self.seed)
+
+
+@dataclass(frozen=True)
+class Units:
+    objective: float
+    worth: float
+
+    @classmethod
+    def of(cls, prior: Prior, goal: Goal, unconstrained: Query) -> "Units":
+        """Taken from the best rule if nobody lied, since the largest number of a problem may never be used."""
+        total_worth = float((prior.probability * np.abs(unconstrained.worth[prior.truths])).sum())
+        worth = total_worth / len(prior.agents) or float(np.abs(unconstrained.worth).max()) or 1.0
+        return cls(abs(goal.sign * unconstrained.objective) + goal.payment_weight * total_worth or worth, worth)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    rule: Rule
+    goal: Goal
+    units: Units
+    pair_margins: Floats | None = None  # in the user's units
+
+    @cached_property
+    def size(self) -> int:
+        return len(self.rule.prior.lies) + (self.goal.budget is not None)
+
+    @property
+    def payments_are_free(self) -> bool:
+        return self.goal.budget is None and self.goal.payment_weight == 0
+
+    @property
+    def money_cost(self) -> float:
+        return self.goal.payment_weight * self.units.worth / self.units.objective
+
+    @property
+    def utility_cost(self) -> Floats:
+        return self.money_cost * self.rule.prior.probability
+
+    @cached_property
+    def margins(self) -> Floats:
+        """[lie]"""
+        lies = self.rule.prior.lies
+        return np.zeros(len(lies)) if self.pair_margins is None else self.pair_margins[lies] / self.units.worth
+
+    @cached_property
+    def liars(self) -> Ints:
+        """[lie]: the agent"""
+        prior = self.rule.prior
+        return prior.agent_of[prior.pair_type[prior.lies]]
+
+    def incidence(self, kind: int) -> tuple[Ints, Floats]:
+        """The rows in which one type's utility stands, and its coefficients."""
+        prior = self.rule.prior
+        signs = (prior.pair_report[prior.lies] == kind).astype(float) - (prior.pair_type[prior.lies] == kind)
+        column = signs if self.goal.budget is None else np.append(signs, prior.probability[kind])
+        return np.flatnonzero(column), column[column != 0]
+
+    def dense_incidence(self) -> Floats:
+        matrix = np.zeros((self.size, len(self.rule.prior.agent_of)))
+        for kind in range(matrix.shape[1]):
+            rows, entries = self.incidence(kind)
+            matrix[rows, kind] = entries
+        return matrix
+
+    def coordinates(self, query: Query) -> tuple[float, Floats, float]:
+        """The form's objective, its gain from each lie, and the payment that would leave every type a utility of 0."""
+        prior = self.rule.prior
+        gains = np.maximum(gains_of(prior, query.worth)[prior.lies] / self.units.worth, -_LARGEST_LOSS)
+        refund = -float((prior.probability * query.worth[prior.truths]).sum()) / self.units.worth
+        return self.goal.sign * query.objective / self.units.objective, gains, refund
+
+    def column(self, query: Query) -> tuple[float, Floats]:
+        """cost(form) and rows(form)."""
+        objective, gains, refund = self.coordinates(query)
+        rows = gains if self.goal.budget is None else np.append(gains, refund - self.goal.budget / self.units.worth)
+        return objective + self.money_cost * refund, rows
+
+    def margin_term(self, multipliers: Floats) -> float:
+        """What the margins add to the Lagrangian."""
+        priced = np.bincount(self.liars, multipliers[: len(self.liars)] * self.margins)
+        return float(np.minimum(priced, WAIVER_PRICE).sum())
+
+    def direction(self, multipliers: Floats, masses: Floats, scale: float = 1.0) -> Direction:
+        """The direction whose best form minimises the Lagrangian, with every cost times `scale`."""
+        weights = scale * multipliers * self.units.objective / self.units.worth
+        money = scale * self.goal.payment_weight + self._on_budget(weights)
+        return self.goal.direction(self.rule.prior, masses, weights[: len(self.liars)], money)
+
+    def dual_bound(self, multipliers: Floats, mean_bound: float) -> float:
+        """What no truthful mechanism beats, from the mean of the oracle's bounds in the multipliers' direction."""
+        rebate = self._on_budget(multipliers) * (self.goal.budget or 0.0) / self.units.worth
+        return mean_bound / self.units.objective - rebate
+
+    def _on_budget(self, multipliers: Floats) -> float:
+        return 0.0 if self.goal.budget is None else float(multipliers[-1])

@@ -1,0 +1,149 @@
+"""A whole solve: choose the way, certify, compare, and gather what is to be stored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.errors import InputError, OracleError
+from distmech.mechanism.evidence import Evidence
+from distmech.mechanism.payments import Payments, Tariff
+from distmech.mechanism.rule import Direction, Lottery, Rule
+from distmech.mechanism.summary import Summary
+from distmech.reduction import comparison
+from distmech.reduction.evaluator import Evaluator
+from distmech.reduction.figures import Effort, goal_of, summarise, total_of
+from distmech.reduction.implicit_forms import Journal
+from distmech.reduction.measurement import measure
+from distmech.reduction.monitor import Monitor
+from distmech.reduction.optimise import choose_method
+from distmech.reduction.options import Method, Options
+from distmech.reduction.program import Goal
+from distmech.reduction.samples import Draws, Support, masses_of
+from distmech.reduction.stages import Candidate, Stages
+
+_DEFAULT_SAMPLES = 16384
+_DEFAULT_SAMPLES_IN_PYTHON = 2048
+_COMPARED_DRAWS = 32768
+_PICTURED_ROWS = 8192
+_PICTURED_ROUNDS = 1000
+_RISK_OF_THE_BOUND = 0.1  # of the whole risk
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    lottery: Lottery
+    tariff: Tariff
+    summary: Summary
+    evidence: Evidence
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the options come to on one rule. Making it refuses what cannot work, before any worker starts."""
+
+    method: Method
+    samples: int
+    enumerates: bool
+    checks_everywhere: bool
+
+    @classmethod
+    def of(cls, rule: Rule, options: Options) -> "Plan":
+        if options.payments is Payments.PROPORTIONAL and rule.worth_sign <= 0:
+            raise InputError(
+                "proportional payments charge a share of the value received, so they need values, not costs"
+            )
+        usual = _DEFAULT_SAMPLES if rule.jobs and not rule.identity.plugin else _DEFAULT_SAMPLES_IN_PYTHON
+        samples, support = options.samples or usual, rule.prior.support
+        enumerates = support <= (options.samples or 2 * usual) and not options.always_sample
+        checks_everywhere = support <= max(usual, 2 * samples) and not options.always_sample
+        if not checks_everywhere:
+            rule.ranges()
+        return cls(choose_method(options.method, rule, goal_of(rule, options)), samples, enumerates, checks_everywhere)
+
+
+def solve(
+    rule: Rule,
+    options: Options,
+    evaluator: Evaluator,
+    journal: Journal,
+    monitor: Monitor,
+    start: Sequence[Direction] = (),
+) -> Solution:
+    plan, goal, risk = Plan.of(rule, options), goal_of(rule, options), 1 - options.confidence
+    stages = Stages(rule, goal, options, plan.method, evaluator, journal, monitor, start)
+    if plan.enumerates:
+        found = stages.enumerate()
+    elif plan.checks_everywhere:
+        found = stages.check_everywhere(plan.samples)
+    else:
+        found = stages.certify_on_draws(plan.samples, (1 - _RISK_OF_THE_BOUND) * risk)
+
+    monitor.stage("comparing with the baselines")
+    honest = goal.direction(rule.prior, masses_of(rule.prior))
+    source = compared_part(found.measured_on)
+    lower_bound = _lower_bound(rule, goal, evaluator, found, source, _RISK_OF_THE_BOUND * risk)
+    baselines = comparison.baselines(rule, evaluator, source, honest)
+    evidence = _evidence(rule, evaluator, found, honest, journal, monitor)
+    size, lottery_size = found.search.forms.sample.size, len(found.lottery.directions)
+    effort = Effort(
+        plan.method.value, evaluator.workers, size, len(journal), lottery_size, monitor.seconds, found.complete
+    )
+    summary = summarise(rule, options, found.certificate, found.measured_on, lower_bound, baselines, effort)
+    return Solution(found.lottery, found.certificate.tariff, summary, evidence)
+
+
+def compared_part(measured_on: Support | Draws) -> Support | Draws:
+    """The profiles for baselines and bounds: all, or the first of the draws, since they need less precision."""
+    if isinstance(measured_on, Support):
+        return measured_on
+    return replace(measured_on, size=min(measured_on.size, _COMPARED_DRAWS))
+
+
+def _lower_bound(
+    rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate, source: Support | Draws, risk: float
+) -> Floats:
+    """The dual bound of the search's best multipliers, without margins and under the true prior."""
+    search = found.search
+    program, unit = replace(search.program, goal=goal), search.program.units.objective
+
+    def bound_at(multipliers: Floats) -> Floats:
+        direction = program.direction(multipliers, masses_of(rule.prior))
+        means = comparison.mean_bound(rule, evaluator, source, direction, risk / 2)
+        return np.array([unit * program.dual_bound(multipliers, mean) for mean in means])
+
+    bounds = [bound_at(search.bounding_multipliers)]
+    if bounds[0][1] - bounds[0][0] > 0.005 * abs(bounds[0][1]) and search.bounding_multipliers.any():
+        # A rare type's virtual costs are huge, and can leave the interval wider than all that the multipliers gain.
+        bounds.append(bound_at(np.zeros(program.size)))
+    if isinstance(search.forms.sample, Support):
+        bounds.append(np.full(3, unit * search.bound))
+    best = max(bounds, key=lambda bound: float(bound[0]))
+    if (
+        rule.identity.plugin
+        and isinstance(source, Support)
+        and best[0] > total_of(goal, found.certificate) + 1e-6 * unit
+    ):
+        promise = f"alpha {rule.approximation.alpha:g} and beta {rule.approximation.beta:g}"
+        raise OracleError(f"oracle {rule.identity.name!r} does not keep its {promise}: its own answers beat its bound")
+    return best
+
+
+def _evidence(
+    rule: Rule, evaluator: Evaluator, found: Candidate, honest: Direction, journal: Journal, monitor: Monitor
+) -> Evidence:
+    prior, certificate = rule.prior, found.certificate
+    shares = np.empty((len(prior.agent_of), 0))
+    if rule.jobs:
+        few = prior.support * len(found.lottery.directions) <= 2 * _PICTURED_ROWS
+        source = Support(prior.support) if few else Draws(_PICTURED_ROWS, honest.seed, 0)
+        shares = measure(rule, evaluator, found.lottery, source).shares
+    return Evidence(
+        queries=journal.queries,
+        convergence=np.array(monitor.convergence).reshape(-1, 3),
+        payment=certificate.tariff.expected(certificate.behaviour.gain[1, prior.truths]),
+        advantage=certificate.advantage[1],
+        shares=shares,
+        rounds=comparison.simulate(evaluator, found.lottery, certificate.tariff, honest, _PICTURED_ROUNDS),
+    )
