@@ -3,13 +3,13 @@
 import contextlib
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
+from numba.core import caching, event
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,6 +31,24 @@ def _compile(function: Function, counts_references: bool) -> Function:
     with contextlib.suppress(RuntimeError):  # No folder is writable: compile in every process instead.
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
+
+
+@contextlib.contextmanager
+def announcing(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` whenever a kernel has to be compiled within the block."""
+    with event.install_listener("numba:compile", _Announcer(announce)):
+        yield
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce = announce
+
+    def on_start(self, _: object) -> None:
+        self._announce()
+
+    def on_end(self, _: object) -> None:
+        pass
 
 
 def owned(array: NDArray[Element]) -> NDArray[Element]:

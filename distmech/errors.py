@@ -1,7 +1,10 @@
 """The failures that distmech explains to its user, and the wording that they share."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+import logging
+import os
+from collections.abc import Iterable, Iterator
 
 _NAMES_LISTED = 12
 _LONGEST_QUOTE = 80
@@ -38,3 +41,26 @@ def suggestion(given: object, choices: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(given)[:_LONGEST_QUOTE].casefold(), folded, n=1, cutoff=0.7)
     hint = f"did you mean {quoted(folded[close[0]])}? " if close else ""
     return f"{hint}{'The' if close else 'the'} choices are {listed(choices)}"
+
+
+@contextlib.contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` before the message of any input error from inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def note(message: str) -> None:
+    """Tell the user of something that was assumed or worked round."""
+    logging.getLogger("distmech").warning("%s", message)
+
+
+def reason(error: OSError) -> str:
+    """The cause alone, without the number and the path that Python and Arrow add."""
+    return os.strerror(error.errno).lower() if error.errno else str(error)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

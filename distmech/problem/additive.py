@@ -7,7 +7,7 @@ import numpy as np
 
 from distmech.arrays import Bools, Floats, Ints
 from distmech.errors import InputError, quoted
-from distmech.problem.limits import LARGEST_NUMBER, check_size
+from distmech.limits import LARGEST_NUMBER, check_size
 from distmech.problem.objective import Cells, Objective
 from distmech.problem.prior import Prior, checked_names, checked_number
 
@@ -136,6 +136,13 @@ def from_flat(prior: Prior, jobs: Sequence[str], vectors: Floats, objective: Obj
         types=prior.types,
         jobs=jobs,
     )
+
+
+def restated(problem: Problem, objective: str | None, cells: str | None) -> Problem:
+    """The same numbers, with another objective or another meaning."""
+    goal = problem.objective if objective is None else Objective.parse(objective)
+    meaning = problem.cells if cells is None else Cells.parse(cells)
+    return from_flat(problem.prior, problem.jobs, problem.vectors, goal, meaning)
 
 
 def merge_identical_types(problem: Problem) -> tuple[Problem, Ints]:

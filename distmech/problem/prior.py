@@ -11,7 +11,7 @@ import numpy as np
 
 from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, quoted, suggestion
-from distmech.problem.limits import check_size
+from distmech.limits import check_size
 
 _SUM_TOLERANCE = 1e-6
 
@@ -93,6 +93,17 @@ class Prior:
         except ValueError:
             choices = suggestion(name, self.types[agent])
             raise InputError(f"agent {quoted(self.agents[agent])} has no type {quoted(name)}; {choices}") from None
+
+    def places_in(self, other: "Prior") -> Ints:
+        """Each type's number in `other`, which must have the same agents and types in any order."""
+        ours, theirs = ({each.names(kind): kind for kind in range(len(each.agent_of))} for each in (self, other))
+        for agent, kind in sorted(ours.keys() ^ theirs.keys())[:1]:
+            fault = "is missing; give it a probability of 0" if (agent, kind) in ours else "is new, so solve again"
+            raise InputError(f"agent {quoted(agent)}, type {quoted(kind)} {fault}")
+        return np.array([theirs[names] for names in ours])
+
+    def with_probabilities(self, probability: Floats) -> "Prior":
+        return Prior(self.agents, self.types, np.split(probability, self.first_type[1:]))
 
 
 def checked_names(names: Iterable[object], what: str, place: str = "") -> tuple[str, ...]:

@@ -10,6 +10,12 @@ LIMITS = {
     "cells": 5_000_000,
     "samples": 100_000_000,
     "bytes in a file": 256 * 2**20,
+    "unpacked bytes in a file": 2**30,
+    "cells in a table": 100_000_000,
+    "values in a JSON file": 6_000_000,
+    "measurements": 5_000_000,
+    "rounds": 1_000_000,
+    "workers": 10_000,
 }
 # Sums, squares and products with the inverse of a probability must all stay finite.
 LARGEST_NUMBER = 1e100

@@ -1,0 +1,31 @@
+"""What every format is read into."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
+
+# Text comes without the spaces round it, and an empty cell is "". Only xlsx and Parquet hold numbers as such.
+Cell: TypeAlias = str | int | float
+
+
+class Row(NamedTuple):
+    number: int  # as the user's editor counts
+    cells: list[Cell]
+
+
+class Sheet(NamedTuple):
+    """One way to read a file: a worksheet, or its text from some line on with some delimiter."""
+
+    rows: Iterator[Row]
+    delimiter: str = ""
+    name: str = ""
+
+
+def as_name(cell: Cell) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16 else str(cell)
+
+
+def folded(cell: Cell) -> str:
+    """A heading without its case, spacing or Unicode form."""
+    return re.sub(r"[\s_\u200b-]+", "", unicodedata.normalize("NFKC", as_name(cell)).casefold())
