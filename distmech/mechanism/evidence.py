@@ -18,9 +18,18 @@ class Query:
 
 
 @dataclass(frozen=True, eq=False)
+class Dual:
+    """The multipliers that prove the bound, in the user's units."""
+
+    pairs: Floats  # 0 for a truthful pair
+    budget: float
+
+
+@dataclass(frozen=True, eq=False)
 class Evidence:
     queries: tuple[Query, ...]
     convergence: Floats  # [step, (directions queried, best value, best bound)]; NaN where there is none yet
+    dual: Dual
     payment: Floats  # [type]: the expected payment
     advantage: Floats  # [pair]: what the lie earns over the truth
     shares: Floats  # [type, job]: the chance of getting the job

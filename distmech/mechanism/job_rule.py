@@ -8,12 +8,14 @@ import numpy as np
 from distmech.arrays import Floats, Ints
 from distmech.compiled import kernel_in_place, owned
 from distmech.errors import InputError, listed, quoted
-from distmech.mechanism.rule import Allocations, Allocator, Direction, Ranges, Rule
+from distmech.mechanism.rule import Allocations, Allocator, Direction, Ranges, Rule, at_reports
+from distmech.mechanism.vcg import auction_each_job
 from distmech.oracles import catalogue
 from distmech.oracles.greedy import Greedy
-from distmech.oracles.protocol import NOBODY, Approximation, Batch, Identity, Oracle
-from distmech.problem.additive import Problem, merge_identical_types
-from distmech.problem.objective import Cells, Objective
+from distmech.oracles.protocol import Approximation, Batch, Identity, Oracle
+from distmech.problem.additive import Problem, from_flat, merge_identical_types
+from distmech.problem.objective import Objective
+from distmech.problem.setting import Setting
 
 
 class JobRule:
@@ -21,7 +23,8 @@ class JobRule:
 
     def __init__(self, problem: Problem, oracle_for: Callable[[Problem], Oracle]) -> None:
         self.given = problem
-        self.problem, self._merged_number = merge_identical_types(problem)
+        self.problem, merged = merge_identical_types(problem)
+        self._merged_number: list[int] = merged.tolist()
         self.oracle = oracle_for(self.problem)
         self.prior = self.problem.prior
         self.objective_name = problem.objective.value
@@ -30,6 +33,7 @@ class JobRule:
         self.worth_sign = problem.cells.sign
         self.jobs = problem.jobs
         self.identity: Identity = self.oracle.identity
+        self.runs_users_code = self.identity.plugin
         self.approximation: Approximation = self.oracle.approximation
 
     def allocator(self, direction: Direction) -> Allocator:
@@ -71,28 +75,32 @@ class JobRule:
         return Ranges(np.sort([0.0, extreme]), gain)
 
     def strongest(self) -> Rule:
-        if not self.identity.plugin and self.identity.name == "exact":
-            return self
-        return JobRule(self.problem, lambda problem: catalogue.choose(problem, "auto"))
+        usual = catalogue.choose(self.problem, "auto")
+        return self if self.identity in (usual.identity, Identity("exact")) else JobRule(self.problem, lambda _: usual)
+
+    def under(self, other: Problem | Setting) -> Rule:
+        given = self.given
+        if not isinstance(other, Problem) or other.cells is not given.cells or set(other.jobs) != set(given.jobs):
+            raise InputError(f"it must have the mechanism's jobs, and {given.cells} for them")
+        places, column = given.prior.places_in(other.prior), {job: place for place, job in enumerate(other.jobs)}
+        vectors = other.vectors[places][:, [column[job] for job in given.jobs]]
+        for number, job in np.argwhere(~np.isclose(vectors, given.vectors, rtol=1e-12, atol=0.0))[:1]:
+            agent, kind = map(quoted, given.prior.names(number))
+            raise InputError(
+                f"agent {agent}, type {kind}, job {quoted(given.jobs[job])}: the {given.cells[:-1]} has changed; only "
+                "probabilities may, since the mechanism knows no other types, so solve again"
+            )
+        prior = given.prior.with_probabilities(other.prior.probability[places])
+        return JobRule(from_flat(prior, given.jobs, given.vectors, given.objective, given.cells), lambda _: self.oracle)
 
     def vcg(self, profiles: Ints) -> tuple[Floats, Floats]:
-        """Each job goes to the best bidder at the second-best bid. A sole supplier gets its highest possible cost."""
-        problem = self.problem
-        burden = np.where(problem.allowed[self.prior.agent_of], -self.worth_sign * problem.sizes, np.inf)
-        reserve = problem.sizes.max(axis=0) if problem.cells is Cells.COSTS else np.zeros(len(self.jobs))
-        owners = np.full((len(profiles), len(self.jobs)), NOBODY)
-        best, second = np.full(owners.shape, np.inf), np.full(owners.shape, np.inf)
-        for agent, reports in enumerate(profiles.T):
-            bids = burden[reports]
-            owners[bids < best] = agent
-            best, second = np.minimum(best, bids), np.minimum(second, np.maximum(best, bids))
-        paid = np.where(owners == NOBODY, 0.0, np.minimum(second, reserve))
-        return self._assess(owned(profiles), owners)[0], paid.sum(axis=1)
+        owners, paid = auction_each_job(self.problem, profiles)
+        return self._assess(owned(profiles), owners)[0], paid
 
     def type_number(self, agent: int, report: object) -> int:
         given = self.given
         if isinstance(report, str):
-            return int(self._merged_number[given.prior.number(agent, report)])
+            return self._merged_number[given.prior.number(agent, report)]
         place = f"agent {quoted(given.agents[agent])}"
         vector = _as_vector(report)
         if vector is None or len(vector) != len(self.jobs):
@@ -116,7 +124,7 @@ class JobRule:
         prior = self.prior
         loads = np.zeros((len(profiles), len(prior.agent_of)))
         _add_loads(owned(self.problem.sizes), owned(prior.first_type), owned(prior.counts), owners, loads)
-        true_loads = np.take_along_axis(loads, profiles, axis=1)
+        true_loads = at_reports(loads, profiles)
         match self.problem.objective:
             case Objective.MAKESPAN:
                 objective = true_loads.max(axis=1)

@@ -36,8 +36,8 @@ class Tariff:
         return advantage
 
     def paid(self, profiles: Ints, worth: Floats) -> Floats:
-        """[profile, agent], from each outcome's worth to every type."""
-        return self.bonus[profiles] - self.share[profiles] * np.take_along_axis(worth, profiles, axis=1) + 0.0
+        """[profile, agent], from the outcome's worth to each reported type."""
+        return self.bonus[profiles] - self.share[profiles] * worth + 0.0
 
     def expected(self, worth: Floats) -> Floats:
         return self.bonus - self.share * worth

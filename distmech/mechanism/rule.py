@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from distmech.arrays import Floats, Ints
 from distmech.oracles.protocol import Approximation, Identity
+from distmech.problem.additive import Problem
 from distmech.problem.prior import Prior
+from distmech.problem.setting import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,13 @@ class Rule(Protocol):
     """A problem with its oracle: all that the reduction and a mechanism know of either."""
 
     @property
+    def given(self) -> Problem | Setting: ...
+
+    @property
     def prior(self) -> Prior: ...
+
+    @property
+    def runs_users_code(self) -> bool: ...
 
     @property
     def objective_name(self) -> str: ...
@@ -94,6 +102,9 @@ class Rule(Protocol):
     def strongest(self) -> "Rule":
         """The same problem with the best oracle at hand, for baselines and bounds."""
 
+    def under(self, other: Problem | Setting) -> "Rule":
+        """The same rule, with the probabilities that `other` gives the same types."""
+
     def vcg(self, profiles: Ints) -> tuple[Floats, Floats] | None:
         """The objective and the total payment of the VCG mechanism, where that is known."""
 
@@ -111,6 +122,11 @@ def allocate_drawn(allocators: list[Allocator], picks: Ints, profiles: Ints) -> 
     parts = [allocators[rows[group[0], 0]](rows[group, 1:]) for group in groups]
     place = np.argsort(order)[inverse]
     return Allocations(*(np.concatenate(field)[place] for field in zip(*parts, strict=True)))
+
+
+def at_reports(by_type: Floats, profiles: Ints) -> Floats:
+    """From [profile, type] to [profile, agent], each agent at the type that it reported."""
+    return by_type[np.arange(len(profiles))[:, None], profiles]
 
 
 def distinct_rows(table: Ints) -> tuple[Ints, Ints]:

@@ -1,6 +1,7 @@
 """The allocation rule of a user's own setting."""
 
 import contextlib
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -11,17 +12,19 @@ from distmech.errors import InputError, OracleError, listed, quoted
 from distmech.mechanism.rule import Allocations, Allocator, Direction, Ranges, Rule
 from distmech.oracles.algorithm import EVERY_OUTCOME, Algorithm, Instance
 from distmech.oracles.plugin import blaming
+from distmech.problem.additive import Problem
 from distmech.problem.setting import Setting
 
 
 class SettingRule:
     jobs: tuple[str, ...] = ()
     is_revenue = False
+    runs_users_code = True
 
     def __init__(self, setting: Setting, algorithm: Algorithm | None) -> None:
         if algorithm is None and not setting.outcomes:
             raise InputError("this setting does not list its outcomes, so it needs an Algorithm as its oracle")
-        self.setting, self.algorithm = setting, algorithm or EVERY_OUTCOME
+        self.given, self.algorithm = setting, algorithm or EVERY_OUTCOME
         self.prior = setting.prior
         self.objective_name = setting.name
         self.maximise = setting.maximise
@@ -48,7 +51,7 @@ class SettingRule:
                 weighted = [term for report in seen for term in terms[report]]
                 virtual = [(sign * weight, *self._named_kinds[kind]) for weight, kind in weighted]
                 entropy = (direction.seed, *seen.tolist())
-                instance = Instance(entropy, self.setting, self._types(seen), direction.objective, virtual)
+                instance = Instance(entropy, self.given, self._types(seen), direction.objective, virtual)
                 outcome = result.outcomes[number] = self._ask(instance, profile)
                 result.objective[number], result.worth[number] = self._assess(outcome, profile)
                 cost = sum(weight * result.worth[number, kind] for weight, kind in weighted)
@@ -59,7 +62,7 @@ class SettingRule:
         return allocate
 
     def ranges(self) -> Ranges:
-        setting, prior = self.setting, self.prior
+        setting, prior = self.given, self.prior
         if setting.worth_range is None or setting.objective_range is None:
             raise InputError(
                 "to be certified on a sample, the setting needs worth_range and objective_range; "
@@ -73,15 +76,22 @@ class SettingRule:
     def strongest(self) -> Rule:
         return self
 
+    def under(self, other: Problem | Setting) -> Rule:
+        if not isinstance(other, Setting):
+            raise InputError("it must be a Setting, as the mechanism's own is")
+        setting = copy.copy(self.given)
+        setting.prior = self.prior.with_probabilities(other.prior.probability[self.prior.places_in(other.prior)])
+        return SettingRule(setting, self.algorithm if self.identity.plugin else None)
+
     def vcg(self, profiles: Ints) -> None:
         return None
 
     def type_number(self, agent: int, report: object) -> int:
-        numbers = range(len(self.setting.kinds))[self.prior.types_of(agent)]
+        numbers = range(len(self.given.kinds))[self.prior.types_of(agent)]
         if not (isinstance(report, str) and report in self.prior.types[agent]):
             for number in numbers:
                 with contextlib.suppress(TypeError, ValueError):  # Arrays, for one, have no plain equality.
-                    if report is self.setting.kinds[number] or report == self.setting.kinds[number]:
+                    if report is self.given.kinds[number] or report == self.given.kinds[number]:
                         return number
         if isinstance(report, str):
             return self.prior.number(agent, report)
@@ -97,12 +107,12 @@ class SettingRule:
     def _ask(self, instance: Instance, profile: Ints) -> object:
         with blaming(f"oracle {self.identity.name!r}", self.prior, profile):
             outcome = self.algorithm.function(instance)
-            if not self.setting.feasible(outcome):
+            if not self.given.feasible(outcome):
                 raise OracleError(f"its outcome {quoted(outcome)} is infeasible")
         return outcome
 
     def _assess(self, outcome: object, profile: Ints) -> tuple[float, Floats]:
-        setting = self.setting
+        setting = self.given
         with blaming("the setting", self.prior, profile):
             objective = float(setting.objective(self._types(profile), outcome))
             worth = [float(setting.worth(agent, kind, outcome)) for agent, kind in self._named_kinds]

@@ -70,3 +70,12 @@ class Summary:
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> "Summary":
+        """The inverse of `as_dict`, also after a trip through JSON."""
+        parts = {"best_lie": Lie, "vcg": Baseline, "if_nobody_lied": Baseline}
+        typed = {key: fields[key] and kind(**fields[key]) for key, kind in parts.items()}
+        typed |= {key: tuple(value) for key, value in fields.items() if key.endswith("_interval")}
+        typed |= {"status": Status(fields["status"]), "payments": Payments(fields["payments"])}
+        return cls(**fields | typed)

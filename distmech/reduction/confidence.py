@@ -29,9 +29,7 @@ def width(count: ArrayLike, variance: ArrayLike, headroom: ArrayLike, risk: floa
     return np.asarray(share * room)
 
 
-def interval(
-    count: Floats, mean: Floats, variance: Floats, limits: Floats, risk: float
-) -> tuple[Floats, Floats]:
+def interval(count: Floats, mean: Floats, variance: Floats, limits: Floats, risk: float) -> tuple[Floats, Floats]:
     """Each end fails with probability at most `risk`. `limits` is [least, most] of a single draw."""
     low = mean - width(count, variance, mean - limits[0], risk)
     high = mean + width(count, variance, limits[1] - mean, risk)

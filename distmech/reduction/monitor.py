@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from distmech.reduction.options import real
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -20,7 +22,7 @@ class Monitor:
     def __init__(self, listener: Callable[[Progress], None] | None = None, time_limit: float | None = None) -> None:
         self._listener = listener
         self._started = time.monotonic()
-        self._time_limit = math.inf if time_limit is None else time_limit
+        self._time_limit = math.inf if time_limit is None else real("time limit", time_limit, 0)
         self._latest = Progress("starting")
         self.interrupted = False
         self.convergence: list[tuple[float, float, float]] = []
@@ -36,6 +38,11 @@ class Monitor:
     @property
     def has_mechanism(self) -> bool:
         return bool(self.convergence)
+
+    def start_clock(self) -> None:
+        """Compiling and starting Ray do not count against the time limit."""
+        self._started = time.monotonic()
+        self._latest, self.convergence = Progress(self._latest.stage), []
 
     def stage(self, name: str) -> None:
         self._publish(replace(self._latest, stage=name))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from distmech.errors import InputError, quoted
+from distmech.limits import check_size
 from distmech.mechanism.payments import Payments
-from distmech.problem.limits import check_size
 from distmech.problem.objective import Choice
 
 

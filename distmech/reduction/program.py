@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from distmech.arrays import Floats, Ints
-from distmech.mechanism.evidence import Query
+from distmech.mechanism.evidence import Dual, Query
 from distmech.mechanism.payments import gains_of
 from distmech.mechanism.rule import Direction, Rule
 from distmech.problem.prior import Prior
@@ -123,11 +123,17 @@ class Program:
         priced = np.bincount(self.liars, multipliers[: len(self.liars)] * self.margins)
         return float(np.minimum(priced, WAIVER_PRICE).sum())
 
+    def dual(self, multipliers: Floats) -> Dual:
+        weights, pairs = multipliers * self.units.objective / self.units.worth, np.zeros(len(self.rule.prior.pair_type))
+        pairs[self.rule.prior.lies] = weights[: len(self.liars)]
+        return Dual(pairs, self._on_budget(weights))
+
     def direction(self, multipliers: Floats, masses: Floats, scale: float = 1.0) -> Direction:
         """The direction whose best form minimises the Lagrangian, with every cost times `scale`."""
-        weights = scale * multipliers * self.units.objective / self.units.worth
-        money = scale * self.goal.payment_weight + self._on_budget(weights)
-        return self.goal.direction(self.rule.prior, masses, weights[: len(self.liars)], money)
+        prior, dual = self.rule.prior, self.dual(scale * multipliers)
+        return self.goal.direction(
+            prior, masses, dual.pairs[prior.lies], scale * self.goal.payment_weight + dual.budget
+        )
 
     def dual_bound(self, multipliers: Floats, mean_bound: float) -> float:
         """What no truthful mechanism beats, from the mean of the oracle's bounds in the multipliers' direction."""

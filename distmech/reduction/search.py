@@ -6,7 +6,7 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.errors import DistmechError
-from distmech.mechanism.evidence import Query
+from distmech.mechanism.evidence import Dual, Query
 from distmech.mechanism.rule import Direction, Lottery
 from distmech.reduction.implicit_forms import Forms
 from distmech.reduction.program import Program
@@ -57,6 +57,10 @@ class Search:
     @property
     def best_multipliers(self) -> Floats:
         return np.asarray(self._tried[self._levels.argmax()])
+
+    @property
+    def dual(self) -> Dual:
+        return self.program.dual(self.bounding_multipliers)
 
     @property
     def allowance(self) -> float:

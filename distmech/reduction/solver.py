@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distmech.arrays import Floats
+from distmech.compiled import announcing
 from distmech.errors import InputError, OracleError
 from distmech.mechanism.evidence import Evidence
 from distmech.mechanism.payments import Payments, Tariff
 from distmech.mechanism.rule import Direction, Lottery, Rule
 from distmech.mechanism.summary import Summary
 from distmech.reduction import comparison
+from distmech.reduction.bound import lower_bound
 from distmech.reduction.evaluator import Evaluator
 from distmech.reduction.figures import Effort, goal_of, summarise, total_of
 from distmech.reduction.implicit_forms import Journal
@@ -28,7 +30,7 @@ _DEFAULT_SAMPLES_IN_PYTHON = 2048
 _COMPARED_DRAWS = 32768
 _PICTURED_ROWS = 8192
 _PICTURED_ROUNDS = 1000
-_RISK_OF_THE_BOUND = 0.1  # of the whole risk
+RISK_OF_THE_BOUND = 0.1  # of the whole risk
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +56,21 @@ class Plan:
             raise InputError(
                 "proportional payments charge a share of the value received, so they need values, not costs"
             )
-        usual = _DEFAULT_SAMPLES if rule.jobs and not rule.identity.plugin else _DEFAULT_SAMPLES_IN_PYTHON
+        usual = _DEFAULT_SAMPLES_IN_PYTHON if rule.runs_users_code else _DEFAULT_SAMPLES
         samples, support = options.samples or usual, rule.prior.support
         enumerates = support <= (options.samples or 2 * usual) and not options.always_sample
         checks_everywhere = support <= max(usual, 2 * samples) and not options.always_sample
         if not checks_everywhere:
             rule.ranges()
         return cls(choose_method(options.method, rule, goal_of(rule, options)), samples, enumerates, checks_everywhere)
+
+
+def warm_up(rule: Rule, monitor: Monitor) -> None:
+    """Compile the oracle once, here, so that the workers find it in the cache."""
+    prior = rule.prior
+    with announcing(lambda: monitor.stage("compiling kernels, which only a first run needs")):
+        for each in (rule, rule.strongest()):
+            each.allocator(Direction(1.0, np.zeros(len(prior.pair_type))))(prior.first_type[None])
 
 
 def solve(
@@ -78,19 +88,19 @@ def solve(
     elif plan.checks_everywhere:
         found = stages.check_everywhere(plan.samples)
     else:
-        found = stages.certify_on_draws(plan.samples, (1 - _RISK_OF_THE_BOUND) * risk)
+        found = stages.certify_on_draws(plan.samples, (1 - RISK_OF_THE_BOUND) * risk)
 
     monitor.stage("comparing with the baselines")
     honest = goal.direction(rule.prior, masses_of(rule.prior))
     source = compared_part(found.measured_on)
-    lower_bound = _lower_bound(rule, goal, evaluator, found, source, _RISK_OF_THE_BOUND * risk)
+    bound = _lower_bound(rule, goal, evaluator, found, source, RISK_OF_THE_BOUND * risk)
     baselines = comparison.baselines(rule, evaluator, source, honest)
     evidence = _evidence(rule, evaluator, found, honest, journal, monitor)
     size, lottery_size = found.search.forms.sample.size, len(found.lottery.directions)
     effort = Effort(
         plan.method.value, evaluator.workers, size, len(journal), lottery_size, monitor.seconds, found.complete
     )
-    summary = summarise(rule, options, found.certificate, found.measured_on, lower_bound, baselines, effort)
+    summary = summarise(rule, options, found.certificate, found.measured_on, bound, baselines, effort)
     return Solution(found.lottery, found.certificate.tariff, summary, evidence)
 
 
@@ -104,30 +114,20 @@ def compared_part(measured_on: Support | Draws) -> Support | Draws:
 def _lower_bound(
     rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate, source: Support | Draws, risk: float
 ) -> Floats:
-    """The dual bound of the search's best multipliers, without margins and under the true prior."""
-    search = found.search
-    program, unit = replace(search.program, goal=goal), search.program.units.objective
-
-    def bound_at(multipliers: Floats) -> Floats:
-        direction = program.direction(multipliers, masses_of(rule.prior))
-        means = comparison.mean_bound(rule, evaluator, source, direction, risk / 2)
-        return np.array([unit * program.dual_bound(multipliers, mean) for mean in means])
-
-    bounds = [bound_at(search.bounding_multipliers)]
-    if bounds[0][1] - bounds[0][0] > 0.005 * abs(bounds[0][1]) and search.bounding_multipliers.any():
-        # A rare type's virtual costs are huge, and can leave the interval wider than all that the multipliers gain.
-        bounds.append(bound_at(np.zeros(program.size)))
-    if isinstance(search.forms.sample, Support):
-        bounds.append(np.full(3, unit * search.bound))
-    best = max(bounds, key=lambda bound: float(bound[0]))
+    search, unit = found.search, found.search.program.units.objective
+    bound = np.full(3, unit * search.bound if isinstance(search.forms.sample, Support) else -np.inf)
+    if not np.isfinite(bound[0]) or rule.strongest() is not rule:
+        bound = max(
+            bound, lower_bound(rule, goal, evaluator, search.dual, source, risk), key=lambda each: float(each[0])
+        )
     if (
         rule.identity.plugin
         and isinstance(source, Support)
-        and best[0] > total_of(goal, found.certificate) + 1e-6 * unit
+        and bound[0] > total_of(goal, found.certificate) + 1e-6 * unit
     ):
         promise = f"alpha {rule.approximation.alpha:g} and beta {rule.approximation.beta:g}"
         raise OracleError(f"oracle {rule.identity.name!r} does not keep its {promise}: its own answers beat its bound")
-    return best
+    return bound
 
 
 def _evidence(
@@ -142,6 +142,7 @@ def _evidence(
     return Evidence(
         queries=journal.queries,
         convergence=np.array(monitor.convergence).reshape(-1, 3),
+        dual=found.search.dual,
         payment=certificate.tariff.expected(certificate.behaviour.gain[1, prior.truths]),
         advantage=certificate.advantage[1],
         shares=shares,

@@ -1,0 +1,97 @@
+"""Reports as people type them, and outcomes as a table."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import pydantic_core
+
+from distmech.errors import InputError, located, quoted, suggestion
+from distmech.limits import check_size
+from distmech.mechanism.rule import Rule
+from distmech.mechanism.runner import Outcome
+from distmech.tables.reader import read_table
+from distmech.tables.sheet import Cell, as_name, folded
+from distmech.tables.text import read_bytes
+
+
+def typed_reports(rule: Rule, entries: Sequence[str]) -> dict[str, Any]:
+    """From entries of the form AGENT=TYPE, where either name may itself hold an equals sign."""
+    agents, reports = rule.prior.agents, dict[str, Any]()
+    for entry in entries:
+        readings = [
+            (number, entry[len(name) + 1 :]) for number, name in enumerate(agents) if entry.startswith(f"{name}=")
+        ]
+        if not readings:
+            name, equals, _ = entry.partition("=")
+            fault = f"unknown agent {quoted(name)}; {suggestion(name, agents)}"
+            raise InputError(fault if equals else f"a report is written AGENT=TYPE, not {quoted(entry)}")
+        agent, text = max(readings, key=lambda each: (each[1] in rule.given.types[each[0]], -len(each[1])))
+        if agents[agent] in reports:
+            raise InputError(f"agent {quoted(agents[agent])} reports twice")
+        reports[agents[agent]] = _report(rule, agent, text)
+    return reports
+
+
+def read_rounds(rule: Rule, path: str, encoding: str | None = None) -> tuple[list[Cell], list[list[int]]]:
+    """Each row's id, from its `round` column if it has one, and its profile."""
+    agents = rule.prior.agents
+    ids: list[Cell] = []
+    profiles = []
+    with located(path):
+        # Agents whose names differ only in case must be told apart by it.
+        fold = folded if len(set(map(folded, agents))) == len(agents) else as_name
+        table = read_table(read_bytes(path), path, agents, encoding, fold)
+        spare = [place for place, name in enumerate(table.header) if place not in table.columns.values()]
+        id_at = next((place for place in spare if folded(table.header[place]) == "round"), None)
+        for row in table.rows:
+            profile: list[int] = []
+            try:
+                for agent, name in enumerate(agents):
+                    text = as_name(row.cells[table.columns[name]])
+                    if not text:
+                        raise InputError("the cell is empty")
+                    profile.append(rule.type_number(agent, _report(rule, agent, text)))
+            except InputError as error:
+                raise InputError(f"{table.place(row.number, table.columns[agents[len(profile)]])}: {error}") from None
+            profiles.append(profile)
+            ids.append(len(profiles) if id_at is None else as_name(row.cells[id_at]))
+            check_size("rounds", len(profiles))
+    return ids, profiles
+
+
+def outcome_table(rule: Rule, ids: Sequence[Cell], outcomes: Sequence[Outcome]) -> tuple[list[str], list[list[Any]]]:
+    agents = rule.prior.agents
+    header = ["round", *([f"job {job}" for job in rule.jobs] or ["outcome"])]
+    header += [f"{what} {agent}" for what in ("payment", "load") for agent in agents]
+    rows = [
+        [
+            name,
+            *(outcome.assignment.values() if rule.jobs else [json.dumps(as_plain(outcome.assignment))]),
+            *outcome.payments.values(),
+            *outcome.loads.values(),
+        ]
+        for name, outcome in zip(ids, outcomes, strict=True)
+    ]
+    return header, rows
+
+
+def as_plain(value: object) -> Any:
+    """Lists, dictionaries, text and numbers alone, whatever a setting's outcomes are made of."""
+    return pydantic_core.to_jsonable_python(value, fallback=plain_fallback)
+
+
+def plain_fallback(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _report(rule: Rule, agent: int, text: str) -> Any:
+    """A type's name, or else a vector such as 3,8 or [4, null]."""
+    if text in rule.given.types[agent] or not rule.jobs:
+        return text
+    cells = [cell.strip() for cell in text.strip("[]").split(",")]
+    try:
+        vector = [None if cell in ("-", "null") else float(cell) for cell in cells]
+    except ValueError:
+        return text
+    return vector if len(vector) > 1 or len(rule.jobs) == 1 else text

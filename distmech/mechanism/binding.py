@@ -1,0 +1,67 @@
+"""Joins a problem, or a stored mechanism, to its oracle."""
+
+from distmech.errors import InputError, quoted
+from distmech.mechanism.contents import Contents
+from distmech.mechanism.job_rule import JobRule
+from distmech.mechanism.rule import Rule
+from distmech.mechanism.runner import Runner
+from distmech.mechanism.setting_rule import SettingRule
+from distmech.oracles import catalogue
+from distmech.oracles.algorithm import Algorithm
+from distmech.oracles.importing import imported
+from distmech.oracles.plugin import Plugin
+from distmech.problem.additive import Problem
+from distmech.problem.objective import Objective
+from distmech.problem.setting import Setting
+
+
+def rule_for(problem: Problem | Setting, oracle: str | Algorithm) -> Rule:
+    """`oracle` is a built-in one's name, "module:attribute", or an `Algorithm`."""
+    if isinstance(oracle, str) and ":" in oracle:
+        oracle = imported(oracle, Algorithm)
+    if not isinstance(oracle, str | Algorithm):
+        raise InputError(f"an oracle is a name or a distmech.Algorithm(function, alpha, beta), not {quoted(oracle)}")
+    if isinstance(problem, Setting):
+        if isinstance(oracle, str) and oracle not in ("auto", "exact"):
+            raise InputError(f"a setting's oracle is 'exact' or an Algorithm, not {quoted(oracle)}")
+        return SettingRule(problem, None if isinstance(oracle, str) else oracle)
+    if not isinstance(problem, Problem):
+        raise InputError(f"a Problem or a Setting is needed, not {quoted(problem)}; read_problem reads a file")
+    if isinstance(oracle, str):
+        return JobRule(problem, lambda merged: catalogue.choose(merged, oracle))
+    if problem.objective in (Objective.WELFARE, Objective.REVENUE):
+        raise InputError(f"{problem.objective} takes no oracle of your own: giving each job to its best taker is exact")
+    return JobRule(problem, lambda merged: Plugin(oracle, merged))
+
+
+def restore(contents: Contents, oracle: str | Algorithm | None, setting: str | Setting | None) -> Runner:
+    """The user's own code must be given again; where the mechanism needs none, what is given is not used."""
+    identity = contents.identity
+    if identity.plugin and oracle is None:
+        raise InputError(f"it was solved with your own oracle {identity.name!r}; give that again, with --oracle")
+    own_oracle = oracle if identity.plugin and oracle is not None else "auto"
+    if contents.problem is None:
+        rule = rule_for(_same_setting(contents, setting), own_oracle)
+    elif identity.plugin:
+        rule = rule_for(contents.problem, own_oracle)
+    else:
+        rule = JobRule(contents.problem, lambda merged: catalogue.restore(merged, identity))
+    if rule.identity != identity:
+        given = f"{rule.identity.name!r}, version {rule.identity.version}"
+        raise InputError(f"it was solved with oracle {identity.name!r}, version {identity.version}, not with {given}")
+    runner = Runner(contents, rule)
+    runner.verify()
+    return runner
+
+
+def _same_setting(contents: Contents, setting: str | Setting | None) -> Setting:
+    if isinstance(setting, str):
+        setting = imported(setting, Setting)
+    if not isinstance(setting, Setting):
+        raise InputError("it was solved on a setting of your own; give that again, with --setting")
+    prior = contents.prior
+    if (setting.agents, setting.types) != (prior.agents, prior.types):
+        raise InputError("this setting's agents and types are not those that it was solved on")
+    if (setting.prior.probability != prior.probability).any():
+        raise InputError("this setting's probabilities are not those that it was solved on; audit --prior tries others")
+    return setting

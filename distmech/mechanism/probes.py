@@ -1,0 +1,44 @@
+"""A few profiles with their answers, by which a mechanism finds out that its oracle has changed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distmech.arrays import Floats, Ints
+from distmech.errors import InputError
+from distmech.mechanism.rule import Lottery, Rule, allocate_drawn
+
+_PROBES, _PROBES_OF_USERS_CODE = 8, 32
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    directions: Ints  # [probe]: a place in the lottery
+    profiles: Ints  # [probe, agent]
+    owners: Ints  # [probe, job]
+    figures: Floats  # [probe]: the objective, then the worth to each type
+
+    @classmethod
+    def of(cls, rule: Rule, lottery: Lottery) -> "Probes":
+        prior, count = rule.prior, _PROBES_OF_USERS_CODE if rule.runs_users_code else _PROBES
+        profiles = prior.first_type + np.random.default_rng(0).integers(prior.counts, size=(count, len(prior.agents)))
+        likeliest = np.argsort(-lottery.probabilities, kind="stable")
+        return _answered(rule, lottery, likeliest[np.arange(count) % len(likeliest)], profiles)
+
+    def verify(self, rule: Rule, lottery: Lottery) -> None:
+        again = _answered(rule, lottery, self.directions, self.profiles)
+        # A user's functions may round differently on another machine.
+        same = np.isclose(again.figures, self.figures, rtol=1e-9, atol=0.0).all(axis=1)
+        for probe in np.flatnonzero(~same | (again.owners != self.owners).any(axis=1))[:1]:
+            culprit = f"oracle {rule.identity.name!r}" + ("" if rule.jobs else " or the setting")
+            raise InputError(
+                f"{culprit} does not answer the profile {rule.prior.describe(self.profiles[probe])} as it did when "
+                "the mechanism was solved, so the mechanism would not be truthful"
+            )
+
+
+def _answered(rule: Rule, lottery: Lottery, directions: Ints, profiles: Ints) -> Probes:
+    used, picks = np.unique(directions, return_inverse=True)
+    answers = allocate_drawn([rule.allocator(lottery.directions[place]) for place in used], picks, profiles)
+    owners = answers.outcomes if rule.jobs else np.empty((len(profiles), 0), np.int64)
+    return Probes(directions, profiles, owners, np.column_stack([answers.objective, answers.worth]))
