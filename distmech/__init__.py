@@ -1,3 +1,54 @@
 """Truthful, nearly optimal mechanisms for scheduling and fair division."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from distmech.api.functions import audit as audit
+    from distmech.api.functions import solve as solve
+    from distmech.api.loading import load as load
+    from distmech.errors import DistmechError as DistmechError
+    from distmech.errors import InputError as InputError
+    from distmech.mechanism.mechanism import Mechanism as Mechanism
+    from distmech.mechanism.runner import Outcome as Outcome
+    from distmech.mechanism.summary import Summary as Summary
+    from distmech.oracles.algorithm import Algorithm as Algorithm
+    from distmech.oracles.algorithm import Instance as Instance
+    from distmech.oracles.algorithm import JobInstance as JobInstance
+    from distmech.problem.additive import Problem as Problem
+    from distmech.problem.files import read_problem as read_problem
+    from distmech.problem.setting import Setting as Setting
+    from distmech.reduction.monitor import Progress as Progress
+    from distmech.reduction.separation import Combination as Combination
+    from distmech.reduction.separation import Halfspace as Halfspace
+    from distmech.reduction.separation import WeirdSeparationOracle as WeirdSeparationOracle
+
+# Each name is imported on first use, so that `distmech --help` does not wait for numba.
+_MODULES = {
+    "api.functions": ("audit", "solve"),
+    "api.loading": ("load",),
+    "errors": ("DistmechError", "InputError"),
+    "mechanism.mechanism": ("Mechanism",),
+    "mechanism.runner": ("Outcome",),
+    "mechanism.summary": ("Summary",),
+    "oracles.algorithm": ("Algorithm", "Instance", "JobInstance"),
+    "problem.additive": ("Problem",),
+    "problem.files": ("read_problem",),
+    "problem.setting": ("Setting",),
+    "reduction.monitor": ("Progress",),
+    "reduction.separation": ("Combination", "Halfspace", "WeirdSeparationOracle"),
+}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(name for names in _MODULES.values() for name in names)
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"distmech.{module}"), name)
+        raise AttributeError(f"module 'distmech' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

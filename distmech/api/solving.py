@@ -1,0 +1,114 @@
+"""One solve, from its request to its stored mechanism."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from distmech.errors import DistmechError, InputError
+from distmech.mechanism import store
+from distmech.mechanism.checkpoint import Checkpoint
+from distmech.mechanism.contents import Contents, Origin
+from distmech.mechanism.folder import Folder
+from distmech.mechanism.probes import Probes
+from distmech.mechanism.rule import Direction, Lottery, Rule
+from distmech.mechanism.runner import Runner
+from distmech.problem.additive import Problem
+from distmech.reduction import solver
+from distmech.reduction.evaluator import Evaluator
+from distmech.reduction.implicit_forms import Journal
+from distmech.reduction.monitor import Monitor
+from distmech.reduction.options import Options
+from distmech.runtime.placement import Placement
+
+
+@dataclass(frozen=True)
+class Output:
+    folder: Folder
+    resume: bool = False
+    force: bool = False
+
+
+class Solve:
+    """Making one refuses whatever can be refused before a worker starts."""
+
+    def __init__(self, rule: Rule, options: Options, output: Output | None) -> None:
+        solver.Plan.of(rule, options)
+        self._rule, self._options, self._output = rule, options, output
+        self._origin = origin_of(rule, options)
+        self._checkpoint = output and Checkpoint(output.folder, self._origin, output.resume, output.force)
+
+    def run(self, placement: Placement, monitor: Monitor) -> Runner:
+        solver.warm_up(self._rule, monitor)
+        with placement.evaluator(self._rule, monitor) as evaluator:
+            return self.run_on(evaluator, monitor)
+
+    def run_on(self, evaluator: Evaluator, monitor: Monitor, start: Sequence[Direction] = ()) -> Runner:
+        rule, checkpoint = self._rule, self._checkpoint
+        journal = Journal(checkpoint.earlier, checkpoint.record) if checkpoint else Journal()
+        monitor.start_clock()
+        try:
+            solution = solver.solve(rule, self._options, evaluator, journal, monitor, start)
+            contents = self._contents(solution)
+            if self._output:
+                store.save(contents, self._output.folder)
+        except InputError:
+            if checkpoint:
+                checkpoint.discard()
+            raise
+        except BaseException:
+            if checkpoint:
+                with contextlib.suppress(DistmechError):  # The first failure is the one to report.
+                    checkpoint.flush()
+            raise
+        return Runner(contents, rule)
+
+    def _contents(self, solution: solver.Solution) -> Contents:
+        rule = self._rule
+        probes = Probes.of(rule, solution.lottery)
+        return Contents(
+            problem=rule.given if isinstance(rule.given, Problem) else None,
+            prior=rule.prior,
+            identity=rule.identity,
+            origin=self._origin,
+            lottery=solution.lottery,
+            tariff=solution.tariff,
+            probes=probes,
+            summary=solution.summary,
+            evidence=solution.evidence,
+        )
+
+
+def origin_of(rule: Rule, options: Options) -> Origin:
+    given, identity = rule.given, rule.identity
+    described: list[object] = [
+        rule.objective_name,
+        rule.maximise,
+        rule.worth_sign,
+        given.agents,
+        given.types,
+        rule.jobs,
+    ]
+    digest = hashlib.sha256(json.dumps(described).encode() + given.prior.probability.astype("<f8").tobytes())
+    digest.update(given.vectors.astype("<f8").tobytes() if isinstance(given, Problem) else b"")
+    oracle = f"{identity.name}, version {identity.version}, effort {identity.effort}"
+    if rule.runs_users_code:
+        oracle += f", answering {_answers_digest(rule)}"
+    asked = {key: value for key, value in asdict(options).items() if key != "always_sample"}
+    return json.loads(json.dumps({"problem": digest.hexdigest(), "oracle": oracle, **asked}))
+
+
+def _answers_digest(rule: Rule) -> str:
+    """Code cannot be compared, so what it answers is. That also shows up code which is not a pure function."""
+    weights = np.cos(np.arange(len(rule.prior.pair_type))).round(3)
+    lottery = Lottery((Direction(1.0, 0.0 * weights), Direction(1.0, weights)), np.full(2, 0.5))
+    probes = Probes.of(rule, lottery)
+    if not np.array_equal(probes.figures, Probes.of(rule, lottery).figures):
+        raise InputError(
+            f"oracle {rule.identity.name!r} gave two answers to one instance, which no truthful mechanism survives; "
+            "it must keep no state, and take any randomness from instance.rng"
+        )
+    return hashlib.sha256(" ".join(f"{figure:.9g}" for figure in probes.figures.ravel()).encode()).hexdigest()[:12]

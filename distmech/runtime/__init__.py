@@ -1,0 +1,1 @@
+"""Ray: starting it, the actors that evaluate directions, and cluster jobs."""
