@@ -1,0 +1,3 @@
+from distmech.cli import main
+
+main()

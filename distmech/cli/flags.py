@@ -1,0 +1,62 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return apply
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
+force = click.option("--force", is_flag=True, help="Replace what is at the output.")
+encoding = click.option("--encoding", metavar="NAME", help="The text's encoding, where it is not evident.")
+decimal = click.option("--decimal", metavar=".|,", help="The decimal mark, where the table leaves it open.")
+confidence = click.option("--confidence", default=0.99, show_default=True, help="Of the bounds from a sample.")
+seed = click.option("--seed", default=0, show_default=True, help="Fixes the samples, and so the result.")
+samples = click.option(
+    "--samples", type=int, metavar="N", help="Profiles to solve on; a prior with no more is enumerated."
+)
+workers = click.option(
+    "--workers", type=int, metavar="N", help="Ray actors; 0 stays in this process.  [default: every CPU]"
+)
+address = click.option("--address", metavar="HOST:PORT", help="A Ray cluster.  [default: RAY_ADDRESS, else embedded]")
+own_code = together(
+    click.option("--oracle", metavar="MODULE:NAME", help="Your own oracle, if it was solved with one."),
+    click.option("--setting", metavar="MODULE:NAME", help="Your own setting, if it was solved on one."),
+)
+solving = together(
+    click.argument("problem"),
+    click.option("--objective", metavar="NAME", help="makespan, fairness, welfare or revenue.  [default: the file's]"),
+    click.option("--cells", metavar="costs|values", help="What a table holds.  [default: costs for makespan]"),
+    encoding,
+    decimal,
+    click.option("--budget", type=float, help="A cap on the expected total payment."),
+    click.option("--payment-weight", default=0.0, help="What one unit of payment costs, in units of the objective."),
+    click.option("--payments", default="bonus", metavar="bonus|proportional", help="The rule.  [default: bonus]"),
+    click.option("--method", default="auto", metavar="NAME", help="auto, ellipsoid, columns or wso."),
+    click.option(
+        "--oracle",
+        default="auto",
+        metavar="NAME",
+        help="auto, exact, local-search, shmoys-tardos, bezakova-dani, asadpour-saberi or MODULE:NAME.",
+    ),
+    click.option("--tolerance", default=0.001, show_default=True, help="The relative gap at which the search stops."),
+    click.option("--epsilon", default=0.0, show_default=True, help="The gain from a lie that is tolerated."),
+    confidence,
+    click.option("--time-limit", type=float, metavar="SECONDS", help="Then certify the best mechanism so far."),
+    seed,
+    workers,
+    click.option("--resume", is_flag=True, help="Go on from the checkpoint in the output."),
+    force,
+    as_json,
+)

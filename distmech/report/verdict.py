@@ -1,0 +1,102 @@
+"""A summary in plain words, for the terminal and the page alike."""
+
+import math
+
+from distmech.errors import counted
+from distmech.mechanism.summary import Interval, Status, Summary
+
+
+def figure(number: float, digits: int = 4) -> str:
+    """At least `digits` significant digits, and every digit before the point."""
+    if number == 0 or not 1e-4 <= abs(number) < 1e12:
+        return f"{number + 0.0:.{digits}g}"
+    text = f"{number:,.{max(0, digits - 1 - math.floor(math.log10(abs(number))))}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def lie_pays(summary: Summary) -> bool:
+    return summary.best_lie is not None and summary.best_lie.shown_to_pay
+
+
+def headline(summary: Summary) -> str:
+    if lie_pays(summary):
+        return "Not truthful: a lie pays"
+    if summary.status is Status.UNCERTIFIED:
+        return "Not certified" + (" truthful" if summary.regret_bound > summary.epsilon else " to keep its budget")
+    truthful = "Truthful" if summary.regret_bound == 0 else f"Truthful to within {figure(summary.regret_bound, 3)}"
+    return f"{truthful}, and {_distance(summary.ratio)}" if summary.ratio is not None else truthful
+
+
+def lines(summary: Summary) -> list[tuple[str, str]]:
+    """Each finding, with its label."""
+    found = [
+        (f"Expected {summary.objective}", _with_interval(summary.value, summary.value_interval)),
+        ("Distance from optimal", _optimality(summary)),
+        ("Expected payments", _payments(summary)),
+        ("Best lie's gain", _best_lie(summary)),
+        ("Baselines", _baselines(summary)),
+        ("Evidence", _evidence(summary)),
+    ]
+    return [*found, ("Status", f"{summary.status}; {summary.advice}")] if summary.advice else found
+
+
+def effort(summary: Summary) -> str:
+    where = f"on {counted(summary.workers, 'Ray worker')}" if summary.workers else "in one process"
+    return (
+        f"{summary.method} with the {summary.oracle} oracle: {counted(summary.directions, 'direction')} queried and "
+        f"{summary.lottery_size} kept, in {summary.seconds:.1f} s {where}"
+    )
+
+
+def _distance(ratio: float) -> str:
+    if ratio < 1 + 1e-9:
+        return "optimal"
+    if ratio >= 2:
+        return f"within a factor of {math.ceil(100 * ratio) / 100:g} of optimal"
+    return f"within {math.ceil(1e4 * (ratio - 1)) / 100:g}% of optimal"
+
+
+def _with_interval(estimate: float, interval: Interval) -> str:
+    low, high = interval
+    return figure(estimate) + ("" if low == high else f" (between {figure(low)} and {figure(high)})")
+
+
+def _optimality(summary: Summary) -> str:
+    term = ", counting the weighted payments" if summary.payment_weight else ""
+    within = " within the budget" if summary.budget is not None else ""
+    limit = f"no truthful mechanism{within} does better than {figure(summary.bound)}{term}"
+    return limit if summary.ratio is None else f"{_distance(summary.ratio)}: {limit}"
+
+
+def _payments(summary: Summary) -> str:
+    low, high = summary.payments_interval
+    if summary.expected_payments < 0:
+        text = f"agents pay {_with_interval(-summary.expected_payments, (-high, -low))} in all"
+    else:
+        text = f"agents are paid {_with_interval(summary.expected_payments, (low, high))} in all"
+    return text if summary.budget is None else f"{text}; the budget is {figure(summary.budget)}"
+
+
+def _best_lie(summary: Summary) -> str:
+    lie = summary.best_lie
+    if lie is None:
+        return "0: no agent has another type to report"
+    named = f"{lie.agent!r} of type {lie.type!r} reporting {lie.report!r}"
+    if summary.regret_bound == 0:
+        return f"0: the closest is {named}, which {f'loses {figure(-lie.gain, 3)}' if lie.gain < 0 else 'ties'}"
+    at_most = "" if summary.exact else f" (at most {figure(summary.regret_bound, 3)} for any lie)"
+    return f"{figure(max(lie.gain, 0.0), 3)}{at_most}, by {named}"
+
+
+def _baselines(summary: Summary) -> str:
+    ideal = f"{figure(summary.if_nobody_lied.value)} if nobody lied"
+    return ideal if summary.vcg is None else f"{ideal}; {figure(summary.vcg.value)} under VCG"
+
+
+def _evidence(summary: Summary) -> str:
+    measured = counted(summary.measured_profiles, "profile")
+    sample = f"solved on a sample of {summary.profiles:,}"
+    if summary.confidence is not None:
+        return f"{sample}, and measured on {measured} drawn afresh, at {100 * summary.confidence:.10g}% confidence"
+    exact = f"exact, over all {measured}"
+    return exact if summary.profiles == summary.measured_profiles else f"{exact}; {sample}"

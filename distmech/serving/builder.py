@@ -1,0 +1,28 @@
+"""The application builder."""
+
+from typing import Any
+
+from distmech.errors import InputError, quoted, suggestion
+from distmech.reduction.options import whole
+from distmech.serving.bundle import MOST_PENDING, bundle_of
+
+_ARGUMENTS = ("mechanisms", "replicas", "max_pending", "oracle", "setting")
+
+
+def build(args: dict[str, Any]) -> Any:
+    """The Serve application for `args["mechanisms"]`: a list of folders or URIs, or one text with commas between."""
+    from distmech.serving.deployment import application
+
+    for key in args.keys() - _ARGUMENTS:
+        raise InputError(f"unknown argument {quoted(key)}; {suggestion(key, _ARGUMENTS)}")
+    locations = args.get("mechanisms")
+    if not locations:
+        raise InputError("the argument 'mechanisms' must name at least one folder")
+    locations = locations.split(",") if isinstance(locations, str) else locations
+    bundle = bundle_of(locations, args.get("oracle"), args.get("setting"), _count(args, "max_pending", MOST_PENDING))
+    return application(bundle, _count(args, "replicas", 1))
+
+
+def _count(args: dict[str, Any], key: str, default: int) -> int:
+    value = args.get(key, default)
+    return whole(key, int(value) if isinstance(value, str) and value.isdecimal() else value, 1)

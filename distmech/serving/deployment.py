@@ -1,0 +1,60 @@
+"""The Serve deployment."""
+
+import logging
+from typing import Any
+
+from fastapi import FastAPI
+from ray import cloudpickle, serve
+from ray.serve import metrics
+
+from distmech.runtime.packing import pack
+from distmech.runtime.session import is_loopback
+from distmech.serving.bundle import Bundle
+from distmech.serving.rounds import LOG
+from distmech.serving.routes import web_app
+
+# Each round has a line of its own, so Serve's line for each request would only cost time.
+LOGGING = {"enable_access_log": False, "log_level": "WARNING"}
+_SECONDS = [0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10]
+
+
+class Mechanisms:
+    def __init__(self, packed_bundle: bytes) -> None:
+        keep_grpc_on_the_nodes_address()
+        self._bundle: Bundle = cloudpickle.loads(packed_bundle)
+        self._rounds = metrics.Counter("distmech_rounds", "Rounds played.", ("mechanism",))
+        self._seconds = metrics.Histogram("distmech_play_seconds", "Time to play a request.", _SECONDS, ("mechanism",))
+        LOG.handlers, LOG.propagate = [logging.StreamHandler()], False
+        LOG.setLevel(logging.INFO)
+
+    def __serve_build_asgi_app__(self) -> FastAPI:
+        return web_app(self._bundle, self._measure)
+
+    def _measure(self, name: str, rounds: int, seconds: float) -> None:
+        self._rounds.inc(rounds, {"mechanism": name})
+        self._seconds.observe(seconds, {"mechanism": name})
+
+
+def application(bundle: Bundle, replicas: int) -> Any:
+    deployment = serve.deployment(
+        serve.ingress()(Mechanisms),
+        num_replicas=replicas,
+        ray_actor_options={"num_cpus": 0},  # So that it fits beside a solve that holds every CPU.
+        # The replica itself turns an overload away, in JSON. Serve's own limits are behind that, as a last resort.
+        max_ongoing_requests=2 * bundle.most_pending + 1000,
+        max_queued_requests=2 * bundle.most_pending + 1000,
+        graceful_shutdown_wait_loop_s=0.1,
+        logging_config=LOGGING,
+    )
+    return deployment.bind(pack(bundle, any(runner.rule.runs_users_code for runner in bundle.runners.values())))
+
+
+def keep_grpc_on_the_nodes_address() -> None:
+    """Serve opens a gRPC port for each replica on every interface, even on a node that is on loopback alone."""
+    from ray.serve._private import replica
+    from ray.util import get_node_ip_address
+
+    module: Any = replica
+    if is_loopback(get_node_ip_address()):
+        add_port = module.add_port_to_grpc_server
+        module.add_port_to_grpc_server = lambda server, address: add_port(server, address.replace("[::]", "127.0.0.1"))

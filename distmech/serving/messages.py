@@ -1,0 +1,87 @@
+"""The bodies of requests and answers."""
+
+import json
+from typing import Annotated, Any, NoReturn, TypeVar
+
+import pydantic_core
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from starlette.responses import Response
+
+from distmech.errors import InputError, quoted
+from distmech.mechanism.batches import plain_fallback
+
+MOST_ROUNDS = 10_000
+
+
+class RefusalError(Exception):
+    def __init__(self, status: int, cause: str) -> None:
+        super().__init__(cause)
+        self.status = status
+
+
+class Round(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+    reports: dict[str, Any] = Field(description="For each agent, its type's name or its vector.")
+    round: Annotated[str, Field(max_length=256)] | Annotated[int, Field(ge=-(2**63), lt=2**64)] | None = Field(
+        None, description="An id that makes the draw repeatable."
+    )
+
+
+class Batch(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+    rounds: list[Round] = Field(max_length=MOST_ROUNDS)
+
+
+class Outcome(BaseModel):
+    assignment: Any = Field(description="For each job its agent or null; for a setting, its own outcome.")
+    payments: dict[str, float] = Field(description="Money to each agent. A negative payment is a price.")
+    loads: dict[str, float] = Field(description="Each agent's reported cost or value of what it gets.")
+
+
+class Outcomes(BaseModel):
+    outcomes: list[Outcome]
+
+
+class Error(BaseModel):
+    error: str
+
+
+Body = TypeVar("Body", Round, Batch)
+
+
+def parse(model: type[Body], data: bytes) -> Body:
+    try:
+        document = json.loads(data, parse_constant=_refuse_constant)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the body is not valid JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise InputError(f"the body must be a JSON object, not {quoted(document)}")
+    rounds = document.get("rounds")
+    if model is Batch and isinstance(rounds, list) and len(rounds) > MOST_ROUNDS:
+        raise RefusalError(413, f"a batch takes at most {MOST_ROUNDS:,} rounds, not {len(rounds):,}")
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        faults = error.errors()[:3]
+        raise InputError(
+            "; ".join(f"{quoted('.'.join(map(str, each['loc'])))}: {each['msg']}" for each in faults)
+        ) from None
+
+
+def request_schema(model: type[Body]) -> dict[str, Any]:
+    schema = model.model_json_schema()
+    if schema.pop("$defs", None):
+        schema["properties"]["rounds"]["items"] = Round.model_json_schema()
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
+
+
+def answer(document: object) -> Response:
+    return Response(pydantic_core.to_json(document, fallback=plain_fallback), media_type="application/json")
+
+
+def refusal(status: int, cause: str, headers: dict[str, str] | None = None) -> Response:
+    return Response(json.dumps({"error": cause}), status, headers, "application/json")
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not a number; null stands for a bar")

@@ -1,0 +1,108 @@
+"""The HTTP routes."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import HTMLResponse
+from starlette.exceptions import HTTPException
+
+from distmech import __version__
+from distmech.errors import InputError, OracleError, quoted, suggestion
+from distmech.serving import messages
+from distmech.serving.bundle import Bundle
+from distmech.serving.gate import Gate
+from distmech.serving.messages import RefusalError, answer, refusal
+from distmech.serving.rounds import Dealer, Meter
+
+_BYTES_OF_A_ROUND, _BYTES_OF_A_BATCH = 2**20, 2**23
+_BYTES_OF_A_NUMBER = 32
+_ERRORS: dict[int | str, dict[str, Any]] = {status: {"model": messages.Error} for status in (401, 404, 413, 422, 503)}
+
+
+def web_app(bundle: Bundle, meter: Meter) -> FastAPI:
+    dealers = {name: Dealer(name, runner, bundle.secret, meter) for name, runner in bundle.runners.items()}
+    # One thread keeps long batches off the event loop, and a user's oracle need not be thread-safe.
+    thread = ThreadPoolExecutor(1)
+    # The interactive docs would load scripts from the web.
+    app = FastAPI(title="distmech", version=__version__, docs_url=None, redoc_url=None, responses=_ERRORS)
+    app.add_middleware(Gate, token=bundle.token, most_pending=bundle.most_pending)
+    for kind in (InputError, RefusalError, HTTPException):
+        app.add_exception_handler(kind, _explain)
+
+    def dealer_of(name: str) -> Dealer:
+        if name not in dealers:
+            raise RefusalError(404, f"there is no mechanism {quoted(name)}; {suggestion(name, dealers)}")
+        return dealers[name]
+
+    @app.post(
+        "/mechanisms/{name}/run", response_model=messages.Outcome, openapi_extra=messages.request_schema(messages.Round)
+    )
+    async def run(name: str, request: Request) -> Response:
+        """Draw an assignment and payments for one report from each agent."""
+        dealer = dealer_of(name)
+        asked = messages.parse(messages.Round, await _body(request, dealer, _BYTES_OF_A_ROUND))
+        if dealer.is_quick:
+            return answer(dealer.play_one(asked))
+        return answer(await asyncio.wrap_future(thread.submit(dealer.play_one, asked)))
+
+    @app.post(
+        "/mechanisms/{name}/batch",
+        response_model=messages.Outcomes,
+        openapi_extra=messages.request_schema(messages.Batch),
+    )
+    async def batch(name: str, request: Request) -> Response:
+        """Many rounds at once. If one is at fault, none is played."""
+        dealer = dealer_of(name)
+        data = await _body(request, dealer, _BYTES_OF_A_BATCH)
+        work = thread.submit(lambda: answer({"outcomes": dealer.play(messages.parse(messages.Batch, data).rounds)}))
+        return await asyncio.wrap_future(work)
+
+    @app.get("/healthz")
+    async def health() -> Response:
+        """Answers once every mechanism is loaded, and needs no token."""
+        return answer({"status": "ok"})
+
+    @app.get("/mechanisms")
+    async def mechanisms() -> Response:
+        """The names of the mechanisms."""
+        return answer({"mechanisms": list(dealers)})
+
+    @app.get("/mechanisms/{name}")
+    async def mechanism(name: str) -> Response:
+        """The summary, with the agents, their types and the jobs."""
+        runner = dealer_of(name).runner
+        given = runner.rule.given
+        names = {"agents": given.agents, "types": dict(zip(given.agents, given.types, strict=True))}
+        return answer({"name": name, **runner.contents.summary.as_dict(), **names, "jobs": runner.rule.jobs})
+
+    @app.get("/mechanisms/{name}/report", response_class=HTMLResponse)
+    async def report(name: str) -> Response:
+        """The report, as one HTML page."""
+        return HTMLResponse(bundle.pages[dealer_of(name).name])
+
+    return app
+
+
+async def _body(request: Request, dealer: Dealer, usual_limit: int) -> bytes:
+    """The limit always leaves room for one round of vectors."""
+    rule = dealer.runner.rule
+    limit = max(usual_limit, _BYTES_OF_A_NUMBER * len(rule.jobs) * len(rule.prior.agents))
+    stated, body = request.headers.get("content-length", ""), bytearray()
+    if not (stated.isdecimal() and int(stated) > limit):
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > limit:
+                break
+        else:
+            return bytes(body)
+    raise RefusalError(413, f"the body is too large: the limit is {limit:,} bytes")
+
+
+async def _explain(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        cause = f"{error.detail}: {request.method} {quoted(request.url.path)}; /openapi.json lists the routes"
+        return refusal(error.status_code, cause, dict(error.headers or {}))
+    # A plug-in's failure is the server's, not the caller's.
+    return refusal(getattr(error, "status", 500 if isinstance(error, OracleError) else 422), str(error))
