@@ -93,7 +93,7 @@ def _warnings(result: "Fit", by_round: bool) -> list[str]:
         worst = result.dependent[0]
         warnings.append(
             f"the types of {counted(len(result.dependent), 'pair')} of agents move together, most of all those of "
-            f"{worst.agents[0]!r} and {worst.agents[1]!r} (Cramér's V {worst.strength:.2f} over {worst.rounds} rounds), "
+            f"{worst.agents[0]!r} and {worst.agents[1]!r} (Cramér's V {worst.strength:.2f} in {worst.rounds} rounds), "
             "but the guarantees assume independence; if a common cause such as input size has a column, add it to --job"
         )
     elif not result.pairs_tested and sum(each.types > 1 for each in result.agents) > 1:

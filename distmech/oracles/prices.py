@@ -2,6 +2,9 @@
 
 For prices y ≥ 0 that sum to 1, the peak load is at least Σ y_i·load_i. So no assignment does better than giving each
 job to the agent with the least y_i·size + cost. The best prices give the bound of the assignment LP.
+
+An agent's costs are often nearly a multiple of its sizes, its *slope*. Jobs then follow price + slope, which may be far
+smaller than either, so it is that sum which is updated multiplicatively.
 """
 
 import numpy as np
@@ -11,13 +14,18 @@ from distmech.compiled import kernel, kernel_in_place
 
 _FIRST_STEP = 0.25
 _MEMORY = 0.5
+_SCATTER = 1.0
 
 
 @kernel
-def find_prices(size: Floats, cost: Floats, agents: int, rounds: int, best_prices: Floats) -> tuple[float, float]:
-    """Fill `best_prices` by multiplicative updates. Returns their bound, and an estimate of the fractional peak."""
-    jobs = size.shape[1]
-    prices = _first_prices(size, cost, agents)
+def find_prices(size: Floats, cost: Floats, slopes: Floats, rounds: int, best_prices: Floats) -> tuple[float, float]:
+    """Fill `best_prices`. Returns their bound, and an estimate of the fractional peak."""
+    agents, jobs = slopes.shape[1], size.shape[1]
+    slope, scatter = slopes[0], slopes[1]
+    prices, scale = np.zeros(len(size)), _speeds(size, cost, agents)
+    for agent in range(agents):
+        prices[agent] = -slope[agent]
+    _project(prices, scale, agents)
     cheapest = np.empty(jobs)
     owner = np.zeros(jobs, np.int64)
     load = np.empty(len(size))
@@ -37,18 +45,51 @@ def find_prices(size: Floats, cost: Floats, agents: int, rounds: int, best_price
             best_bound, best_level = bound, level
             for row in range(len(size)):
                 best_prices[row] = prices[row]
-        total = 0.0
         for agent in range(agents):
             spread = abs(load[agent]) + abs(level)
             excess = 2.0 * (load[agent] - level) / spread if spread > 0 else 0.0
             drift[agent] = _MEMORY * drift[agent] + (1.0 - _MEMORY) * excess
             change = step * drift[agent]
-            prices[agent] *= 1.0 + change if change > 0 else 1.0 / (1.0 - change)
-            total += prices[agent]
-        for agent in range(agents):
-            prices[agent] /= total
+            scale[agent] = min(abs(prices[agent] + slope[agent]) + scatter[agent], 1.0) + 1e-12
+            prices[agent] += scale[agent] * (change if change > 0 else change / (1.0 - change))
+        _project(prices, scale, agents)
         step *= decay
     return best_bound, best_level
+
+
+@kernel_in_place
+def fit_slopes(size: Floats, cost: Floats, slopes: Floats) -> None:
+    """Fill `slopes` with each agent's least-squares cost per unit of size, and below that the scatter about it."""
+    for agent in range(slopes.shape[1]):
+        sizes = products = costs = 0.0
+        for job in range(size.shape[1]):
+            if abs(cost[agent, job]) < 1e150:
+                sizes += size[agent, job] * size[agent, job]
+                products += size[agent, job] * cost[agent, job]
+                costs += cost[agent, job] * cost[agent, job]
+        slope = min(max(products / sizes, -1e3), 1e3) if sizes > 0 else 0.0
+        slopes[0, agent] = slope
+        slopes[1, agent] = _SCATTER * np.sqrt(max(costs / sizes - slope * slope, 0.0)) if sizes > 0 else 0.0
+
+
+@kernel_in_place
+def _project(prices: Floats, scale: Floats, agents: int) -> None:
+    """Move the prices along `scale`, and stop each at 0, until they sum to 1."""
+    shift = np.inf
+    for _ in range(agents):
+        total = weight = 0.0
+        for agent in range(agents):
+            if prices[agent] + shift * scale[agent] > 0:
+                total, weight = total + prices[agent], weight + scale[agent]
+        if weight == 0 or (1.0 - total) / weight >= shift:
+            break
+        shift = (1.0 - total) / weight
+    total = 0.0
+    for agent in range(agents):
+        prices[agent] = max(prices[agent] + shift * scale[agent], 1e-100)
+        total += prices[agent]
+    for agent in range(agents):  # The bound rests on this sum, so rounding may not be left in it.
+        prices[agent] /= total
 
 
 @kernel_in_place
@@ -68,8 +109,8 @@ def priced_assignment(size: Floats, cost: Floats, prices: Floats, cheapest: Floa
 
 
 @kernel
-def _first_prices(size: Floats, cost: Floats, agents: int) -> Floats:
-    """Prices in proportion to speed, measured so that a few enormous sizes do not decide them."""
+def _speeds(size: Floats, cost: Floats, agents: int) -> Floats:
+    """Shares that sum to 1, measured so that a few enormous sizes do not decide them."""
     jobs = size.shape[1]
     shortest = np.full(jobs, np.inf)
     for agent in range(agents):

@@ -9,7 +9,7 @@ from distmech.arrays import Bools, Floats, Ints
 from distmech.compiled import kernel, kernel_in_place
 from distmech.oracles import tabu
 from distmech.oracles.branch_and_bound import branch_and_bound
-from distmech.oracles.prices import find_prices
+from distmech.oracles.prices import find_prices, fit_slopes, priced_assignment
 from distmech.oracles.protocol import (
     NOBODY,
     Answers,
@@ -106,16 +106,26 @@ def _search_shard(
 ) -> None:
     agents, jobs = profiles.shape[1], sizes.shape[1]
     size, cost = np.zeros((agents + optional, jobs)), np.zeros((agents + optional, jobs))
-    prices, least = np.zeros(agents + optional), np.empty(jobs)
+    prices, least, slopes = np.zeros(agents + optional), np.empty(jobs), np.empty((2, agents))
+    cheapest, no_prices = np.zeros(jobs, np.int64), np.zeros(agents + optional)
     for number in range(len(profiles)):
         cost[-1].fill(0.0)
         gather(sizes, profiles[number], size)
         gather(costs, profiles[number], cost)
+        fit_slopes(size, cost, slopes)
         offset = _subtract_least(cost, least)
         owner = owners[number]
-        bound, level = find_prices(size, cost, agents, price_rounds, prices)
+        bound, level = find_prices(size, cost, slopes, price_rounds, prices)
         bound = max(bound, _lone_bound(size, cost, agents, least))
         tabu.search(size, cost, agents, prices, bound, level, tabu_steps, owner)
+        # Where the costs outweigh the peak, the search can end far from the assignment that ignores it.
+        priced_assignment(size, cost, no_prices, least, cheapest)
+        peak, total = peak_and_cost(size, cost, agents, owner)
+        lone_peak = peak_and_cost(size, cost, agents, cheapest)[0]
+        # One that leaves an agent nothing gains nothing from β, so only a bound that it meets would certify it.
+        if lone_peak < peak + total and (lone_peak != 0.0 or bound >= 0.0):
+            for job in range(jobs):
+                owner[job] = cheapest[job]
         proved = nodes > 0 and branch_and_bound(size, cost, agents, prices, nodes, owner)
         peak, total = peak_and_cost(size, cost, agents, owner)
         peaks[number], total_costs[number] = peak, total + offset

@@ -130,7 +130,9 @@ def _fill_greedily(
         for row in range(rows):
             before = filling * (load[row] - level)
             push = stiffness[row] * (_overflow(before + abs(size[row, job])) - _overflow(before))
-            score = regret[row, job] + min(_GREEDY_STIFFNESS * push, 1e300)
+            score = regret[row, job] + min(
+                _GREEDY_STIFFNESS * push, abs(size[row, job]) * (prices[row] if level < 0 else 1.0)
+            )
             choice = row if score < least else choice
             least = min(score, least)
         owner[job] = choice

@@ -128,6 +128,11 @@ class Program:
         pairs[self.rule.prior.lies] = weights[: len(self.liars)]
         return Dual(pairs, self._on_budget(weights))
 
+    def multipliers(self, dual: Dual) -> Floats:
+        """The inverse of `dual`."""
+        weights = np.append(dual.pairs[self.rule.prior.lies], dual.budget)[: self.size]
+        return weights * self.units.worth / self.units.objective
+
     def direction(self, multipliers: Floats, masses: Floats, scale: float = 1.0) -> Direction:
         """The direction whose best form minimises the Lagrangian, with every cost times `scale`."""
         prior, dual = self.rule.prior, self.dual(scale * multipliers)

@@ -101,6 +101,11 @@ class Search:
                 self.bound, self.bounding_multipliers = bound, self.scale * multipliers
         self.report()
 
+    def go_on_from(self, earlier: "Search") -> None:
+        """Try the multipliers that served a search on another sample, or with other margins."""
+        for multipliers in (earlier.bounding_multipliers, earlier.scale * earlier.best_multipliers):
+            self.probe(self.program.multipliers(earlier.program.dual(multipliers)))
+
     def report(self) -> None:
         if self.program.goal.sign:
             unit = self.program.goal.sign * self.program.units.objective

@@ -27,7 +27,7 @@ from distmech.reduction.stages import Candidate, Stages
 
 _DEFAULT_SAMPLES = 16384
 _DEFAULT_SAMPLES_IN_PYTHON = 2048
-_COMPARED_DRAWS = 32768
+_COMPARED_DRAWS = 2**18
 _PICTURED_ROWS = 8192
 _PICTURED_ROUNDS = 1000
 RISK_OF_THE_BOUND = 0.1  # of the whole risk
@@ -105,7 +105,7 @@ def solve(
 
 
 def compared_part(measured_on: Support | Draws) -> Support | Draws:
-    """The profiles for baselines and bounds: all, or the first of the draws, since they need less precision."""
+    """The profiles for baselines and bounds: the mechanism's own, but no more than they need."""
     if isinstance(measured_on, Support):
         return measured_on
     return replace(measured_on, size=min(measured_on.size, _COMPARED_DRAWS))

@@ -16,7 +16,7 @@ from distmech.reduction.monitor import Monitor
 from distmech.reduction.optimise import begin, lower_payments, optimise, refuse_budget
 from distmech.reduction.options import Method, Options
 from distmech.reduction.program import Goal
-from distmech.reduction.samples import Draws, Sample, Sobol, Support, masses_of
+from distmech.reduction.samples import Draws, Sample, Sobol, Support
 from distmech.reduction.search import Search
 
 ATTEMPTS = 5
@@ -27,6 +27,8 @@ _FEWEST_DRAWS, _MOST_DRAWS = 2**14, 2**22
 _CAUTION_BEFORE_A_CHECK, _CAUTION_BEFORE_DRAWS = 0.5, 1.5
 _WIDENING = 1.7
 _ACCEPTED_OVERFIT = 0.005
+_ROUGH_SHARE, _FEWEST_ROUGH, _ROUGH_TOLERANCE = 8, 1024, 0.003
+_DRAWS_IN_A_HURRY, _ATTEMPTS_IN_A_HURRY = 2**15, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,8 @@ class Stages:
         """Search on a sample, then weigh its directions again by their exact implicit forms."""
         whole = self._begin(Support(self.rule.prior.support), None, [])
         sample = Sobol.covering(self.rule.prior, size, self.options.seed)
-        error = sampling_error(self.rule, self._pilot(), sample)
+        honest = Lottery((whole.queries[0].direction,), np.ones(1))
+        error = sampling_error(self.rule, self._pilot(honest), sample)
         start = [*self.start, *whole.lottery()[0].directions]
         for attempt in range(3):
             self.monitor.stage("searching")
@@ -77,34 +80,59 @@ class Stages:
 
     def certify_on_draws(self, size: int, risk: float) -> Candidate:
         """Search on a sample, and bound every gain on fresh draws. If a lie may pay, widen and go on."""
-        gain, start = self._pilot(), self.start
+        search = self._rough_search(size)
+        gain = self._pilot(search.lottery()[0])
         draw_count = min(max(_DRAWS_PER_SAMPLE * size, _FEWEST_DRAWS), _MOST_DRAWS // 2)
-        candidates = []
+        sample = Sobol.covering(self.rule.prior, size, self.options.seed)
+        candidates: list[Candidate] = []
         for attempt in range(ATTEMPTS):
             share = risk / 2 ** min(attempt + 1, ATTEMPTS - 1)
-            sample = Sobol.covering(self.rule.prior, size, self.options.seed)
             draws = Draws(draw_count, self.options.seed, 1 + attempt)
-            error = _CAUTION_BEFORE_DRAWS * _WIDENING**attempt * sampling_error(self.rule, gain, sample)
-            margins = margins_for(self.rule, self.options, error + certificate_width(self.rule, gain, draws, share))
-            self.monitor.stage("searching" if attempt == 0 else f"searching with wider margins, attempt {attempt + 1}")
-            search = self._begin(sample, margins, start, refuse=attempt == 0)
-            complete = optimise(search, self.method)
-            lottery = search.lottery()[0]
+            complete = not self.monitor.expired
+            if complete:
+                self.monitor.stage(f"searching with wider margins, attempt {attempt + 1}" if attempt else "searching")
+                search = self._go_on(search, sample, self._margins(gain, sample, draws, share, attempt), attempt == 0)
+                complete = optimise(search, self.method)
+            if not complete:
+                # Out of time: weigh the forms in hand again, with margins that a short certification can confirm.
+                assert isinstance(search.forms.sample, Sobol)
+                sample, draws = search.forms.sample, replace(draws, size=min(draws.size, _DRAWS_IN_A_HURRY))
+                search = self._go_on(search, sample, self._margins(gain, sample, draws, share, attempt), False)
 
-            if self.monitor.expired:
-                draws = replace(draws, size=min(draws.size, 4 * _FEWEST_DRAWS))
             self.monitor.stage(f"certifying on {draws.size:,} fresh profiles")
+            lottery = search.lottery()[0]
             measurement = measure(self.rule, self.evaluator, lottery, draws)
             certificate = self._certificate(Behaviour.of_draws(self.rule, measurement, share))
             candidates.append(Candidate(lottery, certificate, search, draws, complete))
             if certificate.meets(self.options.epsilon, self.goal.budget):
                 return candidates[-1]
-            if self.monitor.expired:
+            if sum(not each.complete for each in candidates) == _ATTEMPTS_IN_A_HURRY:
                 break
-            gain, start, draw_count = measurement.gain, lottery.directions, min(2 * draw_count, _MOST_DRAWS)
+            gain, draw_count = measurement.gain, min(2 * draw_count, _MOST_DRAWS)
             if self.options.samples is None and attempt % 2:
-                size *= 2
-        return min(candidates, key=lambda each: (each.certificate.regret_bound, each.certificate.payments[2]))
+                sample = replace(sample, size=2 * sample.size)
+        best = min(candidates, key=lambda each: (each.certificate.regret_bound, each.certificate.payments[2]))
+        return replace(best, complete=candidates[-1].complete)
+
+    def _rough_search(self, size: int) -> Search:
+        """Most queries only find the neighbourhood of the best multipliers, and a small sample serves for that."""
+        self.monitor.stage("searching on a small sample")
+        sample = Sobol.covering(self.rule.prior, min(size, max(size // _ROUGH_SHARE, _FEWEST_ROUGH)), self.options.seed)
+        search = self._begin(sample, None, self.start, refuse=False)
+        search.tolerance = max(search.tolerance, _ROUGH_TOLERANCE)
+        optimise(search, self.method)
+        return search
+
+    def _go_on(self, earlier: Search, sample: Sobol, margins: Margins, refuse: bool) -> Search:
+        same = sample == earlier.forms.sample  # Its forms then cost nothing.
+        known = [query.direction for query in earlier.queries] if same else earlier.lottery()[0].directions
+        search = self._begin(sample, margins, known, refuse)
+        search.go_on_from(earlier)
+        return search
+
+    def _margins(self, gain: Moments, sample: Sobol, draws: Draws, risk: float, attempt: int) -> Margins:
+        error = _CAUTION_BEFORE_DRAWS * _WIDENING**attempt * sampling_error(self.rule, gain, sample)
+        return margins_for(self.rule, self.options, error + certificate_width(self.rule, gain, draws, risk))
 
     def _begin(
         self, sample: Sample, margins: Margins | None, start: Sequence[Direction], refuse: bool = True
@@ -119,11 +147,9 @@ class Stages:
             goal, start = replace(goal, budget=max(target, least + 1e-10 * abs(least))), [*start, *thrifty]
         return begin(forms, goal, self.options.tolerance, lies, start)
 
-    def _pilot(self) -> Moments:
-        """The spread of each gain under the best rule if nobody lied, from which the first margins are sized."""
-        honest = self.goal.direction(self.rule.prior, masses_of(self.rule.prior))
-        draws = Draws(_PILOT_DRAWS, self.options.seed, 0)
-        return measure(self.rule, self.evaluator, Lottery((honest,), np.ones(1)), draws).gain
+    def _pilot(self, lottery: Lottery) -> Moments:
+        """The spread of each gain, from which the first margins are sized."""
+        return measure(self.rule, self.evaluator, lottery, Draws(_PILOT_DRAWS, self.options.seed, 0)).gain
 
     def _exact_candidate(self, whole: Search, search: Search, complete: bool) -> Candidate:
         lottery, queries = whole.lottery()
