@@ -19,7 +19,7 @@ QUIET = {
 }
 # Despite its name this works on Linux, and stops Ray from replacing 127.0.0.1 with the outward address.
 LOOPBACK = {**QUIET, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
-_LONGEST_PARENT = 24  # Ray's socket paths must fit in 107 bytes, which leaves 39 for its folder.
+_LONGEST_PARENT = 20  # Ray's socket paths must fit in 107 bytes, which leaves 39 for its folder.
 
 
 @contextlib.contextmanager

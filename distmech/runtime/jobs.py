@@ -12,7 +12,7 @@ from typing import Any
 
 from distmech.errors import DistmechError, InputError, quoted
 from distmech.runtime import interpreter, isolation, parcel
-from distmech.runtime.session import PACKAGE
+from distmech.runtime.session import PACKAGE, explained
 
 _SECONDS_BETWEEN_LOOKS = 0.5
 _SECONDS_FOR_AN_ANSWER = (10, 300)  # to connect, and to go on reading
@@ -96,14 +96,11 @@ class Jobs:
         try:
             yield
         except (OSError, RuntimeError, ValueError, KeyError) as error:
-            if type(error).__name__ == "AuthenticationError":
-                cause = "put the cluster's in RAY_AUTH_TOKEN, or name its file in RAY_AUTH_TOKEN_PATH"
-                raise DistmechError(f"{self.address} refused the token, or there is none; {cause}") from None
             if job_id and "status code 404" in str(error):
                 raise InputError(
                     f"{self.address} has no job {quoted(job_id)}; `distmech jobs list` names them"
                 ) from None
-            raise DistmechError(f"the Ray dashboard at {self.address} did not answer as it should: {error}") from None
+            raise DistmechError(f"the Ray dashboard at {self.address}: {explained(error)}") from None
 
 
 def _client(address: str) -> Any:

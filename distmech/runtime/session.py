@@ -43,6 +43,15 @@ def is_loopback(host: str) -> bool:
     return bool((getattr(address, "ipv4_mapped", None) or address).is_loopback)
 
 
+def explained(error: Exception) -> str:
+    if type(error).__name__ != "AuthenticationError":
+        return str(error)
+    return (
+        "the token is missing or wrong; put the cluster's in RAY_AUTH_TOKEN, or name its file in RAY_AUTH_TOKEN_PATH "
+        "(a cluster without one needs RAY_AUTH_MODE=disabled)"
+    )
+
+
 @contextlib.contextmanager
 def connected(address: str | None, embedding: Embedding, show_logs: bool = False) -> Iterator[None]:
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
@@ -86,7 +95,7 @@ def _init(stack: contextlib.ExitStack, arguments: dict[str, Any]) -> None:
             ray.init(logging_level=logging.ERROR, **arguments)
     except Exception as error:
         failure = "Ray did not start" if arguments["address"] == "local" else f"no connection to {arguments['address']}"
-        raise DistmechError(f"{failure}: {error}") from error
+        raise DistmechError(f"{failure}: {explained(error)}") from error
 
 
 def _shut_down() -> None:

@@ -1,0 +1,36 @@
+import os
+from dataclasses import dataclass
+
+import hypothesis
+import pytest
+
+from distmech.cli import main
+from distmech.runtime import isolation
+
+os.environ.update(isolation.LOOPBACK)
+for variable in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "DISTMECH_TOKEN", "DISTMECH_SECRET"):
+    os.environ.pop(variable, None)
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@dataclass
+class Ended:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs a command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main([str(word) for word in words])
+        return Ended(ending.value.code, *capfd.readouterr())
+
+    return run
