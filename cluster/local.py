@@ -62,7 +62,8 @@ def main(nodes: int, cpus: int, dashboard_port: int, as_json: bool) -> None:
         local_cluster(nodes, cpus, dashboard_port) as found,
     ):
         instructions = (
-            f"The cluster is up. In another terminal:\n  export RAY_AUTH_TOKEN_PATH={shlex.quote(found['token_file'])}\n"
+            "The cluster is up. In another terminal:\n"
+            f"  export RAY_AUTH_TOKEN_PATH={shlex.quote(found['token_file'])}\n"
             f"  distmech submit PROBLEM -o DIR --address {found['dashboard']}\n"
             f"  distmech serve DIR --address {found['address']}"
         )

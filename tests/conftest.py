@@ -6,6 +6,8 @@ import pytest
 
 from distmech.cli import main
 from distmech.runtime import isolation
+from tests.problems import SLOW
+from tests.processes import as_json
 
 os.environ.update(isolation.LOOPBACK)
 for variable in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "DISTMECH_TOKEN", "DISTMECH_SECRET"):
@@ -34,3 +36,11 @@ def cli(capfd, tmp_path, monkeypatch):
         return Ended(ending.value.code, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def slow_solve(tmp_path_factory):
+    """The folder that an undisturbed solve without Ray leaves."""
+    folder = tmp_path_factory.mktemp("undisturbed")
+    as_json("solve", *SLOW, "-o", folder, "--workers", 0)
+    return folder

@@ -11,6 +11,8 @@ import distmech
 ROOT = Path(__file__).parents[1]
 CASES, EXAMPLES = ROOT / "tests" / "cases", ROOT / "jobs" / "examples"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
+# A sampled solve that lasts long enough to be disturbed.
+SLOW = [EXAMPLES / "large-fairness-8x32.json", "--samples", 512, "--tolerance", 0.02]
 
 
 def case(name):

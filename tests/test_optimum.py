@@ -175,7 +175,7 @@ def test_edges_have_a_defined_answer(edge, objective, cells, tmp_path):
 
 
 def test_a_method_or_oracle_that_cannot_finish_names_the_alternative():
-    with pytest.raises(distmech.InputError, match="too large for --method wso.*--method auto"):
+    with pytest.raises(distmech.InputError, match=r"too large for --method wso.*--method auto"):
         distmech.solve(case("large-makespan-10x50"), method="wso", workers=0)
-    with pytest.raises(distmech.InputError, match="exact oracle cannot finish.*--oracle auto"):
+    with pytest.raises(distmech.InputError, match=r"exact oracle cannot finish.*--oracle auto"):
         distmech.solve(case("large-makespan-10x50"), oracle="exact", workers=0)

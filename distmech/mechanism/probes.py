@@ -20,10 +20,9 @@ class Probes:
 
     @classmethod
     def of(cls, rule: Rule, lottery: Lottery) -> "Probes":
-        prior, count = rule.prior, _PROBES_OF_USERS_CODE if rule.runs_users_code else _PROBES
-        profiles = prior.first_type + np.random.default_rng(0).integers(prior.counts, size=(count, len(prior.agents)))
+        count = _PROBES_OF_USERS_CODE if rule.runs_users_code else _PROBES
         likeliest = np.argsort(-lottery.probabilities, kind="stable")
-        return _answered(rule, lottery, likeliest[np.arange(count) % len(likeliest)], profiles)
+        return _answered(rule, lottery, likeliest[np.arange(count) % len(likeliest)], rule.prior.some_profiles(count))
 
     def verify(self, rule: Rule, lottery: Lottery) -> None:
         again = _answered(rule, lottery, self.directions, self.profiles)

@@ -55,8 +55,7 @@ class SettingRule:
                 outcome = result.outcomes[number] = self._ask(instance, profile)
                 result.objective[number], result.worth[number] = self._assess(outcome, profile)
                 cost = sum(weight * result.worth[number, kind] for weight, kind in weighted)
-                scaled = promise.beta * sign * direction.objective * result.objective[number]
-                result.bounds[number] = (scaled + cost) / promise.alpha
+                result.bounds[number] = promise.bound(sign * direction.objective * result.objective[number], cost)
             return result
 
         return allocate

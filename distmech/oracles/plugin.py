@@ -47,7 +47,7 @@ class Plugin:
             with blaming(f"oracle {self.identity.name!r}", self.problem.prior, profile):
                 answers.owners[number] = self._checked(self.algorithm.function(instance))
             peak, total = peak_and_cost(size, cost, len(profile), answers.owners[number])
-            answers.bounds[number] = (promise.beta * peak + total) / promise.alpha
+            answers.bounds[number] = promise.bound(peak, total)
         return answers
 
     def _checked(self, answer: object) -> list[int]:

@@ -58,6 +58,11 @@ class Approximation:
         """The factor, 1 or more, within which the reduction's mechanism is optimal."""
         return max(self.alpha / self.beta, self.beta / self.alpha)
 
+    def bound(self, objective: float, cost: float) -> float:
+        """What an answer proves of the least objective + cost. A factor cannot tighten it, whatever the signs."""
+        scaled = self.beta * objective + cost
+        return min(scaled, scaled / self.alpha)
+
 
 class Oracle(Protocol):
     """A pure function of each profile's sizes and costs, and of the seed."""

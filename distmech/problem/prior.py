@@ -94,6 +94,10 @@ class Prior:
             choices = suggestion(name, self.types[agent])
             raise InputError(f"agent {quoted(self.agents[agent])} has no type {quoted(name)}; {choices}") from None
 
+    def some_profiles(self, count: int) -> Ints:
+        """Always the same ones, with every type equally likely."""
+        return self.first_type + np.random.default_rng(0).integers(self.counts, size=(count, len(self.agents)))
+
     def places_in(self, other: "Prior") -> Ints:
         """Each type's number in `other`, which must have the same agents and types in any order."""
         ours, theirs = ({each.names(kind): kind for kind in range(len(each.agent_of))} for each in (self, other))

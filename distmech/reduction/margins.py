@@ -42,7 +42,7 @@ def margins_for(rule: Rule, options: Options, uncertainty: Floats) -> Margins:
     if options.payments is Payments.PROPORTIONAL:
         # A share is a price only through the worth, so the error in each side's worth enters the lie too.
         lies = uncertainty + of_worth[prior.pair_report]
-    # Wider gains raise the least utilities, by about one margin for each type.
+    # The LP's utilities cover the margins. The part of a margin that ε takes off still raises the payments.
     raised = np.zeros(len(of_worth))
-    np.maximum.at(raised, prior.pair_type[prior.lies], lies[prior.lies])
+    np.maximum.at(raised, prior.pair_type[prior.lies], np.minimum(lies[prior.lies], options.epsilon))
     return Margins(np.maximum(lies - options.epsilon, 0.0), float((prior.probability * (of_worth + raised)).sum()))

@@ -22,6 +22,7 @@ from distmech.reduction.monitor import Monitor
 from distmech.reduction.optimise import choose_method
 from distmech.reduction.options import Method, Options
 from distmech.reduction.program import Goal
+from distmech.reduction.promise import broken, keeps_its_promise
 from distmech.reduction.samples import Draws, Support, masses_of
 from distmech.reduction.stages import Candidate, Stages
 
@@ -101,6 +102,8 @@ def solve(
         plan.method.value, evaluator.workers, size, len(journal), lottery_size, monitor.seconds, found.complete
     )
     summary = summarise(rule, options, found.certificate, found.measured_on, bound, baselines, effort)
+    if rule.identity.plugin and not keeps_its_promise(rule, [honest, *found.lottery.directions]):
+        summary = replace(summary, guarantee=None)
     return Solution(found.lottery, found.certificate.tariff, summary, evidence)
 
 
@@ -115,18 +118,17 @@ def _lower_bound(
     rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate, source: Support | Draws, risk: float
 ) -> Floats:
     search, unit = found.search, found.search.program.units.objective
-    bound = np.full(3, unit * search.bound if isinstance(search.forms.sample, Support) else -np.inf)
-    if not np.isfinite(bound[0]) or rule.strongest() is not rule:
-        bound = max(
-            bound, lower_bound(rule, goal, evaluator, search.dual, source, risk), key=lambda each: float(each[0])
-        )
+    # The search's own bound serves if it saw every profile, and no better oracle is at hand to give one.
+    if isinstance(search.forms.sample, Support) and rule.strongest() is rule and np.isfinite(search.bound):
+        bound = np.full(3, unit * search.bound)
+    else:
+        bound = lower_bound(rule, goal, evaluator, search.dual, source, risk)
     if (
         rule.identity.plugin
         and isinstance(source, Support)
         and bound[0] > total_of(goal, found.certificate) + 1e-6 * unit
     ):
-        promise = f"alpha {rule.approximation.alpha:g} and beta {rule.approximation.beta:g}"
-        raise OracleError(f"oracle {rule.identity.name!r} does not keep its {promise}: its own answers beat its bound")
+        raise OracleError(f"{broken(rule)}: its own answers beat its bound")
     return bound
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled://",  # Otherwise it reports that reporting is off.
+    "GRPC_VERBOSITY": "ERROR",
     "RAY_GRAFANA_HOST": "DISABLED",
     "RAY_PROMETHEUS_HOST": "disabled://",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # Under `uv run` it would upload the working folder and build an environment.

@@ -61,8 +61,6 @@ def connected(address: str | None, embedding: Embedding, show_logs: bool = False
         return
     address = cluster_address(address)
     with contextlib.ExitStack() as stack:
-        # Ray would otherwise fold log lines that differ only in their numbers.
-        stack.enter_context(isolation.environment({"RAY_DEDUP_LOGS": "0"} if show_logs else {}))
         if address:
             stack.enter_context(isolation.ray_settings(_settings_for(address)))
             # Inside a job the package is in place. Otherwise it is shipped, so that every node runs the same code.
@@ -83,7 +81,23 @@ def connected(address: str | None, embedding: Embedding, show_logs: bool = False
             }
             with isolation.environment(isolation.process_settings(folder)):
                 _init(stack, arguments)
+        if show_logs:
+            _relay_replicas_logs()
         yield
+
+
+def _relay_replicas_logs() -> None:
+    """Line for line. Ray's own relay colours them, folds similar ones, and adds the chatter of Serve's other actors."""
+    from ray._private.ray_logging import global_worker_stdstream_dispatcher as dispatcher
+
+    stream = sys.stderr
+
+    def relay(batch: dict[str, Any]) -> None:
+        if str(batch.get("actor_name")).startswith("ServeReplica"):
+            print("\n".join(batch["lines"]), file=stream, flush=True)
+
+    dispatcher.remove_handler("ray_print_logs")
+    dispatcher.add_handler("ray_print_logs", relay)
 
 
 def _init(stack: contextlib.ExitStack, arguments: dict[str, Any]) -> None:

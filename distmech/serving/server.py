@@ -1,6 +1,7 @@
 """Deploys the application, and takes it down again. On another's cluster it touches nothing else."""
 
 import contextlib
+import io
 import logging
 import secrets
 import socket
@@ -116,7 +117,8 @@ def _joining(running: Any, site: Site, bundle: Bundle) -> Site:
 def _take_down(name: str, ours: bool) -> None:
     from ray import serve
 
-    with uninterrupted(), contextlib.suppress(Exception):  # The cluster may be gone.
+    # The cluster may be gone. If it is not, Ray prints the controller's orderly end as a failure.
+    with uninterrupted(), contextlib.suppress(Exception), contextlib.redirect_stdout(io.StringIO()):
         serve.delete(name)
         if ours and not serve.status().applications:
             serve.shutdown()
