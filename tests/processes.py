@@ -13,7 +13,7 @@ import psutil
 from tests.problems import ROOT
 
 COMMAND = [sys.executable, "-m", "distmech"]
-PATIENCE = 240
+PATIENCE = 120
 
 
 def distmech(*words, env=None, cwd=None, prefix=()):

@@ -49,7 +49,8 @@ def test_a_failed_job_shows_its_cause_which_is_in_shipped_code(jobs, tmp_path):
         "import ray\ndef check():\n    assert not ray.is_initialized(), 'only on the cluster'\n"
     )
     (tmp_path / "mine.py").write_text(
-        "import distmech, helper\noracle = distmech.Algorithm(lambda _: helper.check() or [0, 0, 0], beta=0.01, name='mine')"
+        "import distmech, helper\n"
+        "oracle = distmech.Algorithm(lambda _: helper.check() or [0, 0, 0], beta=0.01, name='mine')"
     )
     ended = jobs("submit", CASES / "makespan-2x3.json", "--oracle", "mine:oracle", "-o", "never")
     assert ended.returncode == 2

@@ -43,7 +43,8 @@ def test_the_default_solve_uses_actors_and_stays_on_loopback(tmp_path):
         f"import os, sys; [os.environ.pop(name) for name in {list(isolation.LOOPBACK)}]; import ray, distmech\n"
         "before = dict(os.environ)\n"
         "mechanism = distmech.solve(distmech.read_problem(sys.argv[1]))\n"
-        "assert not ray.is_initialized() and not {'HOME', 'RAY_AUTH_TOKEN'} & {name for name, _ in os.environ.items() ^ before.items()}\n"
+        "assert not ray.is_initialized()\n"
+        "assert not {'HOME', 'RAY_AUTH_TOKEN'} & {name for name, _ in os.environ.items() ^ before.items()}\n"
         "print(mechanism.summary.workers, mechanism.summary.value)"
     )
     ended = subprocess.run(
