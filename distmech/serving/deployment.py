@@ -2,6 +2,7 @@
 
 import logging
 from typing import Any
+from urllib.parse import quote
 
 from fastapi import FastAPI
 from ray import cloudpickle, serve
@@ -31,8 +32,9 @@ class Mechanisms:
         return web_app(self._bundle, self._measure)
 
     def _measure(self, name: str, rounds: int, seconds: float) -> None:
-        self._rounds.inc(rounds, {"mechanism": name})
-        self._seconds.observe(seconds, {"mechanism": name})
+        tags = {"mechanism": quote(name)}  # Ray takes only ASCII.
+        self._rounds.inc(rounds, tags)
+        self._seconds.observe(seconds, tags)
 
 
 def application(bundle: Bundle, replicas: int) -> Any:

@@ -91,12 +91,15 @@ async def _body(request: Request, dealer: Dealer, usual_limit: int) -> bytes:
     limit = max(usual_limit, _BYTES_OF_A_NUMBER * len(rule.jobs) * len(rule.prior.agents))
     stated, body = request.headers.get("content-length", ""), bytearray()
     if not (stated.isdecimal() and int(stated) > limit):
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > limit:
-                break
-        else:
-            return bytes(body)
+        try:
+            async for chunk in request.stream():
+                body += chunk
+                if len(body) > limit:
+                    break
+            else:
+                return bytes(body)
+        except Exception:  # A caller who leaves shows as Starlette's error or as Ray's.
+            raise RefusalError(400, "the body was cut off") from None
     raise RefusalError(413, f"the body is too large: the limit is {limit:,} bytes")
 
 
