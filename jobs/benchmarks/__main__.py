@@ -1,0 +1,26 @@
+"""Runs the benchmarks named, or all of them: python -m jobs.benchmarks [NAME...]"""
+
+import sys
+
+from jobs.benchmarks import oracles, scaling, serving, solves
+
+BENCHMARKS = {
+    "oracles": oracles.run,
+    "explicit-lp": solves.against_the_explicit_lp,
+    "queries": solves.queries,
+    "calibration": solves.calibration,
+    "start-up": solves.start_up,
+    "large": solves.large,
+    "samples": scaling.samples,
+    "actors": scaling.actors,
+    "growth": scaling.growth,
+    "largest": scaling.largest,
+    "serving": serving.run,
+}
+
+if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+    sys.exit(f"unknown benchmark {unknown.pop()!r}; the choices are {', '.join(BENCHMARKS)}")
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"\n{name}", flush=True)
+    for line in BENCHMARKS[name]():
+        print(f"  {line}", flush=True)

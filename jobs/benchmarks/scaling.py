@@ -1,0 +1,81 @@
+"""How a direction's cost grows with the samples, the actors and the problem."""
+
+import functools
+import tracemalloc
+from collections.abc import Iterator
+
+import numpy as np
+import psutil
+
+import distmech
+from distmech.api.solving import Solve
+from distmech.arrays import Floats
+from distmech.mechanism.binding import rule_for
+from distmech.mechanism.rule import Direction, Rule
+from distmech.reduction.evaluator import Evaluator, InProcess, Task
+from distmech.reduction.implicit_forms import FormTask
+from distmech.reduction.monitor import Monitor
+from distmech.reduction.options import Options
+from distmech.reduction.samples import Sobol
+from distmech.runtime.placement import Placement
+from distmech.runtime.session import Embedding, connected
+from jobs.benchmarks.timing import timed
+from tests.problems import case, random_problem
+
+
+def _seconds_a_direction(rule: Rule, evaluator: Evaluator, count: int, repeats: int = 2) -> float:
+    task = FormTask(Sobol(count, 0), Direction(1.0, np.zeros(len(rule.prior.pair_type))))
+    return timed(lambda: evaluator.total(task), repeats)[0]
+
+
+def samples() -> Iterator[str]:
+    rule, driver = rule_for(case("large-makespan-10x50"), "auto"), psutil.Process()
+    with Placement(2).evaluator(rule, Monitor()) as pool:
+        yield f"a round trip to the actors: {1e3 * _seconds_a_direction(rule, pool, 32, 20):.1f} ms"
+        for count in (10**4, 10**5, 10**6):
+            seconds = _seconds_a_direction(rule, pool, count, 1 if count == 10**6 else 2)
+            workers = [each for each in driver.children(recursive=True) if each.name().startswith("ray::Worker")]
+            actor = max(each.memory_info().rss for each in workers)
+            memory = f"driver {driver.memory_info().rss >> 20} MB, actor {actor >> 20} MB"
+            yield f"{count:,} samples: {seconds:.2f} s a direction, {1e6 * seconds / count:.0f} µs a sample; {memory}"
+
+
+class _Stopwatch:
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator, self.workers, self.seconds = evaluator, evaluator.workers, 0.0
+
+    def total(self, task: Task) -> Floats:
+        seconds, total = timed(lambda: self._evaluator.total(task))
+        self.seconds += seconds
+        return total
+
+
+def actors() -> Iterator[str]:
+    rule, seconds = rule_for(case("large-makespan-10x50"), "auto"), []
+    with connected(None, Embedding(cpus=2)):
+        for workers in (1, 2):
+            with Placement(workers).evaluator(rule, Monitor()) as pool:
+                seconds.append(_seconds_a_direction(rule, pool, 8192, repeats=5))
+        yield f"one actor {seconds[0]:.2f} s, two {seconds[1]:.2f} s: {seconds[0] / seconds[1]:.2f}×"
+        rule = rule_for(random_problem(0, "fairness", agents=5, jobs=6, types=10), "auto")
+        with Placement(2).evaluator(rule, Monitor()) as pool:
+            watch = _Stopwatch(pool)
+            whole, _ = timed(lambda: Solve(rule, Options(samples=65536, tolerance=0.02), None).run_on(watch, Monitor()))
+        yield f"the driver's share of a {whole:.0f} s solve on 65,536 samples: {1 - watch.seconds / whole:.1%}"
+
+
+def growth() -> Iterator[str]:
+    for shape in ((10, 50, 5), (20, 50, 5), (10, 100, 5), (10, 50, 10), (30, 300, 10)):
+        rule = rule_for(random_problem(0, "makespan", *shape), "auto")
+        direction = functools.partial(_seconds_a_direction, rule, InProcess(rule), 2048)
+        seconds = direction()
+        tracemalloc.start()
+        direction(1)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        yield f"{'×'.join(map(str, shape))}: {1e6 * seconds / 2048:.0f} µs a sample, {peak / 2**20:.1f} MB of scratch"
+
+
+def largest() -> Iterator[str]:
+    seconds, mechanism = timed(lambda: distmech.solve(random_problem(0, "makespan", 30, 300, 10), time_limit=600))
+    yield f"30×300×10: {mechanism.summary.status}, ratio {mechanism.summary.ratio:.3f}, {seconds:.0f} s"
