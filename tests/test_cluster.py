@@ -1,5 +1,6 @@
 """A real two-node cluster on loopback. The last test takes a node away."""
 
+import contextlib
 import json
 import sys
 
@@ -155,7 +156,10 @@ def test_a_lost_node_costs_time_only(cluster, tmp_path, slow_solve):
     words = ["solve", *SLOW, "-o", tmp_path / "m", "--address", cluster.address]
     with Running(tmp_path, [*COMMAND, *words], cluster.env) as solve:
         solve.until(lambda: any((tmp_path / "m").glob("implicit_forms/*.parquet")))
-        psutil.Process(cluster.raylets[1]).kill()
+        raylet = psutil.Process(cluster.raylets[1])
+        for process in [raylet, *raylet.children(recursive=True)]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
         assert solve.status() == 0, solve.err
     assert "2 workers on 2 nodes" in solve.err
     assert "a worker was lost" in solve.err

@@ -16,7 +16,7 @@ from distmech.serving.routes import web_app
 from tests.problems import first_reports, solved
 from tests.processes import COMMAND, Running, alive, free_port, wait_for
 
-TOKEN, SECRET = "sesame-0123", "pepper-4567"
+TOKEN, SECRET, RAY_TOKEN = "sesame-0123", "pepper-4567", "scraper-89ab"
 REPORTS = {"agent-1": "type-1", "agent-2": "type-3"}
 RUN, BATCH = "/mechanisms/goods/run", "/mechanisms/goods/batch"
 
@@ -45,7 +45,7 @@ def server(folders, tmp_path_factory):
         8,
         "--json",
     ]
-    secrets = {"DISTMECH_TOKEN": TOKEN, "DISTMECH_SECRET": SECRET}
+    secrets = {"DISTMECH_TOKEN": TOKEN, "DISTMECH_SECRET": SECRET, "RAY_AUTH_TOKEN": RAY_TOKEN}
     with Running(tmp_path_factory.mktemp("server"), [*COMMAND, *words], secrets) as server:
         server.url, server.metrics_port = server.first_json()["url"], metrics_port
         yield server
@@ -172,9 +172,8 @@ def test_each_round_is_logged_without_secrets_and_counted(client, server):
     server.until(lambda: "logged-2" in server.err)
     assert [json.loads(line)["round"] for line in server.err.splitlines() if "logged-" in line] == ids
     assert not any(secret in server.err + server.out for secret in (TOKEN, SECRET, "type-3"))
-    wait_for(
-        lambda: "ray_distmech_rounds" in httpx.get(f"http://127.0.0.1:{server.metrics_port}", trust_env=False).text
-    )
+    metrics, header = f"http://127.0.0.1:{server.metrics_port}", {"Authorization": f"Bearer {RAY_TOKEN}"}
+    wait_for(lambda: "ray_distmech_rounds_total" in client.get(metrics, headers=header).text)
 
 
 def test_nothing_listens_beyond_loopback(server):

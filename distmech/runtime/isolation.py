@@ -61,7 +61,8 @@ def private_folder() -> Iterator[Path]:
 
 def cluster_settings() -> dict[str, str]:
     """For a new cluster. The token also guards the ports that Ray opens on every interface regardless."""
-    return {**LOOPBACK, "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    token = os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32)
+    return {**LOOPBACK, "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}
 
 
 def process_settings(folder: Path) -> dict[str, str]:

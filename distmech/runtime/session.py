@@ -73,9 +73,7 @@ def connected(address: str | None, embedding: Embedding, show_logs: bool = False
                 "address": "local",
                 "num_cpus": embedding.cpus,
                 "num_gpus": 0,
-                # Without its dashboard Ray collects no metrics.
-                "include_dashboard": embedding.metrics_port is not None,
-                "dashboard_port": 0,
+                "include_dashboard": False,
                 "object_store_memory": _OBJECT_STORE_BYTES,
                 "log_to_driver": show_logs,
                 "_temp_dir": str(folder),

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import logging
+import os
 import secrets
 import socket
 from collections.abc import Iterator
@@ -45,6 +46,8 @@ def serving(
     if cluster_address(address) is None:
         site = _with_free_port(site)
         if metrics_port:
+            if not os.environ.get("RAY_AUTH_TOKEN"):
+                raise InputError("Ray's metrics need a bearer token, so --metrics-port needs RAY_AUTH_TOKEN to be set")
             _with_free_port(Site(port=metrics_port))
     elif metrics_port:
         raise InputError("--metrics-port is for an embedded Ray; a cluster exports its metrics on ports of its own")

@@ -77,5 +77,6 @@ def growth() -> Iterator[str]:
 
 
 def largest() -> Iterator[str]:
-    seconds, mechanism = timed(lambda: distmech.solve(random_problem(0, "makespan", 30, 300, 10), time_limit=600))
-    yield f"30×300×10: {mechanism.summary.status}, ratio {mechanism.summary.ratio:.3f}, {seconds:.0f} s"
+    problem = random_problem(0, "makespan", 30, 300, 10)
+    seconds, mechanism = timed(lambda: distmech.solve(problem, samples=2048, time_limit=600))
+    yield f"30×300×10, 2,048 samples: {mechanism.summary.status}, ratio {mechanism.summary.ratio:.3f}, {seconds:.0f} s"
