@@ -157,6 +157,7 @@ FAULTS = [
         "row 2, column 'job': '1.234' may mean 1.234 or 1234; give the decimal",
     ),
     (CLEAN.splitlines()[0], "no rows under the header"),
+    (CLEAN.replace("east", "éàst").encode() + b"\xeb", "line 5 is not valid utf-8"),
     ("", "the file is empty"),
     (b"PK\x03\x04 and no more", "not a readable xlsx"),
     (b"PAR1 and no more", "not a readable Parquet"),

@@ -96,3 +96,8 @@ def test_a_fault_in_a_log_is_named(cli, log, message):
     assert ended.status == 2
     assert message in ended.err
     assert not Path("fit.json").exists()
+
+
+def test_names_that_look_alike_are_pointed_out(cli):
+    Path("log.csv").write_text("machine,task,seconds\neast,t,1\nEAST,t,2")
+    assert "'east' and 'EAST' look alike" in cli("fit", "log.csv", "-o", "fit.json", *COLUMNS).err

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from distmech.arrays import Floats, Ints
-from distmech.errors import InputError, counted, located, note
+from distmech.errors import InputError, counted, located, note, quoted
 from distmech.limits import check_size
 from distmech.problem.prior import checked_number
 from distmech.tables.numerals import Numerals
 from distmech.tables.reader import read_table
-from distmech.tables.sheet import Cell, as_name
+from distmech.tables.sheet import Cell, as_name, folded
 from distmech.tables.text import read_bytes
 
 _NO_TIME = {"", "-", "–", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -60,8 +60,13 @@ def read_log(paths: Sequence[str], columns: Columns, encoding: str | None = None
     check_size("cells", len(agents) * len(jobs))
     if skipped:
         note(f"{counted(skipped, 'row')} had no time, and {'was' if skipped == 1 else 'were'} left out")
+    job_names = [" / ".join(job) for job in jobs]
+    for names in (agents, job_names):
+        first: dict[str, str] = {}
+        for name in [name for name in names if first.setdefault(folded(name), name) != name][:1]:
+            note(f"{quoted(first[folded(name)])} and {quoted(name)} look alike, but are taken as two names")
     agent_of, job_of, round_of = np.array(numbers).T
-    return Log(list(agents), [" / ".join(job) for job in jobs], agent_of, job_of, round_of, np.array(times), skipped)
+    return Log(list(agents), job_names, agent_of, job_of, round_of, np.array(times), skipped)
 
 
 def _measurements(

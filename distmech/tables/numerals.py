@@ -8,6 +8,7 @@ from distmech.tables.sheet import Cell
 
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _CURRENCY = re.compile(r"^(-?)[$€£¥₹]\s*|\s*[$€£¥₹]$")
+_FRACTION = re.compile(r"[\d.,]+ */ *[\d.,]+")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -52,7 +53,7 @@ class Numerals:
             text = cell[:-1].strip()
             percent = float(text.replace(",", ".")) if _AMBIGUOUS.fullmatch(text) else self.number(text)
             return float(f"{percent:.15g}e-2") if 1e-4 <= percent < 1e15 else percent / 100
-        if isinstance(cell, str) and cell.count("/") == 1 and all(map(str.strip, cell.split("/"))):
+        if isinstance(cell, str) and _FRACTION.fullmatch(cell):
             above, below = (self.number(part.strip()) for part in cell.split("/"))
             if not below:
                 raise InputError(f"{quoted(cell)} divides by zero")

@@ -59,6 +59,9 @@ def _guess(data: bytes, source: str) -> str:
     except UnicodeDecodeError:
         if b"\x00" in data:
             return "latin-1"
+        loose = data.decode("utf-8", "replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", loose[: 2**20])) > 2 * loose.count("\ufffd"):
+            return "utf-8"  # It is UTF-8 with a stray byte, whose line the error will name.
         page = _code_page(data)
         note(f"{source} is not UTF-8, and was read as {page}; if names look wrong, give --encoding")
         return page
