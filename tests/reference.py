@@ -33,7 +33,7 @@ def _score(objective, sign, loads):
     return scores.get(objective, np.zeros(loads.shape[:-1]))
 
 
-def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True):
+def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True, time_limit=np.inf):
     """The optimum of one LP over every profile and assignment, payment term included; None if it is infeasible.
 
     Its variables are the chance of each assignment in each profile, each type's chance of each job, and its payment.
@@ -82,7 +82,10 @@ def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True):
         A_eq=equalities,
         b_eq=np.append(np.ones(len(profiles)), np.zeros(shares)),
         bounds=np.repeat([[0, np.inf], [-np.inf, np.inf]], [lotteries.shape[1] + shares, types], axis=0),
+        options={"time_limit": time_limit},
     )
+    if result.status == 1:
+        raise TimeoutError
     assert result.status in (0, 2), result.message
     return direction * result.fun if result.status == 0 else None
 

@@ -61,9 +61,9 @@ def read_log(paths: Sequence[str], columns: Columns, encoding: str | None = None
     if skipped:
         note(f"{counted(skipped, 'row')} had no time, and {'was' if skipped == 1 else 'were'} left out")
     job_names = [" / ".join(job) for job in jobs]
-    for names in (agents, job_names):
+    for known in (list(agents), job_names):
         first: dict[str, str] = {}
-        for name in [name for name in names if first.setdefault(folded(name), name) != name][:1]:
+        for name in [name for name in known if first.setdefault(folded(name), name) != name][:1]:
             note(f"{quoted(first[folded(name)])} and {quoted(name)} look alike, but are taken as two names")
     agent_of, job_of, round_of = np.array(numbers).T
     return Log(list(agents), job_names, agent_of, job_of, round_of, np.array(times), skipped)

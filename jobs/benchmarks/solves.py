@@ -14,7 +14,7 @@ from tests.calibration import broken_bounds, solve_by_sampling
 from tests.problems import CASES, EXPECTED, case, random_problem
 from tests.reference import explicit_lp
 
-SEEDS = 200
+SEEDS, LP_SECONDS = 200, 60
 
 
 def against_the_explicit_lp() -> Iterator[str]:
@@ -22,8 +22,11 @@ def against_the_explicit_lp() -> Iterator[str]:
     ours, mechanism = timed(lambda: distmech.solve(problem, workers=0), repeats=3)
     summary = mechanism.summary
     yield f"distmech: {summary.value:.4f} in {ours:.2f} s; {summary.if_nobody_lied.value:.4f} if nobody lied"
-    theirs, optimum = timed(lambda: explicit_lp(problem))
-    yield f"explicit LP: {optimum:.4f} in {theirs:.0f} s, {theirs / ours:.0f}× as long"
+    try:
+        theirs, optimum = timed(lambda: explicit_lp(problem, time_limit=LP_SECONDS))
+        yield f"explicit LP: {optimum:.4f} in {theirs:.0f} s, {theirs / ours:.0f}× as long"
+    except TimeoutError:
+        yield f"explicit LP: unsolved after {LP_SECONDS} s in HiGHS, over {LP_SECONDS / ours:.0f}× as long"
 
 
 def queries() -> Iterator[str]:
