@@ -22,7 +22,6 @@ spec:
               env:
                 - {name: RAY_SERVE_RUN_USER_CODE_IN_SEPARATE_THREAD, value: "0"}
                 - {name: RAY_SERVE_RUN_ROUTER_IN_SEPARATE_LOOP, value: "0"}
-                - {name: RAY_SERVE_USE_GRPC_BY_DEFAULT, value: "1"}
               resources: {limits: {cpu: "2", memory: 4Gi}}
     workerGroupSpecs:
       - {groupName: workers, replicas: 1, minReplicas: 1, maxReplicas: 1, template: *pod}

@@ -15,11 +15,10 @@ from distmech.runtime.session import Embedding, cluster_address, connected, is_l
 from distmech.runtime.signals import uninterrupted
 from distmech.serving.bundle import TOKEN_VARIABLE, Bundle
 
-# By default each request crosses two extra threads, and goes as Ray actor calls. docs/benchmarks.md has the cost.
+# By default each request crosses two extra threads. docs/benchmarks.md has the cost.
 SERVE_SETTINGS = {
     "RAY_SERVE_RUN_USER_CODE_IN_SEPARATE_THREAD": "0",
     "RAY_SERVE_RUN_ROUTER_IN_SEPARATE_LOOP": "0",
-    "RAY_SERVE_USE_GRPC_BY_DEFAULT": "1",
     "RAY_SERVE_FREEZE_GC_ON_STARTUP": "1",
 }
 
