@@ -5,7 +5,6 @@ import json
 import logging
 import os
 import shlex
-import signal
 import socket
 import time
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from typing import Any
 import click
 
 from distmech.runtime import isolation
-from distmech.runtime.signals import on_stop, uninterrupted
+from distmech.runtime.signals import uninterrupted, until_stopped
 
 
 @contextlib.contextmanager
@@ -56,11 +55,7 @@ def main(nodes: int, cpus: int, dashboard_port: int, as_json: bool) -> None:
         raise click.ClickException(
             f"port {dashboard_port} is not free; choose another with --dashboard-port"
         ) from error
-    with (
-        on_stop(lambda number: signal.default_int_handler(number, None)),
-        contextlib.suppress(KeyboardInterrupt),
-        local_cluster(nodes, cpus, dashboard_port) as found,
-    ):
+    with until_stopped(), local_cluster(nodes, cpus, dashboard_port) as found:
         instructions = (
             "The cluster is up. In another terminal:\n"
             f"  export RAY_AUTH_TOKEN_PATH={shlex.quote(found['token_file'])}\n"

@@ -34,18 +34,20 @@ def _compile(function: Function, counts_references: bool) -> Function:
 
 
 @contextlib.contextmanager
-def announcing(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` whenever a kernel has to be compiled within the block."""
+def announcing(announce: Callable[[str], None]) -> Iterator[None]:
+    """Say so, once, if a kernel has to be compiled within the block."""
     with event.install_listener("numba:compile", _Announcer(announce)):
         yield
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    def __init__(self, announce: Callable[[], None]) -> None:
-        self._announce = announce
+    def __init__(self, announce: Callable[[str], None]) -> None:
+        self._announce, self._announced = announce, False
 
     def on_start(self, _: object) -> None:
-        self._announce()
+        if not self._announced:
+            self._announced = True
+            self._announce("compiling kernels, which only a first run needs")
 
     def on_end(self, _: object) -> None:
         pass

@@ -22,6 +22,7 @@ from distmech.reduction.evaluator import Evaluator
 from distmech.reduction.implicit_forms import Journal
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.options import Options
+from distmech.reduction.warm_up import warm_up
 from distmech.runtime.placement import Placement
 
 
@@ -36,13 +37,13 @@ class Solve:
     """Making one refuses whatever can be refused before a worker starts."""
 
     def __init__(self, rule: Rule, options: Options, output: Output | None) -> None:
-        solver.Plan.of(rule, options)
+        self._plan = solver.Plan.of(rule, options)
         self._rule, self._options, self._output = rule, options, output
         self._origin = origin_of(rule, options)
         self._checkpoint = output and Checkpoint(output.folder, self._origin, output.resume, output.force)
 
     def run(self, placement: Placement, monitor: Monitor) -> Runner:
-        solver.warm_up(self._rule, monitor)
+        warm_up(self._rule, self._plan.method, monitor)
         with placement.evaluator(self._rule, monitor) as evaluator:
             return self.run_on(evaluator, monitor)
 

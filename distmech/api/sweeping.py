@@ -12,6 +12,7 @@ from distmech.mechanism.summary import Status, Summary
 from distmech.reduction import solver
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.options import Options
+from distmech.reduction.warm_up import warm_up
 from distmech.report.sweep_page import sweep_html
 from distmech.runtime.placement import Placement
 from distmech.tables.writer import table_bytes
@@ -36,10 +37,9 @@ def sweep(
     if not counts:
         raise InputError("a sweep needs at least one sample count")
     each = [replace(options, samples=count) for count in counts]
-    for asked in each:
-        solver.Plan.of(rule, asked)
+    plans = [solver.Plan.of(rule, asked) for asked in each]
     store.check_free(output.folder, output.force or output.resume)
-    solver.warm_up(rule, monitor)
+    warm_up(rule, plans[0].method, monitor)
     summaries: list[Summary] = []
     start: Sequence[Direction] = ()
     with placement.evaluator(rule, monitor) as evaluator:

@@ -1,7 +1,6 @@
 """`serve`."""
 
 import contextlib
-import signal
 import time
 from urllib.parse import quote
 
@@ -42,15 +41,13 @@ def serve(
 
     DISTMECH_TOKEN is the bearer token. DISTMECH_SECRET keeps each round's draw the same from one start to the next.
     """
-    from distmech.runtime.signals import on_stop
+    from distmech.compiled import announcing
+    from distmech.runtime.signals import until_stopped
     from distmech.serving.bundle import bundle_of
     from distmech.serving.server import Site, serving
 
-    def stop(number: int) -> None:
-        signal.default_int_handler(number, None)
-
-    with on_stop(stop), contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
-        with console.stdout_reserved():
+    with until_stopped(), contextlib.ExitStack() as stack:
+        with console.stdout_reserved(), announcing(console.tell):
             bundle = bundle_of(folders, oracle, setting, max_pending)
             console.tell("starting Ray Serve")
             url = stack.enter_context(serving(bundle, Site(host, port, route_prefix), replicas, address, metrics_port))

@@ -37,6 +37,7 @@ def run(
 ) -> None:
     """Draw an assignment and payments for the agents' reports."""
     from distmech.api.loading import load
+    from distmech.compiled import announcing
     from distmech.mechanism import batches
     from distmech.mechanism.mechanism import runner_of, uniform_draws
     from distmech.tables import writer
@@ -45,7 +46,7 @@ def run(
         raise InputError("give either --report for each agent or --reports, not both")
     if output:
         writer.check_free(output, force)
-    with console.stdout_reserved():
+    with console.stdout_reserved(), announcing(console.tell):
         runner = runner_of(load(folder, oracle=oracle, setting=setting))
         if table:
             ids, profiles = batches.read_rounds(runner.rule, table, encoding)
@@ -107,10 +108,11 @@ def audit(
     """Measure a mechanism afresh, and fail if a lie is shown to pay."""
     import distmech
     from distmech.cli import findings, progress
+    from distmech.compiled import announcing
     from distmech.oracles.importing import imported
     from distmech.report.verdict import lie_pays
 
-    with progress.shown() as listener:
+    with progress.shown() as listener, announcing(console.tell):
         mechanism = distmech.load(folder, oracle=oracle, setting=setting)
         own = mechanism.problem
         other: distmech.Problem | distmech.Setting | None = None

@@ -9,7 +9,7 @@ from distmech.arrays import Floats
 from distmech.errors import InputError, quoted
 from distmech.mechanism import store
 from distmech.mechanism.folder import Folder, Location
-from distmech.mechanism.runner import Outcome, Reports, Runner
+from distmech.mechanism.runner import Outcome, Reports, Runner, as_uniform
 from distmech.mechanism.summary import Summary
 from distmech.problem.additive import Problem
 from distmech.problem.setting import Setting
@@ -63,5 +63,4 @@ def uniform_draws(count: int, seed: int | None) -> Floats:
     if seed is not None and (isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0):
         raise InputError(f"seed must be a whole number of 0 or more, not {quoted(seed)}")
     # numpy promises to keep a bit generator's raw stream, but not what its distributions make of it.
-    bits = np.random.PCG64(secrets.randbits(128) if seed is None else seed).random_raw(count)
-    return (bits >> np.uint64(11)) / 2.0**53
+    return as_uniform(np.random.PCG64(secrets.randbits(128) if seed is None else seed).random_raw(count))

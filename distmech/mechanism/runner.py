@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, listed, quoted, suggestion
@@ -105,3 +106,8 @@ class Runner:
             )
             for each, paid, load in zip(allocations.outcomes, payments, loads, strict=True)
         ]
+
+
+def as_uniform(bits: NDArray[np.uint64]) -> Floats:
+    """A draw from [0, 1) for each 64 random bits."""
+    return (bits >> np.uint64(11)) / 2.0**53

@@ -8,9 +8,11 @@ from distmech.errors import InputError, quoted, suggestion
 from distmech.oracles.asadpour_saberi import AsadpourSaberi
 from distmech.oracles.bezakova_dani import BezakovaDani
 from distmech.oracles.greedy import Greedy
+from distmech.oracles.lanes import LANES
 from distmech.oracles.protocol import Batch, Identity, Oracle
 from distmech.oracles.search import Exact, LocalSearch
 from distmech.oracles.shmoys_tardos import ShmoysTardos
+from distmech.oracles.slots import MOST_DEPARTURES
 from distmech.problem.additive import Problem
 from distmech.problem.objective import Objective
 
@@ -82,6 +84,6 @@ def _effort(problem: Problem) -> int:
     It depends on the problem alone, so that more samples never mean a weaker search.
     """
     agents, jobs = len(problem.agents), len(problem.jobs)
-    microseconds_a_step = 0.4 + 0.0025 * jobs * min(jobs / agents, 20)
-    affordable = 1e6 / (min(problem.prior.support, 16384) * microseconds_a_step)
+    microseconds_a_step = 0.15 + 0.002 * min(jobs / agents, MOST_DEPARTURES) * (agents + jobs / LANES)
+    affordable = 1e6 / (min(problem.prior.support, 65536) * microseconds_a_step)
     return int(min(max(affordable, 20 + jobs // 2), 200 * jobs, 50_000))

@@ -14,17 +14,15 @@ from distmech.compiled import kernel, kernel_in_place
 
 _FIRST_STEP = 0.25
 _MEMORY = 0.5
-_SCATTER = 1.0
 
 
 @kernel
 def find_prices(size: Floats, cost: Floats, slopes: Floats, rounds: int, best_prices: Floats) -> tuple[float, float]:
     """Fill `best_prices`. Returns their bound, and an estimate of the fractional peak."""
-    agents, jobs = slopes.shape[1], size.shape[1]
-    slope, scatter = slopes[0], slopes[1]
+    agents, jobs = len(slopes), size.shape[1]
     prices, scale = np.zeros(len(size)), _speeds(size, cost, agents)
     for agent in range(agents):
-        prices[agent] = -slope[agent]
+        prices[agent] = -slopes[agent, 0]
     _project(prices, scale, agents)
     cheapest = np.empty(jobs)
     owner = np.zeros(jobs, np.int64)
@@ -50,26 +48,28 @@ def find_prices(size: Floats, cost: Floats, slopes: Floats, rounds: int, best_pr
             excess = 2.0 * (load[agent] - level) / spread if spread > 0 else 0.0
             drift[agent] = _MEMORY * drift[agent] + (1.0 - _MEMORY) * excess
             change = step * drift[agent]
-            scale[agent] = min(abs(prices[agent] + slope[agent]) + scatter[agent], 1.0) + 1e-12
+            scale[agent] = min(abs(prices[agent] + slopes[agent, 0]) + slopes[agent, 1], 1.0) + 1e-12
             prices[agent] += scale[agent] * (change if change > 0 else change / (1.0 - change))
         _project(prices, scale, agents)
         step *= decay
     return best_bound, best_level
 
 
-@kernel_in_place
-def fit_slopes(size: Floats, cost: Floats, slopes: Floats) -> None:
-    """Fill `slopes` with each agent's least-squares cost per unit of size, and below that the scatter about it."""
-    for agent in range(slopes.shape[1]):
+@kernel
+def fit_slopes(size: Floats, cost: Floats) -> Floats:
+    """For each row its least-squares cost per unit of size, and the scatter about that."""
+    slopes = np.zeros((len(size), 2))
+    for row in range(len(size)):
         sizes = products = costs = 0.0
         for job in range(size.shape[1]):
-            if abs(cost[agent, job]) < 1e150:
-                sizes += size[agent, job] * size[agent, job]
-                products += size[agent, job] * cost[agent, job]
-                costs += cost[agent, job] * cost[agent, job]
-        slope = min(max(products / sizes, -1e3), 1e3) if sizes > 0 else 0.0
-        slopes[0, agent] = slope
-        slopes[1, agent] = _SCATTER * np.sqrt(max(costs / sizes - slope * slope, 0.0)) if sizes > 0 else 0.0
+            if abs(cost[row, job]) < 1e150:
+                sizes += size[row, job] * size[row, job]
+                products += size[row, job] * cost[row, job]
+                costs += cost[row, job] * cost[row, job]
+        if sizes > 0:
+            slope = slopes[row, 0] = min(max(products / sizes, -1e3), 1e3)
+            slopes[row, 1] = np.sqrt(max(costs / sizes - slope * slope, 0.0))
+    return slopes
 
 
 @kernel_in_place

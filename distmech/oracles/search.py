@@ -23,12 +23,15 @@ from distmech.oracles.protocol import (
 
 _UNLIMITED = 2**62
 _ROUNDING = 1e-12
+_FEW_JOBS = 16  # Up to here, the search tree gains nothing from a better start.
 
 
 class Work(NamedTuple):
+    """numba does not compile a part that is None, which spares a first run several seconds."""
+
     price_rounds: int
-    tabu_steps: int
-    nodes: int
+    tabu_steps: int | None
+    nodes: int | None
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Exact:
 
     def _work(self, batch: Batch, nodes: int) -> Work:
         jobs = batch.sizes.shape[1]
-        return Work(max(6, min(jobs, 100)), min(jobs * jobs // 10, 1000), nodes)
+        return Work(max(6, min(jobs, 100)), min(jobs * jobs // 10, 1000) if jobs > _FEW_JOBS else None, nodes)
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,8 @@ class LocalSearch:
     def solve(self, batch: Batch) -> Answers:
         agents, jobs = batch.profiles.shape[1], batch.sizes.shape[1]
         # A search tree ends in time only on small instances; on the others the steps are better spent.
-        nodes = 10 * self.effort if agents * jobs <= 200 and self.effort >= 100 else 0
-        answers, peaks, costs = _search(batch, Work(min(10 + self.effort // 8, 500), self.effort, nodes))
+        nodes = 3 * self.effort if agents * jobs <= 200 and self.effort >= 300 else None
+        answers, peaks, costs = _search(batch, Work(min(6 + self.effort // 12, 500), self.effort, nodes))
         doubtful = np.flatnonzero(~self._certified(peaks, costs, answers.bounds))
         if len(doubtful):
             rounded = self.rounding.solve(replace(batch, profiles=batch.profiles[doubtful]))
@@ -97,8 +100,8 @@ def _search_shard(
     profiles: Ints,
     optional: bool,
     price_rounds: int,
-    tabu_steps: int,
-    nodes: int,
+    tabu_steps: int | None,
+    nodes: int | None,
     owners: Ints,
     bounds: Floats,
     peaks: Floats,
@@ -106,18 +109,22 @@ def _search_shard(
 ) -> None:
     agents, jobs = profiles.shape[1], sizes.shape[1]
     size, cost = np.zeros((agents + optional, jobs)), np.zeros((agents + optional, jobs))
-    prices, least, slopes = np.zeros(agents + optional), np.empty(jobs), np.empty((2, agents))
+    prices, least, slopes = np.zeros(agents + optional), np.empty(jobs), np.empty((agents, 2))
     cheapest, no_prices = np.zeros(jobs, np.int64), np.zeros(agents + optional)
+    every_slope = fit_slopes(sizes, costs)
     for number in range(len(profiles)):
         cost[-1].fill(0.0)
         gather(sizes, profiles[number], size)
         gather(costs, profiles[number], cost)
-        fit_slopes(size, cost, slopes)
+        gather(every_slope, profiles[number], slopes)
         offset = _subtract_least(cost, least)
         owner = owners[number]
         bound, level = find_prices(size, cost, slopes, price_rounds, prices)
         bound = max(bound, _lone_bound(size, cost, agents, least))
-        tabu.search(size, cost, agents, prices, bound, level, tabu_steps, owner)
+        if tabu_steps is None:
+            priced_assignment(size, cost, prices, least, owner)
+        else:
+            tabu.search(size, cost, agents, prices, bound, level, tabu_steps, owner)
         # Where the costs outweigh the peak, the search can end far from the assignment that ignores it.
         priced_assignment(size, cost, no_prices, least, cheapest)
         peak, total = peak_and_cost(size, cost, agents, owner)
@@ -126,7 +133,9 @@ def _search_shard(
         if lone_peak < peak + total and (lone_peak != 0.0 or bound >= 0.0):
             for job in range(jobs):
                 owner[job] = cheapest[job]
-        proved = nodes > 0 and branch_and_bound(size, cost, agents, prices, nodes, owner)
+        proved = False
+        if nodes is not None:
+            proved = branch_and_bound(size, cost, agents, prices, nodes, owner)
         peak, total = peak_and_cost(size, cost, agents, owner)
         peaks[number], total_costs[number] = peak, total + offset
         bounds[number] = (peak + total if proved else min(bound, peak + total)) + offset

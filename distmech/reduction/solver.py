@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.compiled import announcing
 from distmech.errors import InputError, OracleError
 from distmech.mechanism.evidence import Evidence
 from distmech.mechanism.payments import Payments, Tariff
@@ -64,14 +63,6 @@ class Plan:
         if not checks_everywhere:
             rule.ranges()
         return cls(choose_method(options.method, rule, goal_of(rule, options)), samples, enumerates, checks_everywhere)
-
-
-def warm_up(rule: Rule, monitor: Monitor) -> None:
-    """Compile the oracle once, here, so that the workers find it in the cache."""
-    prior = rule.prior
-    with announcing(lambda: monitor.stage("compiling kernels, which only a first run needs")):
-        for each in (rule, rule.strongest()):
-            each.allocator(Direction(1.0, np.zeros(len(prior.pair_type))))(prior.first_type[None])
 
 
 def solve(

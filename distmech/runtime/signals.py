@@ -23,6 +23,13 @@ def on_stop(handler: Callable[[int], None]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def until_stopped() -> Iterator[None]:
+    """A stop is the block's normal end."""
+    with on_stop(lambda number: signal.default_int_handler(number, None)), contextlib.suppress(KeyboardInterrupt):
+        yield
+
+
+@contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
     """Put a stop off until the block ends. Ray, stopped while it starts or ends, leaves processes behind."""
     received: list[int] = []

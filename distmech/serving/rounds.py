@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from distmech.mechanism.runner import Outcome, Runner
+from distmech.mechanism.runner import Outcome, Runner, as_uniform
 from distmech.serving.messages import Round
 
 LOG = logging.getLogger("distmech.rounds")
@@ -38,7 +38,7 @@ class Dealer:
     def _play(self, rounds: list[Round], profiles: list[list[int]]) -> list[Outcome]:
         started = time.perf_counter()
         bits = np.frombuffer(b"".join(self._bits(each.round) for each in rounds), ">u8")
-        outcomes = self.runner.draw(profiles, (bits >> np.uint64(11)) / 2.0**53)
+        outcomes = self.runner.draw(profiles, as_uniform(bits))
         if rounds:
             self._meter(self.name, len(rounds), time.perf_counter() - started)
             self._log(rounds)

@@ -1,0 +1,24 @@
+"""Compiles what a solve needs before it starts, so that the workers find it in the cache and the user sees why."""
+
+import numpy as np
+
+from distmech.compiled import announcing
+from distmech.mechanism.rule import Direction, Lottery, Rule
+from distmech.reduction.ellipsoid import Ellipsoid
+from distmech.reduction.evaluator import InProcess
+from distmech.reduction.implicit_forms import FormTask
+from distmech.reduction.measurement import measure
+from distmech.reduction.monitor import Monitor
+from distmech.reduction.options import Method
+from distmech.reduction.samples import Support
+
+
+def warm_up(rule: Rule, method: Method, monitor: Monitor) -> None:
+    """A rounding that `local-search` falls back on is left out, since most problems never need it."""
+    weights, first_profile = np.zeros(len(rule.prior.pair_type)), Support(1)
+    lottery = Lottery((Direction(1.0, weights), Direction(0.0, weights)), np.full(2, 0.5))
+    with announcing(monitor.stage):
+        measure(rule, InProcess(rule), lottery, first_profile)
+        InProcess(rule.strongest()).total(FormTask(first_profile, lottery.directions[0]))
+        if method is not Method.COLUMNS:
+            Ellipsoid(np.zeros(1), 1.0).seek(np.ones((1, 1)), np.ones(1), 1)
