@@ -6,13 +6,14 @@ import json
 import socket
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import httpx
 import psutil
 import pytest
 
+from distmech.serving import routes
 from distmech.serving.bundle import bundle_of
-from distmech.serving.routes import web_app
 from tests.problems import first_reports, solved
 from tests.processes import COMMAND, Running, alive, free_port, wait_for
 
@@ -89,7 +90,7 @@ def test_outcomes_follow_the_lottery(client, body):
 
 
 def in_process(folders, **transport):
-    app = web_app(bundle_of(folders), lambda *_: None)
+    app = routes.web_app(bundle_of(folders), lambda *_: None)
 
     def post(url, **options):
         async def send():
@@ -153,17 +154,34 @@ def test_every_route_but_health_needs_the_token(client, header):
 def test_too_many_requests_in_hand_get_a_503(client, server):
     """Each stalled request keeps a replica waiting for its body."""
     head = f"POST {RUN} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {TOKEN}\r\nContent-Length: 9\r\n\r\n{{".encode()
-    stalled = [socket.create_connection(("127.0.0.1", httpx.URL(server.url).port)) for _ in range(24)]
+    stalled = []
     try:
-        for connection in stalled:
-            connection.sendall(head)
-        refusal = wait_for(lambda: (answer := client.post(RUN, content=body())).status_code == 503 and [answer])[0]
+        # A probe may hold a place just as a stalled request is turned away, so they are added until all are taken.
+        while (refusal := client.post(RUN, content=body())).status_code != 503:
+            assert len(stalled) < 100
+            stalled.append(socket.create_connection(("127.0.0.1", httpx.URL(server.url).port)))
+            stalled[-1].sendall(head)
         assert "too many requests" in refusal.json()["error"]
         assert client.get("/healthz").status_code == 200
     finally:
         for connection in stalled:
             connection.close()
     wait_for(lambda: all(client.post(RUN, content=body()).status_code == 200 for _ in range(10)))
+
+
+def test_a_stalled_caller_loses_its_place(folders, monkeypatch):
+    monkeypatch.setattr(routes, "_SECONDS_FOR_A_BODY", 0.05)
+    app = routes.web_app(replace(bundle_of(folders[:1]), token=None, most_pending=1), lambda *_: None)
+
+    async def stalling():
+        yield b"{"
+        await asyncio.Event().wait()
+
+    async def ask():
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1") as client:
+            return [(await client.post(RUN, content=content)).status_code for content in (stalling(), body())]
+
+    assert asyncio.run(ask()) == [408, 200]
 
 
 def test_each_round_is_logged_without_secrets_and_counted(client, server):

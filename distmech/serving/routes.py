@@ -18,7 +18,10 @@ from distmech.serving.rounds import Dealer, Meter
 
 _BYTES_OF_A_ROUND, _BYTES_OF_A_BATCH = 2**20, 2**23
 _BYTES_OF_A_NUMBER = 32
-_ERRORS: dict[int | str, dict[str, Any]] = {status: {"model": messages.Error} for status in (401, 404, 413, 422, 503)}
+_SECONDS_FOR_A_BODY = 60.0  # A caller who stalls would otherwise keep a place at the gate for ever.
+_ERRORS: dict[int | str, dict[str, Any]] = {
+    status: {"model": messages.Error} for status in (401, 404, 408, 413, 422, 503)
+}
 
 
 def web_app(bundle: Bundle, meter: Meter) -> FastAPI:
@@ -92,12 +95,15 @@ async def _body(request: Request, dealer: Dealer, usual_limit: int) -> bytes:
     stated, body = request.headers.get("content-length", ""), bytearray()
     if not (stated.isdecimal() and int(stated) > limit):
         try:
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > limit:
-                    break
-            else:
-                return bytes(body)
+            async with asyncio.timeout(_SECONDS_FOR_A_BODY):
+                async for chunk in request.stream():
+                    body += chunk
+                    if len(body) > limit:
+                        break
+                else:
+                    return bytes(body)
+        except TimeoutError:
+            raise RefusalError(408, f"the body did not arrive within {_SECONDS_FOR_A_BODY:g} s") from None
         except Exception:  # A caller who leaves shows as Starlette's error or as Ray's.
             raise RefusalError(400, "the body was cut off") from None
     raise RefusalError(413, f"the body is too large: the limit is {limit:,} bytes")
