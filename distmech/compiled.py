@@ -61,7 +61,9 @@ def owned(array: NDArray[Element]) -> NDArray[Element]:
 @functools.cache
 def _kernel_sources(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()[:16]
+    return hashlib.sha256(
+        b"".join(source for source in sources if b"@kernel" in source or b"numba" in source)
+    ).hexdigest()[:16]
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]

@@ -13,6 +13,7 @@ import pytest
 import distmech
 from tests.problems import CASES, ROOT, case, rebuilt
 from tests.processes import COMMAND, Running, as_json
+from tests.processes import distmech as run
 
 # Welfare compiles only a few small kernels.
 QUICK = ["solve", CASES / "welfare-3x4.json", "--workers", 0, "--force"]
@@ -41,6 +42,8 @@ def test_two_first_runs_at_once_and_then_a_damaged_cache(tmp_path):
     with Running(*commands[0]) as one, Running(*commands[1]) as other:
         assert (one.status(), other.status()) == (0, 0)
     assert json.loads(one.out)["value"] == json.loads(other.out)["value"] == WELFARE
+    assert "compiling kernels" in one.err + other.err
+    assert "compiling" not in run(*QUICK, "-o", tmp_path / "m", env=cache).stderr
     files = sorted((tmp_path / "cache").rglob("*.nb?"))
     assert files
     for number, path in enumerate(files):
