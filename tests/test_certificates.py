@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import binom
 
 import distmech
-from distmech.reduction import confidence, stages
+from distmech.reduction import confidence, sampling_throughout
+from distmech.reduction.margins import Margins
 from distmech.reduction.samples import Draws, Sobol
 from tests.calibration import broken_bounds, solve_by_sampling
 from tests.problems import EXPECTED, case, random_problem, rebuilt, solved
@@ -71,7 +72,7 @@ def test_proportional_payments_are_certified_too():
 
 
 def test_a_lie_that_cannot_be_ruled_out_leaves_it_uncertified(monkeypatch):
-    monkeypatch.setattr(stages, "margins_for", lambda rule, options, error: stages.Margins(0 * error, 0))
+    monkeypatch.setattr(sampling_throughout, "margins_for", lambda rule, options, error: Margins(0 * error, 0))
     mechanism = solve_by_sampling(case("fairness-3x5"), samples=64)
     summary = mechanism.summary
     assert summary.status == "uncertified"

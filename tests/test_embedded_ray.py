@@ -13,7 +13,7 @@ import pytest
 
 import distmech
 from distmech.mechanism.mechanism import runner_of
-from distmech.reduction.evaluator import Workspace, grand_total
+from distmech.reduction.evaluator import InProcess
 from distmech.reduction.implicit_forms import FormTask
 from distmech.reduction.samples import Sobol
 from distmech.runtime import isolation
@@ -27,11 +27,20 @@ ADDRESS = re.compile(r'inet_addr\("([^"]+)"\)|inet_pton\(AF_INET6, "([^"]+)"')
 
 def test_any_split_of_the_chunks_gives_the_same_bits():
     runner = runner_of(solved("fairness-3x5"))
-    task, workspace = FormTask(Sobol(3000, 0), runner.contents.lottery.directions[-1]), Workspace(runner.rule)
-    whole = grand_total(workspace.run(task, range(task.chunks)))
+    task = FormTask(Sobol(3000, 0), runner.contents.lottery.directions[-1])
+    whole = InProcess(runner.rule).total(task)
+
+    class Split(InProcess):
+        cut = 0
+
+        def partials(self, task, chunks):
+            parts = [chunks[: self.cut // 2], chunks[self.cut // 2 : self.cut], chunks[self.cut :]]
+            return [each for part in parts if part for each in InProcess.partials(self, task, part)]
+
+    split = Split(runner.rule)
     for cut in range(1, task.chunks, 7):
-        parts = [range(cut // 2), range(cut // 2, cut), range(cut, task.chunks)]
-        assert (grand_total(each for part in parts if part for each in workspace.run(task, part)) == whole).all()
+        split.cut = cut
+        assert (split.total(task) == whole).all()
 
 
 def test_the_default_solve_uses_actors_and_stays_on_loopback(tmp_path):

@@ -25,7 +25,7 @@ def monitored(time_limit: float | None) -> Iterator[Monitor]:
             # Whoever sends SIGTERM kills soon after, which leaves time for the checkpoint alone.
             if number == signal.SIGTERM or monitor.interrupted or not monitor.has_mechanism:
                 raise KeyboardInterrupt
-            monitor.interrupted = True
+            monitor.interrupt()
             console.tell("finishing with the best mechanism so far; Ctrl-C again leaves only the checkpoint")
 
         with on_stop(stop):
@@ -66,4 +66,5 @@ def _describe(progress: Progress) -> str:
     parts += [
         f"{word} {figure(at)}" for word, at in (("best", progress.value), ("bound", progress.bound)) if at is not None
     ]
-    return f"{progress.stage}: {', '.join(parts)}" if parts else progress.stage
+    stage = progress.stage if progress.share is None else f"{progress.stage}, {progress.share:.0%} done"
+    return f"{stage}: {', '.join(parts)}" if parts else stage

@@ -8,6 +8,8 @@ from distmech.arrays import Floats, Ints
 from distmech.problem.objective import Choice
 from distmech.problem.prior import Prior
 
+_HALVINGS = 20
+
 
 class Payments(Choice):
     BONUS = "bonus"
@@ -50,20 +52,16 @@ def gains_of(prior: Prior, worth: Floats) -> Floats:
     return gains
 
 
-def least_tariff(prior: Prior, payments: Payments, low: Floats, high: Floats) -> Tariff:
-    """The cheapest tariff under which no lie pays, for any gains between `low` and `high`.
-
-    Where a cycle of lies has a positive sum no tariff does that, and this one leaves the least gain from a lie.
-    """
+def least_tariff(prior: Prior, payments: Payments, gains: Floats, epsilon: float) -> Tariff:
+    """The cheapest tariff under which no lie pays, for any gains within [least, estimate, most]; or the nearest."""
+    low, estimate, high = gains
     utility = np.zeros(len(prior.agent_of))
     least_worth, most_worth = low[prior.truths], high[prior.truths]
     # A share is set from the least worth, so a liar who meets the most keeps more than the type's utility.
     proportional = payments is Payments.PROPORTIONAL
     growth = np.divide(most_worth, least_worth, out=np.ones_like(utility), where=proportional & (least_worth > 0))
     for agent in range(len(prior.agents)):
-        gain = prior.square(high, agent).copy()
-        np.fill_diagonal(gain, -np.inf)
-        gain -= max(0.0, largest_cycle_mean(gain))
+        gain = _coverable(prior.square(estimate, agent), prior.square(high, agent), epsilon)
         utility[prior.types_of(agent)] = _longest_paths(gain, growth[prior.types_of(agent)])
     if not proportional:
         return Tariff(utility, np.ones_like(utility))
@@ -72,15 +70,33 @@ def least_tariff(prior: Prior, payments: Payments, low: Floats, high: Floats) ->
     return Tariff(np.zeros_like(utility), 1 - np.where(within_rounding, np.minimum(kept, 1.0), kept))
 
 
-def largest_cycle_mean(gain: Floats) -> float:
-    """Karp's algorithm on the complete graph; −∞ if it has one vertex."""
+def _coverable(estimate: Floats, high: Floats, epsilon: float) -> Floats:
+    """The gains that one agent's payments are to cover. They can only if no cycle of lies has a positive sum.
+
+    Lowering all alike leaves the least bound on a lie's gain, but makes lies pay that were measured well. So unless
+    that bound is within `epsilon`, the widest intervals are given up instead.
+    """
+    loops = np.where(np.eye(len(high), dtype=bool), -np.inf, 0.0)
+    excess = _excess(high + loops)
+    if excess <= epsilon or (high == estimate).all():
+        return high + loops - excess
+    kept, too_wide = 0.0, float((high - estimate + loops).max())
+    for _ in range(_HALVINGS):
+        width = (kept + too_wide) / 2
+        kept, too_wide = (kept, width) if _excess(np.minimum(high, estimate + width) + loops) else (width, too_wide)
+    gain = np.minimum(high, estimate + kept) + loops
+    return gain - _excess(gain)
+
+
+def _excess(gain: Floats) -> float:
+    """The largest mean of a cycle, by Karp's algorithm on the complete graph, or 0 if that is more."""
     count = len(gain)
     if count == 1:
-        return -np.inf
+        return 0.0
     walks = np.zeros((count + 1, count))
     for length in range(count):
         walks[length + 1] = (gain + walks[length]).max(axis=1)
-    return float(((walks[count] - walks[:count]) / np.arange(count, 0, -1)[:, None]).min(axis=0).max())
+    return float(((walks[count] - walks[:count]) / np.arange(count, 0, -1)[:, None]).min(axis=0).max(initial=0.0))
 
 
 def _longest_paths(gain: Floats, growth: Floats) -> Floats:

@@ -10,11 +10,12 @@ from distmech.reduction.bound import lower_bound
 from distmech.reduction.certificate import Behaviour, Certificate
 from distmech.reduction.evaluator import Evaluator
 from distmech.reduction.figures import Effort, goal_of, summarise
+from distmech.reduction.instalments import Instalments
 from distmech.reduction.measurement import measure
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.options import Options
 from distmech.reduction.samples import Draws, Support, masses_of
-from distmech.reduction.solver import RISK_OF_THE_BOUND, compared_part
+from distmech.reduction.solver import RISK_OF_THE_BOUND
 
 _STREAM = 2**42  # No solve draws from it.
 _FEWEST_DRAWS, _MOST_DRAWS = 2**16, 2**22
@@ -33,9 +34,15 @@ class Audit:
     @property
     def options(self) -> Options:
         solved = self.contents.summary
-        money = {"budget": solved.budget, "payment_weight": solved.payment_weight, "epsilon": solved.epsilon}
-        asked = Options(payments=solved.payments, samples=self.samples, confidence=self.confidence, seed=self.seed)
-        return replace(asked, **money)  # type: ignore[arg-type]
+        return Options(
+            budget=solved.budget,
+            payment_weight=solved.payment_weight,
+            payments=solved.payments,
+            samples=self.samples,
+            epsilon=solved.epsilon,
+            confidence=self.confidence,
+            seed=self.seed,
+        )
 
     @property
     def source(self) -> Support | Draws:
@@ -55,7 +62,7 @@ class Audit:
         contents, rule, options, source = self.contents, self.rule, self.options, self.source
         goal, risk = goal_of(rule, options), 1 - options.confidence
         monitor.stage(f"running the mechanism on {source.size:,} profiles")
-        measured = measure(rule, evaluator, contents.lottery, source)
+        measured = measure(rule, Instalments(evaluator, monitor), contents.lottery, source)
         if isinstance(source, Support):
             behaviour = Behaviour.exactly(float(measured.objective.mean), measured.gain.mean)
         else:
@@ -63,9 +70,10 @@ class Audit:
         certificate = Certificate(rule.prior, behaviour, contents.tariff)
 
         monitor.stage("comparing with the baselines")
-        part, stale = compared_part(source), bool((rule.prior.probability != contents.prior.probability).any())
-        bound = lower_bound(rule, goal, evaluator, contents.evidence.dual, part, RISK_OF_THE_BOUND * risk, stale)
-        baselines = comparison.baselines(rule, evaluator, part, goal.direction(rule.prior, masses_of(rule.prior)))
+        stale = bool((rule.prior.probability != contents.prior.probability).any())
+        bound = lower_bound(rule, goal, evaluator, contents.evidence.dual, source, RISK_OF_THE_BOUND * risk, stale)
+        honest = goal.direction(rule.prior, masses_of(rule.prior))
+        baselines = comparison.baselines(rule, evaluator, source, honest, contents.lottery, certificate)
         solved = contents.summary
         complete = solved.status is not Status.TIME_LIMIT
         effort = Effort(

@@ -17,6 +17,8 @@ from distmech.reduction.samples import EVERYONE, Draws, Source, Support, masses_
 
 _PILOT_DRAWS = 2048
 _PILOT_STREAM = 2**40
+_FEWEST_DRAWS, _MOST_DRAWS = 2**14, 2**18
+_ENOUGH = 5e-4  # What sampling may take off the bound, as a share of it.
 
 
 def lower_bound(
@@ -25,9 +27,10 @@ def lower_bound(
     """[least, estimate, most], of the total that is minimised. A `stale` dual was found under other probabilities."""
     prior = rule.prior
 
-    def bound_at(dual: Dual) -> Floats:
+    def bound_at(dual: Dual, to_beat: float = -np.inf) -> Floats:
         direction = goal.direction(prior, masses_of(prior), dual.pairs[prior.lies], goal.payment_weight + dual.budget)
-        return _mean_bound(rule, evaluator, source, direction, risk / 2) - dual.budget * (goal.budget or 0.0)
+        rebate = dual.budget * (goal.budget or 0.0)
+        return _mean_bound(rule, evaluator, source, direction, risk / 2, to_beat + rebate) - rebate
 
     nothing = Dual(np.zeros(len(dual.pairs)), 0.0)
     if not (dual.pairs.any() or dual.budget) or (stale and not _is_feasible(prior, goal, dual)):
@@ -35,7 +38,7 @@ def lower_bound(
     bound = bound_at(dual)
     # A rare type's virtual costs are huge, and can leave the interval wider than all that the multipliers gain.
     if stale or bound[1] - bound[0] > 0.005 * abs(bound[1]):
-        return max(bound, bound_at(nothing), key=lambda each: float(each[0]))
+        return max(bound, bound_at(nothing, float(bound[0])), key=lambda each: float(each[0]))
     return bound
 
 
@@ -46,8 +49,10 @@ def _is_feasible(prior: Prior, goal: Goal, dual: Dual) -> bool:
     return bool((slope >= -1e-9 * dual.pairs.max()).all())
 
 
-def _mean_bound(rule: Rule, evaluator: Evaluator, source: Support | Draws, direction: Direction, risk: float) -> Floats:
-    """[least, estimate, most] of the oracle's bound in one direction, averaged under the prior."""
+def _mean_bound(
+    rule: Rule, evaluator: Evaluator, source: Support | Draws, direction: Direction, risk: float, to_beat: float
+) -> Floats:
+    """[least, estimate, most] of the oracle's mean bound in one direction; only roughly if it is below `to_beat`."""
     prior = rule.prior
     offsets = np.zeros(len(prior.agent_of))
     if isinstance(source, Support):
@@ -59,10 +64,24 @@ def _mean_bound(rule: Rule, evaluator: Evaluator, source: Support | Draws, direc
     sums = evaluator.total(_BoundTask(pilot, direction, offsets, limits))
     counts, totals = sums[3:].reshape(2, -1)
     offsets = (totals - counts * sums[1] / sums[0]) / (counts + 10)
-    moments = Moments.from_sums(*evaluator.total(_BoundTask(source, direction, offsets, limits))[:3])
     shifted = limits - [reduce.reduceat(offsets, prior.first_type).sum() for reduce in (np.maximum, np.minimum)]
+
+    def moments_on(draws: Draws) -> Moments:
+        return Moments.from_sums(*evaluator.total(_BoundTask(draws, direction, offsets, limits))[:3])
+
+    taken_out = float((prior.probability * offsets).sum())
+    trial = moments_on(replace(pilot, stream=_PILOT_STREAM + pilot.stream))
+    needed = _draws_needed(trial, shifted[0], risk / 2) if trial.mean + taken_out > to_beat else _PILOT_DRAWS
+    moments = moments_on(replace(source, size=min(source.size, needed)))
     low, high = confidence.interval(moments.count, moments.mean, moments.variance, shifted, risk / 2)
-    return np.array([low, moments.mean, high]) + float((prior.probability * offsets).sum())
+    return np.array([low, moments.mean, high]) + taken_out
+
+
+def _draws_needed(pilot: Moments, least: float, risk: float) -> int:
+    count, headroom = _FEWEST_DRAWS, pilot.mean - least
+    while count < _MOST_DRAWS and confidence.width(count, pilot.variance, headroom, risk) > _ENOUGH * abs(pilot.mean):
+        count *= 2
+    return count
 
 
 def _bound_limits(rule: Rule, direction: Direction) -> Floats:

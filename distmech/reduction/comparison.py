@@ -1,7 +1,7 @@
 """What a mechanism is compared with: VCG, and the best if nobody lied."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,17 +9,31 @@ from distmech.arrays import Floats
 from distmech.mechanism.payments import Tariff
 from distmech.mechanism.rule import Direction, Lottery, Rule, allocate_drawn, at_reports, distinct_rows
 from distmech.mechanism.summary import Baseline
+from distmech.reduction.certificate import Certificate
 from distmech.reduction.evaluator import Evaluator, Workspace
-from distmech.reduction.measurement import prior_weights
-from distmech.reduction.samples import EVERYONE, Draws, Rows, Source
+from distmech.reduction.measurement import measure, prior_weights
+from distmech.reduction.samples import EVERYONE, Draws, Rows, Source, Support
 
+_MOST_DRAWS = 2**15
 _SIMULATION_STREAM = 2**41
 
 
-def baselines(rule: Rule, evaluator: Evaluator, source: Source, honest: Direction) -> tuple[Baseline, Baseline | None]:
-    """The best if nobody lied, with each agent left a utility of 0, and VCG."""
-    count, *sums = evaluator.total(_BaselineTask(source, honest))
+def baselines(
+    rule: Rule,
+    evaluator: Evaluator,
+    source: Support | Draws,
+    honest: Direction,
+    lottery: Lottery,
+    certificate: Certificate,
+) -> tuple[Baseline, Baseline | None]:
+    """The best if nobody lied, with each agent left a utility of 0, and VCG. The certificate is from `source`."""
+    part = replace(source, size=min(source.size, _MOST_DRAWS)) if isinstance(source, Draws) else source
+    count, *sums = evaluator.total(_BaselineTask(part, honest))
     ideal, ideal_payments, vcg, vcg_payments = (float(total / count) + 0.0 for total in sums)
+    if isinstance(source, Draws) and count < source.size:
+        # The mechanism shares these draws' luck. Left in, that could make it look better than the best.
+        luck = measure(rule, evaluator, lottery, replace(source, size=int(count))).objective.mean
+        ideal += float(certificate.behaviour.objective[1] - luck)
     return Baseline(ideal, ideal_payments), None if np.isnan(vcg) else Baseline(vcg, vcg_payments)
 
 

@@ -3,7 +3,8 @@
 For X ≤ top with mean μ, Y = (μ − X)/(top − μ) is at least −1 and has mean 0. Then Π(1 + λY) over independent draws has
 mean 1, and by Fan's inequality is at least exp(λΣY − ψ(λ)ΣY²), with ψ(λ) = −ln(1 − λ) − λ. The product grows with μ, so
 by Markov's inequality every μ from the first at which the exponent reaches ln(1/risk) can be ruled out. That is a
-quadratic in μ. The risk is split over a fixed grid of λ.
+quadratic in μ. The risk is split over a fixed grid of λ. The product is a martingale, so the bound holds however
+the number of draws was chosen.
 """
 
 import numpy as np

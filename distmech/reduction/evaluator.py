@@ -1,5 +1,6 @@
 """Sums over chunks, in an order that does not depend on who computed which chunk."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
@@ -29,17 +30,22 @@ class Task(Protocol):
         """Each chunk's sums, in order."""
 
 
-class Evaluator(Protocol):
-    @property
-    def workers(self) -> int: ...
-
-    def total(self, task: Task) -> Floats: ...
-
-
 class Partial(NamedTuple):
     start: int
     length: int
     total: Floats
+
+
+class Evaluator(ABC):
+    workers = 0  # the most that were at work together; 0 for this process
+
+    @abstractmethod
+    def partials(self, task: Task, chunks: range) -> list[Partial]:
+        """Sums that cover the chunks, in order."""
+
+    def total(self, task: Task) -> Floats:
+        first, *others = merge(self.partials(task, range(task.chunks)))
+        return sum((partial.total for partial in others), first.total)
 
 
 def merge(partials: Iterable[Partial]) -> list[Partial]:
@@ -57,16 +63,9 @@ def merge(partials: Iterable[Partial]) -> list[Partial]:
     return stack
 
 
-def grand_total(partials: Iterable[Partial]) -> Floats:
-    first, *others = merge(partials)
-    return sum((partial.total for partial in others), first.total)
-
-
-class InProcess:
-    workers = 0
-
+class InProcess(Evaluator):
     def __init__(self, rule: Rule) -> None:
         self._workspace = Workspace(rule)
 
-    def total(self, task: Task) -> Floats:
-        return grand_total(self._workspace.run(task, range(task.chunks)))
+    def partials(self, task: Task, chunks: range) -> list[Partial]:
+        return self._workspace.run(task, chunks)

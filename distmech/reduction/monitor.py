@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 from distmech.reduction.options import real
 
+_GRACE_SECONDS, _GRACE_SHARE = 5.0, 0.1
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -16,6 +18,7 @@ class Progress:
     directions: int = 0
     value: float | None = None
     bound: float | None = None
+    share: float | None = None  # of a pass over draws that is done
 
 
 class Monitor:
@@ -35,9 +38,17 @@ class Monitor:
     def expired(self) -> bool:
         return self.interrupted or self.seconds >= self._time_limit
 
+    def is_too_late(self, seconds_more: float) -> bool:
+        """Whether time is up, and that much more would pass the grace that lets nearly finished work end."""
+        grace = max(_GRACE_SECONDS, _GRACE_SHARE * self._time_limit)
+        return self.expired and self.seconds + seconds_more > self._time_limit + grace
+
     @property
     def has_mechanism(self) -> bool:
         return bool(self.convergence)
+
+    def interrupt(self) -> None:
+        self.interrupted, self._time_limit = True, min(self._time_limit, self.seconds)
 
     def start_clock(self) -> None:
         """Compiling and starting Ray do not count against the time limit."""
@@ -45,7 +56,10 @@ class Monitor:
         self._latest, self.convergence = Progress(self._latest.stage), []
 
     def stage(self, name: str) -> None:
-        self._publish(replace(self._latest, stage=name))
+        self._publish(replace(self._latest, stage=name, share=None))
+
+    def advanced(self, share: float) -> None:
+        self._publish(replace(self._latest, share=share))
 
     def queried(self, directions: int) -> None:
         self._publish(replace(self._latest, directions=directions))

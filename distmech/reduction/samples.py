@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from distmech.arrays import Floats, Ints
+from distmech.mechanism.rule import Rule
 from distmech.problem.prior import Prior
 
 EVERYONE = -1
@@ -117,6 +118,10 @@ class Draws:
 
 
 Sample = Support | Sobol
+
+
+def usual_samples(rule: Rule) -> int:
+    return 2048 if rule.runs_users_code else 16384
 
 
 def masses_of(prior: Prior) -> Floats:

@@ -16,18 +16,18 @@ from distmech.reduction.bound import lower_bound
 from distmech.reduction.evaluator import Evaluator
 from distmech.reduction.figures import Effort, goal_of, summarise, total_of
 from distmech.reduction.implicit_forms import Journal
+from distmech.reduction.instalments import Instalments
 from distmech.reduction.measurement import measure
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.optimise import choose_method
 from distmech.reduction.options import Method, Options
 from distmech.reduction.program import Goal
 from distmech.reduction.promise import broken, keeps_its_promise
-from distmech.reduction.samples import Draws, Support, masses_of
+from distmech.reduction.samples import Draws, Support, masses_of, usual_samples
+from distmech.reduction.sampling_throughout import SamplingThroughout
 from distmech.reduction.stages import Candidate, Stages
 
-_DEFAULT_SAMPLES = 16384
-_DEFAULT_SAMPLES_IN_PYTHON = 2048
-_COMPARED_DRAWS = 2**18
+_COMPARED_IN_A_HURRY = 8192
 _PICTURED_ROWS = 8192
 _PICTURED_ROUNDS = 1000
 RISK_OF_THE_BOUND = 0.1  # of the whole risk
@@ -56,7 +56,7 @@ class Plan:
             raise InputError(
                 "proportional payments charge a share of the value received, so they need values, not costs"
             )
-        usual = _DEFAULT_SAMPLES_IN_PYTHON if rule.runs_users_code else _DEFAULT_SAMPLES
+        usual = usual_samples(rule)
         samples, support = options.samples or usual, rule.prior.support
         enumerates = support <= (options.samples or 2 * usual) and not options.always_sample
         checks_everywhere = support <= max(usual, 2 * samples) and not options.always_sample
@@ -80,13 +80,16 @@ def solve(
     elif plan.checks_everywhere:
         found = stages.check_everywhere(plan.samples)
     else:
-        found = stages.certify_on_draws(plan.samples, (1 - RISK_OF_THE_BOUND) * risk)
+        found = SamplingThroughout(stages, plan.samples, (1 - RISK_OF_THE_BOUND) * risk).run()
 
-    monitor.stage("comparing with the baselines")
     honest = goal.direction(rule.prior, masses_of(rule.prior))
-    source = compared_part(found.measured_on)
-    bound = _lower_bound(rule, goal, evaluator, found, source, RISK_OF_THE_BOUND * risk)
-    baselines = comparison.baselines(rule, evaluator, source, honest)
+    in_time = (
+        Instalments(evaluator, monitor, _COMPARED_IN_A_HURRY) if isinstance(found.measured_on, Draws) else evaluator
+    )
+    monitor.stage("bounding the optimum")
+    bound = _lower_bound(rule, goal, in_time, found, RISK_OF_THE_BOUND * risk)
+    monitor.stage("comparing with the baselines")
+    baselines = comparison.baselines(rule, in_time, found.measured_on, honest, found.lottery, found.certificate)
     evidence = _evidence(rule, evaluator, found, honest, journal, monitor)
     size, lottery_size = found.search.forms.sample.size, len(found.lottery.directions)
     effort = Effort(
@@ -98,17 +101,8 @@ def solve(
     return Solution(found.lottery, found.certificate.tariff, summary, evidence)
 
 
-def compared_part(measured_on: Support | Draws) -> Support | Draws:
-    """The profiles for baselines and bounds: the mechanism's own, but no more than they need."""
-    if isinstance(measured_on, Support):
-        return measured_on
-    return replace(measured_on, size=min(measured_on.size, _COMPARED_DRAWS))
-
-
-def _lower_bound(
-    rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate, source: Support | Draws, risk: float
-) -> Floats:
-    search, unit = found.search, found.search.program.units.objective
+def _lower_bound(rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate, risk: float) -> Floats:
+    search, source, unit = found.search, found.measured_on, found.search.program.units.objective
     # The search's own bound serves if it saw every profile, and no better oracle is at hand to give one.
     if isinstance(search.forms.sample, Support) and rule.strongest() is rule and np.isfinite(search.bound):
         bound = np.full(3, unit * search.bound)

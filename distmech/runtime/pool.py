@@ -12,10 +12,9 @@ import ray
 from ray import cloudpickle
 from ray.exceptions import ObjectLostError, RayActorError, RayError
 
-from distmech.arrays import Floats
 from distmech.errors import DistmechError, InputError, note
 from distmech.mechanism.rule import Rule
-from distmech.reduction.evaluator import Partial, Task, Workspace, grand_total
+from distmech.reduction.evaluator import Evaluator, Partial, Task, Workspace
 from distmech.runtime.packing import pack
 
 _WAIT_VARIABLE, _SECONDS_FOR_ROOM = "DISTMECH_WAIT_SECONDS", 30.0
@@ -38,7 +37,7 @@ class Worker:
             return error
 
 
-class Pool:
+class Pool(Evaluator):
     def __init__(self, rule: Rule, size: int | None) -> None:
         """`size` defaults to every CPU of the cluster."""
         self._packed, self._patience = pack(rule, rule.runs_users_code), _seconds_for_room()
@@ -48,7 +47,6 @@ class Pool:
         self._starting: dict[Any, Any] = {}  # by the call that ends once the actor is up
         self._ready: list[Any] = []
         self._losses = 0  # since a task was last finished
-        self.workers = 0  # the most that were at work together
         self.nodes: set[str] = set()
 
     def start(self) -> None:
@@ -62,9 +60,9 @@ class Pool:
         if len(self._ready) < self._size:
             note(f"the cluster has room for {len(self._ready)} of {self._size} workers; the others join if it frees up")
 
-    def total(self, task: Task) -> Floats:
+    def partials(self, task: Task, chunks: range) -> list[Partial]:
         partials: list[Partial] = []
-        waiting, running = [range(task.chunks)], dict[Any, tuple[Any, range]]()
+        waiting, running = [chunks], dict[Any, tuple[Any, range]]()
         while waiting or running:
             if waiting:
                 self._await_any()
@@ -84,7 +82,7 @@ class Pool:
                     raise answer
                 partials += answer
         self._losses = 0
-        return grand_total(sorted(partials, key=lambda partial: partial.start))
+        return sorted(partials, key=lambda partial: partial.start)
 
     def close(self) -> None:
         for actor in [*self._ready, *self._starting.values()]:

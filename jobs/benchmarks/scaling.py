@@ -9,10 +9,9 @@ import psutil
 
 import distmech
 from distmech.api.solving import Solve
-from distmech.arrays import Floats
 from distmech.mechanism.binding import rule_for
 from distmech.mechanism.rule import Direction, Rule
-from distmech.reduction.evaluator import Evaluator, InProcess, Task
+from distmech.reduction.evaluator import Evaluator, InProcess, Partial, Task
 from distmech.reduction.implicit_forms import FormTask
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.options import Options
@@ -40,14 +39,14 @@ def samples() -> Iterator[str]:
             yield f"{count:,} samples: {seconds:.2f} s a direction, {1e6 * seconds / count:.0f} µs a sample; {memory}"
 
 
-class _Stopwatch:
+class _Stopwatch(Evaluator):
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator, self.workers, self.seconds = evaluator, evaluator.workers, 0.0
 
-    def total(self, task: Task) -> Floats:
-        seconds, total = timed(lambda: self._evaluator.total(task))
+    def partials(self, task: Task, chunks: range) -> list[Partial]:
+        seconds, partials = timed(lambda: self._evaluator.partials(task, chunks))
         self.seconds += seconds
-        return total
+        return partials
 
 
 def actors() -> Iterator[str]:
