@@ -52,6 +52,7 @@ FORMS = {
     "thousands with a point": EUROPEAN.replace("1200", "1.200"),
     "thousands with a narrow space": EUROPEAN.replace("1200", "1\u202f200,0"),
     "thousands with an apostrophe": CLEAN.replace("1200", "1'200"),
+    "full-width digits": CLEAN.replace("3.5", "\uff13\uff0e\uff15"),
     "quoted decimal commas": CLEAN.replace("0.75", '"0,75"').replace("0.25", '"0,25"').replace("3.5", '"3,5"'),
     "an exponent": CLEAN.replace("1200", "1.2E+03"),
     "percentages": CLEAN.replace("0.75", "75%").replace("0.25", "25 %"),

@@ -9,6 +9,7 @@ from distmech.tables.sheet import Cell
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _CURRENCY = re.compile(r"^(-?)[$€£¥₹]\s*|\s*[$€£¥₹]$")
 _FRACTION = re.compile(r"[\d.,]+ */ *[\d.,]+")
+_PLAIN = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -29,7 +30,7 @@ class Numerals:
         self._stated, self._delimiter = decimal, delimiter
         self._seen: set[str] = set()
         for cell in cells:
-            if isinstance(cell, str) and ("." in cell or "," in cell):
+            if isinstance(cell, str) and ("." in cell or "," in cell or not cell.isascii()):
                 text = _bare(cell.rstrip("%"))
                 marks = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
                 self._seen.update(marks if len(marks) == 1 else ())
@@ -73,4 +74,4 @@ def _bare(text: str) -> str:
     text = text.strip()
     if text.replace(".", "", 1).isdigit():
         return text
-    return _SPACING.sub("", _CURRENCY.sub(r"\1", text.replace("−", "-")))
+    return _SPACING.sub("", _CURRENCY.sub(r"\1", text.translate(_PLAIN)))
