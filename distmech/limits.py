@@ -19,6 +19,7 @@ LIMITS = {
 }
 # Sums, squares and products with the inverse of a probability must all stay finite.
 LARGEST_NUMBER = 1e100
+MOST_PENDING = 256  # requests in a replica's hands, unless the user says otherwise
 
 
 def check_size(what: str, count: int) -> None:

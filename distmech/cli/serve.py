@@ -7,6 +7,7 @@ from urllib.parse import quote
 import click
 
 from distmech.cli import console, flags
+from distmech.limits import MOST_PENDING
 
 _PORT = click.IntRange(0, 65535)
 
@@ -17,7 +18,11 @@ _PORT = click.IntRange(0, 65535)
 @click.option("--port", type=_PORT, default=8000, show_default=True, help="0 takes a free one.")
 @click.option("--replicas", type=click.IntRange(1, 1000), default=1, show_default=True)
 @click.option(
-    "--max-pending", type=click.IntRange(1), default=256, help="Requests in a replica's hands before it answers 503."
+    "--max-pending",
+    type=click.IntRange(1),
+    default=MOST_PENDING,
+    show_default=True,
+    help="Requests in a replica's hands before it answers 503.",
 )
 @click.option("--route-prefix", default="/", help="Where the routes start, if / is taken on the cluster.")
 @click.option("--metrics-port", type=_PORT, help="Where an embedded Ray offers its Prometheus metrics.")

@@ -18,7 +18,7 @@ from distmech.reduction.evaluator import Evaluator, Partial, Task, Workspace
 from distmech.runtime.packing import pack
 
 _WAIT_VARIABLE, _SECONDS_FOR_ROOM = "DISTMECH_WAIT_SECONDS", 30.0
-_SECONDS_FOR_THE_REST = 15.0
+_SECONDS_FOR_THE_REST, _SECONDS_BEYOND_THE_ROOM = 15.0, 2.0
 _SECONDS_BETWEEN_LOOKS = 0.2
 _LOST = (RayActorError, ObjectLostError)
 
@@ -54,9 +54,11 @@ class Pool(Evaluator):
         for _ in range(self._size):
             self._spawn()
         self._await_any()
-        deadline = time.monotonic() + _SECONDS_FOR_THE_REST
-        while len(self._ready) < room and time.monotonic() < deadline:
-            self._admit(_SECONDS_BETWEEN_LOOKS)
+        # Ray's count of free CPUs lags behind actors that have just ended, so those beyond it get a moment too.
+        for wanted, seconds in ((room, _SECONDS_FOR_THE_REST), (self._size, _SECONDS_BEYOND_THE_ROOM)):
+            deadline = time.monotonic() + seconds
+            while len(self._ready) < wanted and time.monotonic() < deadline:
+                self._admit(_SECONDS_BETWEEN_LOOKS)
         if len(self._ready) < self._size:
             note(f"the cluster has room for {len(self._ready)} of {self._size} workers; the others join if it frees up")
 

@@ -3,8 +3,9 @@
 from typing import Any
 
 from distmech.errors import InputError, quoted, suggestion
+from distmech.limits import MOST_PENDING
 from distmech.reduction.options import whole
-from distmech.serving.bundle import MOST_PENDING, bundle_of
+from distmech.serving.bundle import bundle_of
 
 _ARGUMENTS = ("mechanisms", "replicas", "max_pending", "oracle", "setting")
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from distmech.errors import InputError, located, quoted
+from distmech.limits import MOST_PENDING
 from distmech.mechanism import store
 from distmech.mechanism.binding import restore
 from distmech.mechanism.folder import Folder
@@ -13,7 +14,6 @@ from distmech.mechanism.runner import Runner
 from distmech.report.page import report_html
 
 TOKEN_VARIABLE, SECRET_VARIABLE = "DISTMECH_TOKEN", "DISTMECH_SECRET"
-MOST_PENDING = 256
 
 
 @dataclass(frozen=True, eq=False)
