@@ -21,6 +21,14 @@ from distmech.runtime.session import Embedding, connected
 from jobs.benchmarks.timing import timed
 from tests.problems import case, random_problem
 
+TEN_MINUTES = 600
+LARGEST = [
+    ("makespan", 30, 300, 10),
+    ("makespan", 40, 400, 10),
+    ("fairness", 16, 100, 6),
+    ("fairness", 30, 300, 10),
+]
+
 
 def _seconds_a_direction(rule: Rule, evaluator: Evaluator, count: int, repeats: int = 2) -> float:
     task = FormTask(Sobol(count, 0), Direction(1.0, np.zeros(len(rule.prior.pair_type))))
@@ -76,6 +84,9 @@ def growth() -> Iterator[str]:
 
 
 def largest() -> Iterator[str]:
-    problem = random_problem(0, "makespan", 30, 300, 10)
-    seconds, mechanism = timed(lambda: distmech.solve(problem, samples=2048, time_limit=600))
-    yield f"30×300×10, 2,048 samples: {mechanism.summary.status}, ratio {mechanism.summary.ratio:.3f}, {seconds:.0f} s"
+    for objective, *shape in LARGEST:
+        problem = random_problem(0, objective, *shape)
+        summary = distmech.solve(problem, time_limit=TEN_MINUTES).summary
+        found = f"{summary.status}, ratio {summary.ratio:.3f}, regret at most {summary.regret_bound:.3g}"
+        effort = f"{summary.directions} directions, {summary.measured_profiles:,} draws, {summary.seconds:.0f} s"
+        yield f"{objective} {'×'.join(map(str, shape))}: {found}; {effort}"
