@@ -3,6 +3,7 @@
 import functools
 import tracemalloc
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -21,7 +22,7 @@ from distmech.runtime.session import Embedding, connected
 from jobs.benchmarks.timing import timed
 from tests.problems import case, random_problem
 
-TEN_MINUTES = 600
+TURNS, TEN_MINUTES = 21, 600
 LARGEST = [
     ("makespan", 30, 300, 10),
     ("makespan", 40, 400, 10),
@@ -57,13 +58,32 @@ class _Stopwatch(Evaluator):
         return partials
 
 
+class _Threads(Evaluator):
+    """What the machine's cores give without Ray: the kernels release the GIL."""
+
+    def __init__(self, rule: Rule, count: int) -> None:
+        self._shards = [InProcess(rule) for _ in range(count)]
+
+    def partials(self, task: Task, chunks: range) -> list[Partial]:
+        size = len(chunks) // len(self._shards)
+        with ThreadPoolExecutor(len(self._shards)) as threads:
+            parts = [
+                threads.submit(shard.partials, task, chunks[place * size : (place + 1) * size])
+                for place, shard in enumerate(self._shards)
+            ]
+        return [partial for part in parts for partial in part.result()]
+
+
 def actors() -> Iterator[str]:
-    rule, seconds = rule_for(case("large-makespan-10x50"), "auto"), []
-    with connected(None, Embedding(cpus=2)):
-        for workers in (1, 2):
-            with Placement(workers).evaluator(rule, Monitor()) as pool:
-                seconds.append(_seconds_a_direction(rule, pool, 8192, repeats=5))
-        yield f"one actor {seconds[0]:.2f} s, two {seconds[1]:.2f} s: {seconds[0] / seconds[1]:.2f}×"
+    rule = rule_for(case("large-makespan-10x50"), "auto")
+    with connected(None, Embedding(cpus=3)):
+        with Placement(1).evaluator(rule, Monitor()) as one, Placement(2).evaluator(rule, Monitor()) as two:
+            rivals = one, two, _Threads(rule, 1), _Threads(rule, 2)
+            # In turns, since a shared machine's speed drifts by more than the effect.
+            turns = np.array([[_seconds_a_direction(rule, each, 16384, 1) for each in rivals] for _ in range(TURNS)])
+        for kind, (alone, together) in (("actor", turns.T[:2]), ("plain thread", turns.T[2:])):
+            seconds = f"one {kind} {np.median(alone):.2f} s, two {np.median(together):.2f} s"
+            yield f"{seconds}: {np.median(alone / together):.2f}×, the median of {TURNS} turns"
         rule = rule_for(random_problem(0, "fairness", agents=5, jobs=6, types=10), "auto")
         with Placement(2).evaluator(rule, Monitor()) as pool:
             watch = _Stopwatch(pool)
