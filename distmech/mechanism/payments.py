@@ -76,15 +76,15 @@ def _coverable(estimate: Floats, high: Floats, epsilon: float) -> Floats:
     Lowering all alike leaves the least bound on a lie's gain, but makes lies pay that were measured well. So unless
     that bound is within `epsilon`, the widest intervals are given up instead.
     """
-    loops = np.where(np.eye(len(high), dtype=bool), -np.inf, 0.0)
-    excess = _excess(high + loops)
+    lies = np.where(np.eye(len(high), dtype=bool), -np.inf, high)
+    excess = _excess(lies)
     if excess <= epsilon or (high == estimate).all():
-        return high + loops - excess
-    kept, too_wide = 0.0, float((high - estimate + loops).max())
+        return lies - excess
+    kept, too_wide = 0.0, float((lies - estimate).max())
     for _ in range(_HALVINGS):
         width = (kept + too_wide) / 2
-        kept, too_wide = (kept, width) if _excess(np.minimum(high, estimate + width) + loops) else (width, too_wide)
-    gain = np.minimum(high, estimate + kept) + loops
+        kept, too_wide = (kept, width) if _excess(np.minimum(lies, estimate + width)) else (width, too_wide)
+    gain = np.minimum(lies, estimate + kept)
     return gain - _excess(gain)
 
 

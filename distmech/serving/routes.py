@@ -92,21 +92,27 @@ async def _body(request: Request, dealer: Dealer, usual_limit: int) -> bytes:
     """The limit always leaves room for one round of vectors."""
     rule = dealer.runner.rule
     limit = max(usual_limit, _BYTES_OF_A_NUMBER * len(rule.jobs) * len(rule.prior.agents))
-    stated, body = request.headers.get("content-length", ""), bytearray()
+    stated = request.headers.get("content-length", "")
     if not (stated.isdecimal() and int(stated) > limit):
-        try:
-            async with asyncio.timeout(_SECONDS_FOR_A_BODY):
-                async for chunk in request.stream():
-                    body += chunk
-                    if len(body) > limit:
-                        break
-                else:
-                    return bytes(body)
-        except TimeoutError:
-            raise RefusalError(408, f"the body did not arrive within {_SECONDS_FOR_A_BODY:g} s") from None
-        except Exception:  # A caller who leaves shows as Starlette's error or as Ray's.
-            raise RefusalError(400, "the body was cut off") from None
+        body = await _read_until_past(request, limit)
+        if len(body) <= limit:
+            return bytes(body)
     raise RefusalError(413, f"the body is too large: the limit is {limit:,} bytes")
+
+
+async def _read_until_past(request: Request, limit: int) -> bytearray:
+    body = bytearray()
+    try:
+        async with asyncio.timeout(_SECONDS_FOR_A_BODY):
+            async for chunk in request.stream():
+                body += chunk
+                if len(body) > limit:
+                    break
+    except TimeoutError:
+        raise RefusalError(408, f"the body did not arrive within {_SECONDS_FOR_A_BODY:g} s") from None
+    except Exception:  # A caller who leaves shows as Starlette's error or as Ray's.
+        raise RefusalError(400, "the body was cut off") from None
+    return body
 
 
 async def _explain(request: Request, error: Exception) -> Response:
