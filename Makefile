@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench
+.PHONY: demo test quick bench
 
 demo: .venv/.installed
 	$(BIN)/distmech solve jobs/examples/pool.csv -o build/pool --force
@@ -12,6 +12,10 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m pytest
+
+# The tests that need neither Ray, a browser nor much time.
+quick: .venv/.installed-dev
+	$(BIN)/python -m pytest -m "not (ray or browser or slow)"
 
 # ONLY="oracles serving" runs some of them.
 bench: .venv/.installed-dev

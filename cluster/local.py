@@ -27,7 +27,7 @@ def local_cluster(nodes: int, cpus: int, dashboard_port: int) -> Iterator[dict[s
         shape = {"num_cpus": cpus, "object_store_memory": 2**28, "dashboard_agent_listen_port": 0}
         cluster = Cluster()
         try:
-            with uninterrupted(), isolation.environment({"HOME": str(folder / "home"), "RAY_TMPDIR": str(folder)}):
+            with uninterrupted(), isolation.environment({**isolation.private_home(folder), "RAY_TMPDIR": str(folder)}):
                 head = cluster.add_node(dashboard_port=dashboard_port, **shape)
                 others = [cluster.add_node(**shape) for _ in range(nodes - 1)]
             yield {

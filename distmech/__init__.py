@@ -1,4 +1,12 @@
-"""Truthful, nearly optimal mechanisms for scheduling and fair division."""
+"""Truthful, nearly optimal mechanisms for scheduling and fair division.
+
+Describe the agents with a `Problem`, `solve` it, and `run` the mechanism on their reports:
+
+>>> import distmech
+>>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
+>>> mechanism.run({"agent-1": [5, 14], "agent-2": [4, 9]}).assignment
+{'job-1': 'agent-1', 'job-2': 'agent-2'}
+"""
 
 import importlib
 from typing import TYPE_CHECKING
@@ -14,16 +22,16 @@ if TYPE_CHECKING:
     from distmech.mechanism.mechanism import Mechanism as Mechanism
     from distmech.mechanism.runner import Outcome as Outcome
     from distmech.mechanism.summary import Summary as Summary
-    from distmech.oracles.algorithm import Algorithm as Algorithm
-    from distmech.oracles.algorithm import Instance as Instance
-    from distmech.oracles.algorithm import JobInstance as JobInstance
+    from distmech.oracles.custom.algorithm import Algorithm as Algorithm
+    from distmech.oracles.custom.algorithm import Instance as Instance
+    from distmech.oracles.custom.algorithm import JobInstance as JobInstance
     from distmech.problem.additive import Problem as Problem
-    from distmech.problem.files import read_problem as read_problem
+    from distmech.problem.io.files import read_problem as read_problem
     from distmech.problem.setting import Setting as Setting
+    from distmech.reduction.methods.separation import Combination as Combination
+    from distmech.reduction.methods.separation import Halfspace as Halfspace
+    from distmech.reduction.methods.separation import WeirdSeparationOracle as WeirdSeparationOracle
     from distmech.reduction.monitor import Progress as Progress
-    from distmech.reduction.separation import Combination as Combination
-    from distmech.reduction.separation import Halfspace as Halfspace
-    from distmech.reduction.separation import WeirdSeparationOracle as WeirdSeparationOracle
 
 # Each name is imported on first use, so that `distmech --help` does not wait for numba.
 _MODULES = {
@@ -33,12 +41,12 @@ _MODULES = {
     "mechanism.mechanism": ("Mechanism",),
     "mechanism.runner": ("Outcome",),
     "mechanism.summary": ("Summary",),
-    "oracles.algorithm": ("Algorithm", "Instance", "JobInstance"),
+    "oracles.custom.algorithm": ("Algorithm", "Instance", "JobInstance"),
     "problem.additive": ("Problem",),
-    "problem.files": ("read_problem",),
+    "problem.io.files": ("read_problem",),
     "problem.setting": ("Setting",),
     "reduction.monitor": ("Progress",),
-    "reduction.separation": ("Combination", "Halfspace", "WeirdSeparationOracle"),
+    "reduction.methods.separation": ("Combination", "Halfspace", "WeirdSeparationOracle"),
 }
 
 if not TYPE_CHECKING:

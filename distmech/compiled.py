@@ -1,15 +1,21 @@
 """Compiles numba kernels, with a disk cache that is never a reason to fail."""
 
+import ast
 import contextlib
 import functools
 import hashlib
+import importlib.util
+import os
+import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, event
+from numba.core import caching, config, event
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,8 +34,10 @@ def kernel_in_place(function: Function) -> Function:
 
 def _compile(function: Function, counts_references: bool) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=counts_references)(function)
-    with contextlib.suppress(RuntimeError):  # No folder is writable: compile in every process instead.
-        dispatcher._cache = _Cache(function)
+    # Without a folder to write or a source to read, every process compiles for itself.
+    if _cache_folder():
+        with contextlib.suppress(OSError, ValueError):
+            dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
 
 
@@ -41,6 +49,8 @@ def announcing(announce: Callable[[str], None]) -> Iterator[None]:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
+    """Listens for numba's first compilation."""
+
     def __init__(self, announce: Callable[[str], None]) -> None:
         self._announce, self._announced = announce, False
 
@@ -59,18 +69,72 @@ def owned(array: NDArray[Element]) -> NDArray[Element]:
 
 
 @functools.cache
-def _kernel_sources(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(
-        b"".join(source for source in sources if b"@kernel" in source or b"numba" in source)
-    ).hexdigest()[:16]
+def source_digest(module: str) -> str:
+    """Of a module's source, and that of every module of its package that it imports, directly or not.
+
+    A kernel's machine code holds the kernels and constants that it uses, wherever those are written.
+    """
+    sources: dict[str, bytes] = {}
+    waiting = [module]
+    while waiting:
+        if (name := waiting.pop()) not in sources:
+            sources[name], imported = _source_and_imports(name)
+            waiting += imported
+    return hashlib.sha256(b"\0".join(source for _, source in sorted(sources.items()))).hexdigest()[:16]
+
+
+@functools.cache
+def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
+    source = Path(str(sys.modules[module].__file__)).read_bytes()
+    names: list[str] = []
+    for node in ast.parse(source).body:
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            origin = importlib.util.resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+            names += [origin, *(f"{origin}.{alias.name}" for alias in node.names)]
+    package = module.partition(".")[0]
+    return source, [name for name in names if name.partition(".")[0] == package and name in sys.modules]
+
+
+@functools.cache
+def _cache_folder() -> str:
+    """The first that can be written. The user's own is shared by every copy of the package, such as a job's."""
+    users = os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "distmech")
+    for folder in filter(
+        os.path.isabs,
+        (config.CACHE_DIR and os.path.abspath(config.CACHE_DIR), users, str(Path(__file__).with_name("__pycache__"))),
+    ):
+        with contextlib.suppress(OSError):
+            os.makedirs(folder, mode=0o700, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return ""
+
+
+class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    """Names a kernel's files after its source alone. numba's own names depend on the path, and watch one file only."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        folder, digest = _cache_folder(), source_digest(function.__module__)
+        python = sys.implementation.cache_tag
+        self._filename_base = f"{function.__module__}.{function.__name__}-{digest}.{python}"
+        self._lineno = function.__code__.co_firstlineno
+        self._locator = SimpleNamespace(
+            get_cache_path=lambda: folder,
+            get_source_stamp=lambda: digest,
+            ensure_cache_path=lambda: os.makedirs(folder, mode=0o700, exist_ok=True),
+        )
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A cache in which a damaged or unwritable file only means compiling again."""
+
+    _impl_class = _Files
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        # numba watches only a kernel's own file, but the machine code holds the kernels that it calls too.
-        stamp = _kernel_sources(Path(function.__code__.co_filename).parent)
+        stamp = source_digest(function.__module__)
         self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: object, context: object) -> object:

@@ -11,11 +11,23 @@ _LONGEST_QUOTE = 80
 
 
 class DistmechError(Exception):
-    """A failure whose message says all that the user needs."""
+    """A failure whose message says all that the user needs, such as a full disk or a cluster that does not answer.
+
+    >>> issubclass(InputError, DistmechError)
+    True
+    """
 
 
 class InputError(DistmechError, ValueError):
-    """The input is at fault. The message names the place and the cause."""
+    """The input is at fault. The message names the place and the cause.
+
+    >>> import distmech
+    >>> try:
+    ...     distmech.Problem(costs=[[3, -8]])
+    ... except distmech.InputError as error:
+    ...     print(error)
+    agent 'agent-1', type 'type-1', job 'job-2': the cost must not be negative, but is -8
+    """
 
 
 class OracleError(InputError):

@@ -6,8 +6,8 @@ import pytest
 
 from distmech.cli import main
 from distmech.runtime import isolation
-from tests.problems import SLOW
-from tests.processes import as_json
+from tests.support.problems import SLOW
+from tests.support.processes import as_json
 
 os.environ.update(isolation.LOOPBACK)
 for variable in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "DISTMECH_TOKEN", "DISTMECH_SECRET"):

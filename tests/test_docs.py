@@ -3,7 +3,7 @@ import shlex
 
 import pytest
 
-from tests.problems import ROOT
+from tests.support.problems import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -5,20 +5,19 @@ from collections.abc import Callable
 from distmech.api.solving import Output, Solve
 from distmech.errors import InputError, located
 from distmech.mechanism.binding import rule_for
-from distmech.mechanism.folder import Folder, Location
 from distmech.mechanism.mechanism import Mechanism, runner_of
-from distmech.mechanism.payments import Payments
+from distmech.mechanism.storage.folder import Folder, Location
 from distmech.mechanism.summary import Summary
-from distmech.oracles.algorithm import Algorithm
+from distmech.options import Options
+from distmech.oracles.custom.algorithm import Algorithm
 from distmech.problem.additive import Problem, restated
 from distmech.problem.setting import Setting
 from distmech.reduction.audit import Audit
 from distmech.reduction.monitor import Monitor, Progress
-from distmech.reduction.options import Method, Options
 from distmech.runtime.placement import Placement
 from distmech.runtime.session import cluster_address
 
-_CALLS_WORTH_STARTING_RAY = 100_000
+_CALLS_WORTH_STARTING_RAY = 100_000  # Fewer oracle calls take less time than Ray takes to start.
 
 
 def solve(
@@ -26,17 +25,17 @@ def solve(
     *,
     objective: str | None = None,
     cells: str | None = None,
-    budget: float | None = None,
-    payment_weight: float = 0.0,
-    payments: str = "bonus",
-    method: str = "auto",
+    budget: float | None = Options.budget,
+    payment_weight: float = Options.payment_weight,
+    payments: str = Options.payments.value,
+    method: str = Options.method.value,
     oracle: str | Algorithm = "auto",
     samples: int | None = None,
-    tolerance: float = 1e-3,
-    epsilon: float = 0.0,
-    confidence: float = 0.99,
+    tolerance: float = Options.tolerance,
+    epsilon: float = Options.epsilon,
+    confidence: float = Options.confidence,
     time_limit: float | None = None,
-    seed: int = 0,
+    seed: int = Options.seed,
     workers: int | None = None,
     address: str | None = None,
     output: Location | None = None,
@@ -44,32 +43,47 @@ def solve(
     force: bool = False,
     progress: Callable[[Progress], None] | None = None,
 ) -> Mechanism:
-    """Compute a truthful, nearly optimal mechanism. The keywords are the options of `distmech solve`.
+    """Compute a mechanism under which the truth is every agent's best report, and the objective is nearly optimal.
 
-    With `output`, the solve keeps a checkpoint in that folder and ends by saving the mechanism there. `progress` is
-    called at each step. A Ray connection that this process has is used as it is; `workers=0` needs no Ray.
+    Args:
+        problem: A `Problem`, as `read_problem` returns one, or a `Setting` of your own.
+        objective: Another objective for a `Problem`: "makespan", "fairness", "welfare" or "revenue".
+        cells: "costs" or "values", to change what a `Problem`'s numbers mean.
+        budget: The most that the agents may be paid in all, on average over the rounds.
+        payment_weight: How much of the objective you would give up to pay one unit of money less.
+        payments: "bonus" refunds each agent's load and adds a bonus. "proportional" charges a share of the value
+            received, so it needs values.
+        method: How the search picks its directions: "auto", "ellipsoid", "columns" or "wso".
+        oracle: The algorithm that assigns the jobs of one round. Give a built-in one's name, such as "exact" or
+            "local-search", or an `Algorithm`, or "module:attribute" that names one.
+        samples: How many profiles to search on. A prior with no more than that is searched in full.
+        tolerance: The search stops once it can improve the objective by less than this share.
+        epsilon: The gain from a lie that you accept, in money.
+        confidence: For a prior that is sampled, the chance that all stated bounds hold.
+        time_limit: Seconds after which the best mechanism so far is certified and returned.
+        seed: Fixes the samples, and so the mechanism.
+        workers: How many Ray actors to use. The default is every CPU, and 0 needs no Ray.
+        address: A Ray cluster's host:port. Without one, a Ray is started on this machine. A connection that this
+            process already has is used as it is.
+        output: A folder or URI. The solve keeps a checkpoint there, and ends by saving the mechanism there.
+        resume: Go on from the checkpoint in `output`.
+        force: Replace what is in `output`.
+        progress: A function that is given a `Progress` at each step.
+
+    Raises:
+        InputError: The problem or an option is at fault.
 
     >>> mechanism = solve(Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
     >>> mechanism.summary.value, mechanism.summary.regret_bound
     (8.5, 0.0)
     """
+    options = Options.among(locals())
     if objective is not None or cells is not None:
         if not isinstance(problem, Problem):
             raise InputError("objective and cells apply only to a Problem")
         problem = restated(problem, objective, cells)
     if resume and output is None:
         raise InputError("resume needs the output folder that holds the checkpoint")
-    options = Options(
-        budget,
-        payment_weight,
-        Payments.parse(payments),
-        Method.parse(method),
-        samples,
-        tolerance,
-        epsilon,
-        confidence,
-        seed,
-    )
     placement, monitor = Placement(workers, address), Monitor(progress, time_limit)
     target = None if output is None else Output(Folder(output), resume, force)
     return Mechanism(Solve(rule_for(problem, oracle), options, target).run(placement, monitor))
@@ -80,15 +94,27 @@ def audit(
     *,
     samples: int | None = None,
     prior: Problem | Setting | None = None,
-    confidence: float = 0.99,
-    seed: int = 0,
+    confidence: float = Options.confidence,
+    seed: int = Options.seed,
     workers: int | None = None,
     address: str | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Summary:
-    """Measure a mechanism's summary afresh: on every profile if there are at most `samples`, else on that many.
+    """Measure a mechanism afresh from the outcomes that it gives, and return a new `Summary`.
 
-    `prior` is the same problem with other probabilities. A small audit stays in this process unless told otherwise.
+    Args:
+        mechanism: As `solve` or `load` returns it.
+        samples: How many profiles to draw. A prior with no more than that is measured in full.
+        prior: The same problem with other probabilities, to see whether the mechanism is still truthful.
+        confidence: If profiles are drawn, the chance that all stated bounds hold.
+        seed: Fixes the draws.
+        workers: How many Ray actors to use. By default a small audit needs no Ray.
+        address: A Ray cluster's host:port.
+        progress: A function that is given a `Progress` at each step.
+
+    >>> mechanism = solve(Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
+    >>> audit(mechanism).regret
+    0.0
     """
     runner = runner_of(mechanism)
     with located("the other prior"):

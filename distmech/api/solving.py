@@ -9,35 +9,43 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from distmech.errors import DistmechError, InputError
-from distmech.mechanism import store
-from distmech.mechanism.checkpoint import Checkpoint
+from distmech.mechanism.binding import rule_with
 from distmech.mechanism.contents import Contents, Origin
-from distmech.mechanism.folder import Folder
 from distmech.mechanism.probes import Probes
-from distmech.mechanism.rule import Direction, Lottery, Rule
+from distmech.mechanism.rules.direction import Direction, Lottery
+from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.runner import Runner
+from distmech.mechanism.storage import store
+from distmech.mechanism.storage.checkpoint import Checkpoint, origins_in
+from distmech.mechanism.storage.folder import Folder
+from distmech.options import Options
+from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
 from distmech.reduction import solver
-from distmech.reduction.evaluator import Evaluator
-from distmech.reduction.implicit_forms import Journal
 from distmech.reduction.monitor import Monitor
-from distmech.reduction.options import Options
+from distmech.reduction.sampling.evaluator import Evaluator
+from distmech.reduction.sampling.journal import Journal
+from distmech.reduction.strategies.context import Context
+from distmech.reduction.strategies.plan import Plan
 from distmech.reduction.warm_up import warm_up
 from distmech.runtime.placement import Placement
 
 
 @dataclass(frozen=True)
 class Output:
+    """Where a solve is saved, and what it may do with a folder that is in use."""
+
     folder: Folder
     resume: bool = False
     force: bool = False
 
 
 class Solve:
-    """Making one refuses whatever can be refused before a worker starts."""
+    """One solve. Making it refuses whatever can be refused before a worker starts."""
 
     def __init__(self, rule: Rule, options: Options, output: Output | None) -> None:
-        self._plan = solver.Plan.of(rule, options)
+        rule = rule_to_resume(rule, output.folder) if output and output.resume else rule
+        self._plan = Plan.of(rule, options)
         self._rule, self._options, self._output = rule, options, output
         self._origin = origin_of(rule, options)
         self._checkpoint = output and Checkpoint(output.folder, self._origin, output.resume, output.force)
@@ -52,7 +60,17 @@ class Solve:
         journal = Journal(checkpoint.earlier, checkpoint.record) if checkpoint else Journal()
         monitor.start_clock()
         try:
-            solution = solver.solve(rule, self._options, evaluator, journal, monitor, start)
+            solution = solver.solve(
+                Context(
+                    rule=rule,
+                    options=self._options,
+                    method=self._plan.method,
+                    evaluator=evaluator,
+                    journal=journal,
+                    monitor=monitor,
+                    start=start,
+                )
+            )
             contents = self._contents(solution)
             if self._output:
                 store.save(contents, self._output.folder)
@@ -76,14 +94,26 @@ class Solve:
             identity=rule.identity,
             origin=self._origin,
             lottery=solution.lottery,
-            tariff=solution.tariff,
+            payment_rule=solution.payment_rule,
             probes=probes,
             summary=solution.summary,
             evidence=solution.evidence,
         )
 
 
+def rule_to_resume(rule: Rule, folder: Folder) -> Rule:
+    """The rule with the version of its oracle that the folder's checkpoint was made with."""
+    if not isinstance(rule.given, Problem) or rule.runs_users_code:
+        return rule
+    stored = [Identity.parse(origin["oracle"]) for origin in origins_in(folder)]
+    versions = [each for each in stored if each and each.name == rule.identity.name]
+    if not versions or any(each.version == rule.identity.version for each in versions):
+        return rule
+    return rule_with(rule.given, max(versions, key=lambda each: each.version))
+
+
 def origin_of(rule: Rule, options: Options) -> Origin:
+    """What a checkpoint must match: a digest of the problem, the oracle, and the options."""
     given, identity = rule.given, rule.identity
     described: list[object] = [
         rule.objective_name,
@@ -95,7 +125,7 @@ def origin_of(rule: Rule, options: Options) -> Origin:
     ]
     digest = hashlib.sha256(json.dumps(described).encode() + given.prior.probability.astype("<f8").tobytes())
     digest.update(given.vectors.astype("<f8").tobytes() if isinstance(given, Problem) else b"")
-    oracle = f"{identity.name}, version {identity.version}, effort {identity.effort}"
+    oracle = str(identity)
     if rule.runs_users_code:
         oracle += f", answering {_answers_digest(rule)}"
     asked = {key: value for key, value in asdict(options).items() if key != "always_sample"}

@@ -4,27 +4,30 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from distmech.api.solving import Output, Solve
+from distmech.api.solving import Output, Solve, rule_to_resume
 from distmech.errors import InputError
-from distmech.mechanism import store
-from distmech.mechanism.rule import Direction, Rule
+from distmech.mechanism.rules.direction import Direction
+from distmech.mechanism.rules.rule import Rule
+from distmech.mechanism.storage import store
 from distmech.mechanism.summary import Status, Summary
-from distmech.reduction import solver
+from distmech.options import Options
+from distmech.presentation.sweep_page import sweep_html
 from distmech.reduction.monitor import Monitor
-from distmech.reduction.options import Options
+from distmech.reduction.strategies.plan import Plan
 from distmech.reduction.warm_up import warm_up
-from distmech.report.sweep_page import sweep_html
 from distmech.runtime.placement import Placement
 from distmech.tables.writer import table_bytes
 
 TABLE, PAGE = "sweep.parquet", "sweep.html"
-_CLOSE_ENOUGH = 0.005
+_CLOSE_ENOUGH = 0.005  # The share of the value that the recommendation gives up for fewer samples.
 _COLUMNS = ("value", "expected_payments", "bound", "ratio", "regret", "regret_bound", "status", "exact")
 _EFFORT = ("profiles", "directions", "lottery_size", "seconds")
 
 
 @dataclass(frozen=True)
 class Sweep:
+    """A row of figures for each sample count, and the count to use."""
+
     runs: list[dict[str, Any]]
     recommended: int | None
     recommendation: str
@@ -36,8 +39,10 @@ def sweep(
     counts = sorted(set(counts))
     if not counts:
         raise InputError("a sweep needs at least one sample count")
+    if output.resume:
+        rule = rule_to_resume(rule, output.folder.child(_name(counts[0])))
     each = [replace(options, samples=count) for count in counts]
-    plans = [solver.Plan.of(rule, asked) for asked in each]
+    plans = [Plan.of(rule, asked) for asked in each]
     store.check_free(output.folder, output.force or output.resume)
     warm_up(rule, plans[0].method, monitor)
     summaries: list[Summary] = []

@@ -98,5 +98,7 @@ def _shell_word(word: str) -> str:
 
 
 class _Notes(logging.Handler):
+    """Shows the library's notes on standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         tell(f"note: {record.getMessage()}")

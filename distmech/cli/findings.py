@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from distmech.cli import console
-from distmech.mechanism.folder import Folder
+from distmech.mechanism.storage.folder import Folder
 from distmech.mechanism.summary import Summary
+from distmech.presentation import verdict
 from distmech.problem.prior import Prior
-from distmech.report import verdict
 
 _MOST_REPORTS_TO_TYPE = 12
 

@@ -11,7 +11,7 @@ from distmech.cli import console, flags
 from distmech.errors import counted
 
 if TYPE_CHECKING:
-    from distmech.problem.fit import Fit
+    from distmech.problem.fitting.fit import Fit
 
 
 @click.command()
@@ -44,9 +44,9 @@ def fit(
     as_json: bool,
 ) -> None:
     """Make a problem file from logs of how long jobs took."""
-    from distmech.problem import fit as fitting
-    from distmech.problem.files import problem_bytes
-    from distmech.problem.logs import Columns, read_log
+    from distmech.problem.fitting import fit as fitting
+    from distmech.problem.fitting.logs import Columns, read_log
+    from distmech.problem.io.files import problem_bytes
     from distmech.tables import writer
 
     policy = fitting.Missing.parse(missing)

@@ -1,9 +1,12 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import click
+
+from distmech.options import Method, Options, Payments
+from distmech.problem.objectives import Objective
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -17,12 +20,19 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return apply
 
 
+def _one_of(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} or {last}"
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
 force = click.option("--force", is_flag=True, help="Replace what is at the output.")
 encoding = click.option("--encoding", metavar="NAME", help="The text's encoding, where it is not evident.")
 decimal = click.option("--decimal", metavar=".|,", help="The decimal mark, where the table leaves it open.")
-confidence = click.option("--confidence", default=0.99, show_default=True, help="Of the bounds from a sample.")
-seed = click.option("--seed", default=0, show_default=True, help="Fixes the samples, and so the result.")
+confidence = click.option(
+    "--confidence", default=Options.confidence, show_default=True, help="Of the bounds from a sample."
+)
+seed = click.option("--seed", default=Options.seed, show_default=True, help="Fixes the samples, and so the result.")
 samples = click.option(
     "--samples", type=int, metavar="N", help="Profiles to solve on; a prior with no more is enumerated."
 )
@@ -36,22 +46,32 @@ own_code = together(
 )
 solving = together(
     click.argument("problem"),
-    click.option("--objective", metavar="NAME", help="makespan, fairness, welfare or revenue.  [default: the file's]"),
+    click.option("--objective", metavar="NAME", help=f"{_one_of(Objective)}.  [default: the file's]"),
     click.option("--cells", metavar="costs|values", help="What a table holds.  [default: costs for makespan]"),
     encoding,
     decimal,
     click.option("--budget", type=float, help="A cap on the expected total payment."),
-    click.option("--payment-weight", default=0.0, help="What one unit of payment costs, in units of the objective."),
-    click.option("--payments", default="bonus", metavar="bonus|proportional", help="The rule.  [default: bonus]"),
-    click.option("--method", default="auto", metavar="NAME", help="auto, ellipsoid, columns or wso."),
+    click.option(
+        "--payment-weight",
+        default=Options.payment_weight,
+        help="What one unit of payment costs, in units of the objective.",
+    ),
+    click.option(
+        "--payments", default=str(Options.payments), metavar="|".join(Payments), show_default=True, help="The rule."
+    ),
+    click.option("--method", default=str(Options.method), metavar="NAME", help=f"{_one_of(Method)}."),
     click.option(
         "--oracle",
         default="auto",
         metavar="NAME",
         help="auto, exact, local-search, shmoys-tardos, bezakova-dani, asadpour-saberi or MODULE:NAME.",
     ),
-    click.option("--tolerance", default=0.001, show_default=True, help="The relative gap at which the search stops."),
-    click.option("--epsilon", default=0.0, show_default=True, help="The gain from a lie that is tolerated."),
+    click.option(
+        "--tolerance", default=Options.tolerance, show_default=True, help="The relative gap at which the search stops."
+    ),
+    click.option(
+        "--epsilon", default=Options.epsilon, show_default=True, help="The gain from a lie that is tolerated."
+    ),
     confidence,
     click.option("--time-limit", type=float, metavar="SECONDS", help="Then certify the best mechanism so far."),
     seed,

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 
 from distmech.cli import console
 from distmech.errors import counted
+from distmech.presentation.verdict import figure
 from distmech.reduction.monitor import Monitor, Progress
-from distmech.report.verdict import figure
 from distmech.runtime.signals import on_stop
 
 Listener = Callable[[Progress], None]
@@ -50,6 +50,8 @@ def shown() -> Iterator[Listener]:
 
 
 class _Lines:
+    """Progress for a log: a line for each stage, and one every few seconds."""
+
     def __init__(self) -> None:
         self._started = self._last = time.monotonic()
         self._stage = "starting"

@@ -2,41 +2,40 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 from distmech.api.solving import Output
 from distmech.errors import InputError
 from distmech.mechanism.binding import rule_for
-from distmech.mechanism.folder import Folder
-from distmech.mechanism.payments import Payments
-from distmech.mechanism.rule import Rule
-from distmech.oracles.importing import imported
-from distmech.problem.files import read_problem
+from distmech.mechanism.rules.rule import Rule
+from distmech.mechanism.storage.folder import Folder
+from distmech.options import Options
+from distmech.oracles.custom.importing import imported
+from distmech.problem.io.files import read_problem
 from distmech.problem.setting import Setting
-from distmech.reduction.options import Method, Options
 
 
 @dataclass(frozen=True)
 class Request:
+    """The flags of `solve`, `sweep` or `submit`, as plain data that can be sent to a cluster."""
+
     problem: str
     objective: str | None
     cells: str | None
     encoding: str | None
     decimal: str | None
-    budget: float | None
-    payment_weight: float
-    payments: str
-    method: str
     oracle: str
-    tolerance: float
-    epsilon: float
-    confidence: float
     time_limit: float | None
-    seed: int
     workers: int | None
     resume: bool
     force: bool
-    samples: int | None = None
+    others: dict[str, Any]  # the flags that make the `Options`
+
+    @classmethod
+    def of(cls, flags: dict[str, Any]) -> "Request":
+        own = {field.name for field in fields(cls)} & flags.keys()
+        return cls(**{name: flags[name] for name in own}, others={name: flags[name] for name in flags.keys() - own})
 
     @property
     def names_a_setting(self) -> bool:
@@ -48,17 +47,7 @@ class Request:
         return ["--setting", self.problem] * self.names_a_setting + ["--oracle", self.oracle] * (":" in self.oracle)
 
     def options(self) -> Options:
-        return Options(
-            budget=self.budget,
-            payment_weight=self.payment_weight,
-            payments=Payments.parse(self.payments),
-            method=Method.parse(self.method),
-            samples=self.samples,
-            tolerance=self.tolerance,
-            epsilon=self.epsilon,
-            confidence=self.confidence,
-            seed=self.seed,
-        )
+        return Options.among(self.others)
 
     def rule(self) -> Rule:
         if self.names_a_setting:

@@ -24,7 +24,7 @@ def solve(output: str, address: str | None, as_json: bool, **given: Any) -> int:
     from distmech.cli.request import Request
     from distmech.runtime.placement import Placement
 
-    request = Request(**given)
+    request = Request.of(given)
     with progress.monitored(request.time_limit) as monitor:
         options, placement, target = request.options(), Placement(request.workers, address), request.output(output)
         contents = Solve(request.rule(), options, target).run(placement, monitor).contents
@@ -46,14 +46,14 @@ def sweep(output: str, counts: str, address: str | None, as_json: bool, **given:
     from distmech.api import sweeping
     from distmech.cli import progress
     from distmech.cli.request import Request
-    from distmech.report.verdict import figure
+    from distmech.presentation.verdict import figure
     from distmech.runtime.placement import Placement
 
     try:
         sizes = [int(count) for count in counts.split(",")]
     except ValueError:
         raise InputError(f"--samples takes whole numbers with commas between, not {quoted(counts)}") from None
-    request = Request(**given)
+    request = Request.of(given)
     with progress.monitored(request.time_limit) as monitor:
         options, placement, target = request.options(), Placement(request.workers, address), request.output(output)
         result = sweeping.sweep(request.rule(), options, sizes, target, placement, monitor)

@@ -61,11 +61,11 @@ def run(
     elif table and not output:
         sys.stdout.buffer.write(writer.table_bytes(*batches.outcome_table(runner.rule, ids, outcomes), ".csv"))
     elif not table:
-        _say_outcome(outcomes[0], bool(runner.rule.jobs))
+        _say_outcome(outcomes[0], runner.rule.assigns_jobs)
 
 
 def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
-    from distmech.report.verdict import figure
+    from distmech.presentation.verdict import figure
 
     rows = [["agent", "load" if has_jobs else "worth", "payment", "jobs" if has_jobs else ""]]
     owners = outcome.assignment if has_jobs else {}
@@ -109,8 +109,8 @@ def audit(
     import distmech
     from distmech.cli import findings, progress
     from distmech.compiled import announcing
-    from distmech.oracles.importing import imported
-    from distmech.report.verdict import lie_pays
+    from distmech.oracles.custom.importing import imported
+    from distmech.presentation.verdict import lie_pays
 
     with progress.shown() as listener, announcing(console.tell):
         mechanism = distmech.load(folder, oracle=oracle, setting=setting)
@@ -146,9 +146,9 @@ def audit(
 @flags.as_json
 def report(folder: str, output: Path, force: bool, as_json: bool) -> None:
     """Write one self-contained HTML page about a mechanism."""
-    from distmech.mechanism import store
-    from distmech.mechanism.folder import Folder
-    from distmech.report.page import is_report, report_html
+    from distmech.mechanism.storage import store
+    from distmech.mechanism.storage.folder import Folder
+    from distmech.presentation.report_page import is_report, report_html
     from distmech.tables import writer
 
     source = Folder(folder)

@@ -8,7 +8,7 @@ import pydantic_core
 
 from distmech.errors import InputError, located, quoted, suggestion
 from distmech.limits import check_size
-from distmech.mechanism.rule import Rule
+from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.runner import Outcome
 from distmech.tables.reader import read_table
 from distmech.tables.sheet import Cell, as_name, folded
@@ -62,12 +62,12 @@ def read_rounds(rule: Rule, path: str, encoding: str | None = None) -> tuple[lis
 
 def outcome_table(rule: Rule, ids: Sequence[Cell], outcomes: Sequence[Outcome]) -> tuple[list[str], list[list[Any]]]:
     agents = rule.prior.agents
-    header = ["round", *([f"job {job}" for job in rule.jobs] or ["outcome"])]
+    header = ["round", *([f"job {job}" for job in rule.jobs] if rule.assigns_jobs else ["outcome"])]
     header += [f"{what} {agent}" for what in ("payment", "load") for agent in agents]
     rows = [
         [
             name,
-            *(outcome.assignment.values() if rule.jobs else [json.dumps(as_plain(outcome.assignment))]),
+            *(outcome.assignment.values() if rule.assigns_jobs else [json.dumps(as_plain(outcome.assignment))]),
             *outcome.payments.values(),
             *outcome.loads.values(),
         ]
@@ -87,7 +87,7 @@ def plain_fallback(value: Any) -> Any:
 
 def _report(rule: Rule, agent: int, text: str) -> Any:
     """A type's name, or else a vector such as 3,8 or [4, null]."""
-    if text in rule.given.types[agent] or not rule.jobs:
+    if text in rule.given.types[agent] or not rule.assigns_jobs:
         return text
     cells = [cell.strip() for cell in text.strip("[]").split(",")]
     try:

@@ -2,16 +2,16 @@
 
 from distmech.errors import InputError, quoted
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.job_rule import JobRule
-from distmech.mechanism.rule import Rule
+from distmech.mechanism.rules.job_rule import JobRule
+from distmech.mechanism.rules.rule import Rule
+from distmech.mechanism.rules.setting_rule import SettingRule
 from distmech.mechanism.runner import Runner
-from distmech.mechanism.setting_rule import SettingRule
-from distmech.oracles import catalogue
-from distmech.oracles.algorithm import Algorithm
-from distmech.oracles.importing import imported
-from distmech.oracles.plugin import Plugin
+from distmech.oracles import registry
+from distmech.oracles.custom.algorithm import Algorithm
+from distmech.oracles.custom.importing import imported
+from distmech.oracles.custom.plugin import Plugin
+from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
-from distmech.problem.objective import Objective
 from distmech.problem.setting import Setting
 
 
@@ -28,10 +28,15 @@ def rule_for(problem: Problem | Setting, oracle: str | Algorithm) -> Rule:
     if not isinstance(problem, Problem):
         raise InputError(f"a Problem or a Setting is needed, not {quoted(problem)}; read_problem reads a file")
     if isinstance(oracle, str):
-        return JobRule(problem, lambda merged: catalogue.choose(merged, oracle))
-    if problem.objective in (Objective.WELFARE, Objective.REVENUE):
+        return JobRule(problem, lambda merged: registry.choose(merged, oracle))
+    if problem.objective.definition.worth_weight is not None:
         raise InputError(f"{problem.objective} takes no oracle of your own: giving each job to its best taker is exact")
     return JobRule(problem, lambda merged: Plugin(oracle, merged))
+
+
+def rule_with(problem: Problem, identity: Identity) -> Rule:
+    """The rule with one particular version of a built-in oracle."""
+    return JobRule(problem, lambda merged: registry.restore(merged, identity))
 
 
 def restore(contents: Contents, oracle: str | Algorithm | None, setting: str | Setting | None) -> Runner:
@@ -45,7 +50,7 @@ def restore(contents: Contents, oracle: str | Algorithm | None, setting: str | S
     elif identity.plugin:
         rule = rule_for(contents.problem, own_oracle)
     else:
-        rule = JobRule(contents.problem, lambda merged: catalogue.restore(merged, identity))
+        rule = rule_with(contents.problem, identity)
     if rule.identity != identity:
         given = f"{rule.identity.name!r}, version {rule.identity.version}"
         raise InputError(f"it was solved with oracle {identity.name!r}, version {identity.version}, not with {given}")

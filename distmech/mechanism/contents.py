@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from distmech.mechanism.evidence import Evidence
-from distmech.mechanism.payments import Tariff
+from distmech.mechanism.payments import PaymentRule
 from distmech.mechanism.probes import Probes
-from distmech.mechanism.rule import Lottery
+from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.summary import Summary
 from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
@@ -18,12 +18,14 @@ Origin = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Contents:
+    """A mechanism as data."""
+
     problem: Problem | None  # A setting is code, so only its prior is stored.
     prior: Prior  # with identical types merged, as every array below has it
     identity: Identity
     origin: Origin
     lottery: Lottery
-    tariff: Tariff
+    payment_rule: PaymentRule
     probes: Probes
     summary: Summary
     evidence: Evidence

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from distmech.arrays import Floats
-from distmech.mechanism.rule import Direction
+from distmech.mechanism.rules.direction import Direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +27,12 @@ class Dual:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    """None of this changes an outcome. It serves `--resume`, `audit` and the report."""
+
     queries: tuple[Query, ...]
     convergence: Floats  # [step, (directions queried, best value, best bound)]; NaN where there is none yet
     dual: Dual
     payment: Floats  # [type]: the expected payment
-    advantage: Floats  # [pair]: what the lie earns over the truth
+    gain: Floats  # [pair]: what the lie earns over the truth
     shares: Floats  # [type, job]: the chance of getting the job
     rounds: Floats  # [round, (mechanism, if nobody lied, VCG)]: the objective in simulated rounds; NaN if unknown

@@ -7,43 +7,86 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.errors import InputError, quoted
-from distmech.mechanism import store
-from distmech.mechanism.folder import Folder, Location
 from distmech.mechanism.runner import Outcome, Reports, Runner, as_uniform
+from distmech.mechanism.storage import store
+from distmech.mechanism.storage.folder import Folder, Location
 from distmech.mechanism.summary import Summary
 from distmech.problem.additive import Problem
 from distmech.problem.setting import Setting
 
 
 class Mechanism:
-    """An allocation rule with payments. `distmech.solve` makes one, and `distmech.load` reads one."""
+    """An allocation rule with payments. `distmech.solve` makes one, and `distmech.load` reads one.
+
+    >>> import distmech
+    >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
+    >>> mechanism.run({"agent-1": "type-2", "agent-2": "type-1"}).assignment
+    {'job-1': 'agent-1', 'job-2': 'agent-2'}
+    """
 
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
 
     @property
     def problem(self) -> Problem | Setting:
+        """The problem or setting that it was solved on."""
         return self._runner.rule.given
 
     @property
     def summary(self) -> Summary:
+        """How good it is, and what was proved of it."""
         return self._runner.contents.summary
 
     def run(self, reports: Reports, *, seed: int | None = None) -> Outcome:
-        """Draw one outcome for {agent: its type's name or vector}. Whoever picks `seed` picks the draw."""
+        """Play one round, and return its `Outcome`.
+
+        Args:
+            reports: For each agent's name, the name of its type, or that type's costs or values.
+            seed: Fixes the draw from the lottery. Agents must not know it.
+
+        >>> import distmech
+        >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
+        >>> mechanism.run({"agent-1": [5, 14], "agent-2": "type-1"}).loads
+        {'agent-1': 5.0, 'agent-2': 9.0}
+        """
         return self._runner.draw([self._runner.profile(reports)], uniform_draws(1, seed))[0]
 
     def run_many(self, rounds: Iterable[Reports], *, seed: int | None = None) -> list[Outcome]:
-        """An independent draw for each round."""
+        """Play many rounds, each with a draw of its own. This is much faster than calling `run` for each.
+
+        Args:
+            rounds: The reports of each round, as `run` takes them.
+            seed: Fixes the draws.
+
+        >>> import distmech
+        >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
+        >>> len(mechanism.run_many([{"agent-1": "type-2", "agent-2": "type-1"}] * 3))
+        3
+        """
         profiles = self._runner.profiles(list(rounds))
         return self._runner.draw(profiles, uniform_draws(len(profiles), seed))
 
     def lottery(self, reports: Reports) -> list[tuple[float, Outcome]]:
-        """Every outcome that `run` can draw for these reports, with its probability."""
+        """Every outcome that `run` can draw for these `reports`, as pairs of a probability and an `Outcome`.
+
+        >>> import distmech
+        >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
+        >>> [chance for chance, outcome in mechanism.lottery({"agent-1": "type-2", "agent-2": "type-1"})]
+        [1.0]
+        """
         return self._runner.lottery(self._runner.profile(reports))
 
     def save(self, path: Location, *, force: bool = False) -> None:
-        """Write the mechanism's folder, all or nothing. One that is not empty is written only with `force`."""
+        """Write the mechanism's folder, all or nothing.
+
+        Args:
+            path: The folder, or a pyarrow URI.
+            force: Write even into a folder that is not empty, replacing a mechanism that is there.
+
+        >>> import distmech
+        >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
+        >>> mechanism.save("pool")
+        """
         folder = Folder(path)
         store.check_free(folder, force)
         store.save(self._runner.contents, folder)

@@ -5,19 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from distmech.arrays import Floats, Ints
-from distmech.problem.objective import Choice
+from distmech.options import Payments
 from distmech.problem.prior import Prior
 
-_HALVINGS = 20
-
-
-class Payments(Choice):
-    BONUS = "bonus"
-    PROPORTIONAL = "proportional"
+_HALVINGS = 20  # Each halves the error in the widest interval that is kept, and costs one search for cycles.
 
 
 @dataclass(frozen=True, eq=False)
-class Tariff:
+class PaymentRule:
     """An agent who reports q is paid bonus[q] − share[q] × what the outcome is worth to q.
 
     With bonus ≥ 0, and share = 1 or else a worth of 0 or more and share ≤ 1, the truth never loses money.
@@ -30,12 +25,12 @@ class Tariff:
         """What the truth earns each type, from the worth to it of its own outcome."""
         return self.bonus + (1 - self.share) * worth
 
-    def advantage(self, prior: Prior, low: Floats, high: Floats) -> Floats:
-        """For each pair, the most that the lie can earn over the truth, if the gains lie between `low` and `high`."""
+    def gain(self, prior: Prior, low: Floats, high: Floats) -> Floats:
+        """For each pair, the most that the lie can gain, if the differences lie between `low` and `high`."""
         liar = self.utility(high[prior.truths])[prior.pair_report]
-        advantage = high + liar - self.utility(low[prior.truths])[prior.pair_type]
-        advantage[prior.truths] = 0.0
-        return advantage
+        gain = high + liar - self.utility(low[prior.truths])[prior.pair_type]
+        gain[prior.truths] = 0.0
+        return gain
 
     def paid(self, profiles: Ints, worth: Floats) -> Floats:
         """[profile, agent], from the outcome's worth to each reported type."""
@@ -45,33 +40,36 @@ class Tariff:
         return self.bonus - self.share * worth
 
 
-def gains_of(prior: Prior, worth: Floats) -> Floats:
-    """From π(t, q) to π(t, q) − π(q, q), leaving π(q, q) itself in the truthful pairs."""
-    gains = worth - worth[prior.truths][prior.pair_report]
-    gains[prior.truths] = worth[prior.truths]
-    return gains
+def differences_of(prior: Prior, worth: Floats) -> Floats:
+    """Each pair's *difference*: the worth of the report's outcome to the true type, less that to the reported one.
+
+    That is π(t, q) − π(q, q). A truthful pair holds π(q, q) itself.
+    """
+    differences = worth - worth[prior.truths][prior.pair_report]
+    differences[prior.truths] = worth[prior.truths]
+    return differences
 
 
-def least_tariff(prior: Prior, payments: Payments, gains: Floats, epsilon: float) -> Tariff:
-    """The cheapest tariff under which no lie pays, for any gains within [least, estimate, most]; or the nearest."""
-    low, estimate, high = gains
+def least_payments(prior: Prior, payments: Payments, differences: Floats, epsilon: float) -> PaymentRule:
+    """The least payments under which no lie pays, for any differences in [least, estimate, most]; or the nearest."""
+    low, estimate, high = differences
     utility = np.zeros(len(prior.agent_of))
     least_worth, most_worth = low[prior.truths], high[prior.truths]
     # A share is set from the least worth, so a liar who meets the most keeps more than the type's utility.
     proportional = payments is Payments.PROPORTIONAL
     growth = np.divide(most_worth, least_worth, out=np.ones_like(utility), where=proportional & (least_worth > 0))
     for agent in range(len(prior.agents)):
-        gain = _coverable(prior.square(estimate, agent), prior.square(high, agent), epsilon)
-        utility[prior.types_of(agent)] = _longest_paths(gain, growth[prior.types_of(agent)])
+        difference = _coverable(prior.square(estimate, agent), prior.square(high, agent), epsilon)
+        utility[prior.types_of(agent)] = _longest_paths(difference, growth[prior.types_of(agent)])
     if not proportional:
-        return Tariff(utility, np.ones_like(utility))
+        return PaymentRule(utility, np.ones_like(utility))
     kept = np.divide(utility, least_worth, out=np.zeros_like(utility), where=least_worth > 0)
-    within_rounding = utility - least_worth <= 1e-9 * most_worth.max()
-    return Tariff(np.zeros_like(utility), 1 - np.where(within_rounding, np.minimum(kept, 1.0), kept))
+    within_float_error = utility - least_worth <= 1e-9 * most_worth.max()
+    return PaymentRule(np.zeros_like(utility), 1 - np.where(within_float_error, np.minimum(kept, 1.0), kept))
 
 
 def _coverable(estimate: Floats, high: Floats, epsilon: float) -> Floats:
-    """The gains that one agent's payments are to cover. They can only if no cycle of lies has a positive sum.
+    """The differences that one agent's payments are to cover. They can only if no cycle of lies has a positive sum.
 
     Lowering all alike leaves the least bound on a lie's gain, but makes lies pay that were measured well. So unless
     that bound is within `epsilon`, the widest intervals are given up instead.
@@ -84,26 +82,26 @@ def _coverable(estimate: Floats, high: Floats, epsilon: float) -> Floats:
     for _ in range(_HALVINGS):
         width = (kept + too_wide) / 2
         kept, too_wide = (kept, width) if _excess(np.minimum(lies, estimate + width)) else (width, too_wide)
-    gain = np.minimum(lies, estimate + kept)
-    return gain - _excess(gain)
+    difference = np.minimum(lies, estimate + kept)
+    return difference - _excess(difference)
 
 
-def _excess(gain: Floats) -> float:
+def _excess(difference: Floats) -> float:
     """The largest mean of a cycle, by Karp's algorithm on the complete graph, or 0 if that is more."""
-    count = len(gain)
+    count = len(difference)
     if count == 1:
         return 0.0
     walks = np.zeros((count + 1, count))
     for length in range(count):
-        walks[length + 1] = (gain + walks[length]).max(axis=1)
+        walks[length + 1] = (difference + walks[length]).max(axis=1)
     return float(((walks[count] - walks[:count]) / np.arange(count, 0, -1)[:, None]).min(axis=0).max(initial=0.0))
 
 
-def _longest_paths(gain: Floats, growth: Floats) -> Floats:
-    """The least u ≥ 0 with u(t) ≥ gain(t, q) + growth(q)·u(q)."""
-    utility = np.zeros(len(gain))
-    for _ in range(len(gain)):
-        utility, before = np.maximum(utility, (gain + growth * utility).max(axis=1)), utility
+def _longest_paths(difference: Floats, growth: Floats) -> Floats:
+    """The least u ≥ 0 with u(t) ≥ difference(t, q) + growth(q)·u(q)."""
+    utility = np.zeros(len(difference))
+    for _ in range(len(difference)):
+        utility, before = np.maximum(utility, (difference + growth * utility).max(axis=1)), utility
         if (utility == before).all():
             break
     return utility

@@ -6,13 +6,16 @@ import numpy as np
 
 from distmech.arrays import Floats, Ints
 from distmech.errors import InputError
-from distmech.mechanism.rule import Lottery, Rule, allocate_drawn
+from distmech.mechanism.rules.direction import Lottery
+from distmech.mechanism.rules.rule import Rule, allocate_drawn
 
-_PROBES, _PROBES_OF_USERS_CODE = 8, 32
+_PROBES, _PROBES_OF_USERS_CODE = 8, 32  # More would catch a changed oracle more surely, and slow every load.
 
 
 @dataclass(frozen=True, eq=False)
 class Probes:
+    """Recorded answers. An oracle that gives others is not the one that the payments were computed for."""
+
     directions: Ints  # [probe]: a place in the lottery
     profiles: Ints  # [probe, agent]
     owners: Ints  # [probe, job]
@@ -28,8 +31,10 @@ class Probes:
         again = _answered(rule, lottery, self.directions, self.profiles)
         # A user's functions may round differently on another machine.
         same = np.isclose(again.figures, self.figures, rtol=1e-9, atol=0.0).all(axis=1)
-        for probe in np.flatnonzero(~same | (again.owners != self.owners).any(axis=1))[:1]:
-            culprit = f"oracle {rule.identity.name!r}" + ("" if rule.jobs else " or the setting")
+        same &= (again.owners == self.owners).all(axis=1)
+        if not same.all():
+            probe = same.argmin()
+            culprit = f"oracle {rule.identity.name!r}" + ("" if rule.assigns_jobs else " or the setting")
             raise InputError(
                 f"{culprit} does not answer the profile {rule.prior.describe(self.profiles[probe])} as it did when "
                 "the mechanism was solved, so the mechanism would not be truthful"
@@ -39,5 +44,5 @@ class Probes:
 def _answered(rule: Rule, lottery: Lottery, directions: Ints, profiles: Ints) -> Probes:
     used, picks = np.unique(directions, return_inverse=True)
     answers = allocate_drawn([rule.allocator(lottery.directions[place]) for place in used], picks, profiles)
-    owners = answers.outcomes if rule.jobs else np.empty((len(profiles), 0), np.int64)
+    owners = rule.owners(answers.outcomes)
     return Probes(directions, profiles, owners, np.column_stack([answers.objective, answers.worth]))

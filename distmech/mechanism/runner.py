@@ -12,16 +12,26 @@ from numpy.typing import NDArray
 from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, listed, quoted, suggestion
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.rule import Allocations, Allocator, Rule, allocate_drawn, at_reports
+from distmech.mechanism.rules.rule import Allocations, Allocator, Rule, allocate_drawn, at_reports
 
 Reports = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`assignment` is {job: agent or None}, or a `Setting`'s own outcome. `payments` is money to each agent.
+    """Who does what in one round, and who is paid what.
 
-    `loads` is each agent's reported cost or value of what it gets; in a `Setting`, the outcome's worth to it.
+    Attributes:
+        assignment: For each job's name, the agent who gets it, or None. For a `Setting`, its own outcome.
+        payments: The money paid to each agent. A negative payment is a price.
+        loads: What each agent's jobs cost it, or are worth to it, by its own report. For a `Setting`, the outcome's
+            worth to the agent.
+
+    >>> import distmech
+    >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
+    >>> outcome = mechanism.run({"agent-1": "type-2", "agent-2": "type-1"})
+    >>> outcome.payments["agent-2"] >= outcome.loads["agent-2"]
+    True
     """
 
     assignment: Any
@@ -31,6 +41,8 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Runner:
+    """A mechanism's data joined to its rule, which together can play a round."""
+
     contents: Contents
     rule: Rule
 
@@ -41,7 +53,7 @@ class Runner:
     def digest(self) -> bytes:
         """The same for two mechanisms only if they give the same outcomes."""
         contents, lottery = self.contents, self.contents.lottery
-        arrays = [lottery.probabilities, contents.tariff.bonus, contents.tariff.share]
+        arrays = [lottery.probabilities, contents.payment_rule.bonus, contents.payment_rule.share]
         arrays += [np.append(each.weights, [each.objective, each.seed]) for each in lottery.directions]
         named = f"{contents.origin['problem']} {contents.origin['oracle']}".encode()
         return hashlib.sha256(named + np.concatenate(arrays).astype("<f8").tobytes()).digest()
@@ -86,7 +98,7 @@ class Runner:
         first_with: dict[object, int] = {}
         for place, chance in enumerate(self.contents.lottery.probabilities.tolist()):
             # A setting's outcomes may have no equality, so only assignments of jobs are merged.
-            key = allocations.outcomes[place].tobytes() if self.rule.jobs else place
+            key = allocations.outcomes[place].tobytes() if self.rule.assigns_jobs else place
             first = first_with.setdefault(key, place)
             chances[first] = chances.get(first, 0.0) + chance
         return [(chance, outcomes[place]) for place, chance in chances.items()]
@@ -98,8 +110,8 @@ class Runner:
     def _outcomes(self, profiles: Ints, allocations: Allocations) -> list[Outcome]:
         agents = self.rule.prior.agents
         worth = at_reports(allocations.worth, profiles)
-        payments = self.contents.tariff.paid(profiles, worth).tolist()
-        loads = (np.abs(worth) if self.rule.jobs else worth).tolist()
+        payments = self.contents.payment_rule.paid(profiles, worth).tolist()
+        loads = (np.abs(worth) if self.rule.assigns_jobs else worth).tolist()
         return [
             Outcome(
                 self.rule.assignment(each), dict(zip(agents, paid, strict=True)), dict(zip(agents, load, strict=True))

@@ -4,12 +4,14 @@ from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import Any
 
-from distmech.mechanism.payments import Payments
+from distmech.options import Payments
 
 Interval = tuple[float, float]
 
 
 class Status(StrEnum):
+    """How a solve ended. `Summary.status` explains each."""
+
     CONVERGED = "converged"
     TIME_LIMIT = "time_limit"
     UNCERTIFIED = "uncertified"
@@ -17,7 +19,15 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Lie:
-    """An agent of one type reporting another. `gain` is over the truth, so it is negative if the lie loses."""
+    """An agent of one type reporting another.
+
+    Attributes:
+        agent: Who lies.
+        type: Its true type.
+        report: The type that it claims.
+        gain: What it can expect to earn over telling the truth. It is negative if the lie loses.
+        shown_to_pay: Whether the gain is above `epsilon` beyond any doubt from sampling.
+    """
 
     agent: str
     type: str
@@ -28,13 +38,59 @@ class Lie:
 
 @dataclass(frozen=True)
 class Baseline:
+    """What another way to assign the jobs gives: its expected objective, and what it pays the agents in all."""
+
     value: float
     expected_payments: float
 
 
 @dataclass(frozen=True)
 class Summary:
-    """docs/guarantees.md explains each field. Intervals hold together with probability `confidence`."""
+    """How good a mechanism is, and what was proved of it. All figures are in the problem's own units.
+
+    An interval is (least, most). If `exact` is false, all intervals and bounds hold together with probability
+    `confidence`.
+
+    Attributes:
+        objective: The objective's name.
+        maximise: Whether more of it is better.
+        value: The expected objective, without the weighted payments.
+        value_interval: Where the true `value` lies.
+        expected_payments: The expected total paid to the agents. It is negative if they pay.
+        payments_interval: Where the true `expected_payments` lie.
+        bound: No truthful mechanism does better than this, counting the weighted payments.
+        bound_interval: Where the bound would lie without sampling. `bound` is its safe end.
+        ratio: `value` ÷ `bound`, counting the weighted payments, or the inverse when maximising. 1.04 means 4% from
+            the bound. None if their signs differ.
+        guarantee: The worst `ratio` that the oracle could give on any problem, or None where no proof applies.
+        regret: The most that any agent can expect to gain by a lie, as measured.
+        regret_bound: What that gain is proved not to pass.
+        best_lie: The `Lie` that comes closest to paying, or None if no agent has two types.
+        exact: Whether every profile was measured, so that there is no sampling error.
+        confidence: The chance that all bounds hold, or None if `exact`.
+        measured_profiles: How many profiles the figures were measured on.
+        status: "converged" if the search ran to its end, "time_limit" if it was stopped early, and "uncertified" if a
+            lie may gain more than `epsilon` or the budget may be passed.
+        advice: What to try if it has not converged.
+        vcg: The `Baseline` that auctions each job by itself, or None for a `Setting`.
+        if_nobody_lied: The `Baseline` that takes reports on trust, and pays only for the work.
+        budget: The option of that name.
+        payment_weight: The option of that name.
+        payments: The option of that name.
+        epsilon: The option of that name.
+        method: The method that searched.
+        oracle: The oracle's name.
+        workers: The most Ray actors that were at work together, or 0 without Ray.
+        profiles: How many profiles were searched on.
+        directions: How many directions the oracle was asked about.
+        lottery_size: How many of those the mechanism draws from.
+        seconds: The time taken, without compiling and starting Ray.
+
+    >>> import distmech
+    >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
+    >>> mechanism.summary.value, mechanism.summary.ratio, mechanism.summary.exact
+    (8.5, 1.0, True)
+    """
 
     objective: str
     maximise: bool
@@ -69,6 +125,7 @@ class Summary:
     seconds: float
 
     def as_dict(self) -> dict[str, Any]:
+        """The fields as a dictionary, which `--json` prints."""
         return asdict(self)
 
     @classmethod

@@ -11,31 +11,31 @@ from distmech.oracles.protocol import NOBODY, Answers, Approximation, Batch, Ide
 
 @dataclass(frozen=True)
 class Greedy:
-    """Minimises the cost alone, and so ignores the sizes."""
+    """Minimises the virtual cost alone, and so ignores the costs."""
 
     identity = Identity("exact")
     approximation = Approximation()
 
     def solve(self, batch: Batch) -> Answers:
         answers = Answers.blank(batch)
-        _greedy_shard(batch.costs, batch.profiles, batch.optional, *answers)
+        _greedy_shard(batch.virtuals, batch.profiles, batch.optional, *answers)
         return answers
 
 
 @kernel_in_place
-def assign_cheapest(costs: Floats, profile: Ints, optional: bool, owner: Ints) -> float:
-    """Ties go to the first agent, and to an agent before nobody. Returns the cost."""
+def assign_cheapest(virtuals: Floats, profile: Ints, optional: bool, owner: Ints) -> float:
+    """Ties go to the first agent, and to an agent before nobody. Returns the virtual cost."""
     total = 0.0
     for job in range(len(owner)):
         least, owner[job] = (0.0 if optional else np.inf), NOBODY
         for agent in range(len(profile) - 1, -1, -1):
-            if costs[profile[agent], job] <= least:
-                least, owner[job] = costs[profile[agent], job], agent
+            if virtuals[profile[agent], job] <= least:
+                least, owner[job] = virtuals[profile[agent], job], agent
         total += least
     return total
 
 
 @kernel_in_place
-def _greedy_shard(costs: Floats, profiles: Ints, optional: bool, owners: Ints, bounds: Floats) -> None:
+def _greedy_shard(virtuals: Floats, profiles: Ints, optional: bool, owners: Ints, bounds: Floats) -> None:
     for number in range(len(profiles)):
-        bounds[number] = assign_cheapest(costs, profiles[number], optional, owners[number])
+        bounds[number] = assign_cheapest(virtuals, profiles[number], optional, owners[number])

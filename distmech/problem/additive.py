@@ -8,16 +8,29 @@ import numpy as np
 from distmech.arrays import Bools, Floats, Ints
 from distmech.errors import InputError, quoted
 from distmech.limits import LARGEST_NUMBER, check_size
-from distmech.problem.objective import Cells, Objective
+from distmech.problem.objectives import Cells, Objective
 from distmech.problem.prior import Prior, checked_names, checked_number
 
 
 class Problem:
-    """Jobs, agents, and a prior over each agent's costs or values.
+    """Jobs, agents, and what is known of each agent's costs or values. A bundle of jobs costs the sum of its jobs.
 
-    Give `costs` or `values`: for each agent a table with a row per type and a column per job, or a single row if it
-    has one type. `None` or infinity bars the agent from the job. Types are equally likely unless `probabilities` has
-    a list for each agent. The objective defaults to makespan for costs and to fairness for values.
+    Args:
+        costs: For each agent, a table with a row for each of its types and a column for each job. An agent with one
+            type may give just that row. `None` or infinity bars the agent from the job.
+        values: The same, where the jobs are goods that agents want. Give either `costs` or `values`.
+        probabilities: For each agent, the chance of each of its types. By default they are equally likely.
+        objective: "makespan", "fairness", "welfare" or "revenue". The default is makespan for costs, and fairness
+            for values.
+        agents: The agents' names.
+        types: For each agent, its types' names.
+        jobs: The jobs' names.
+
+    Attributes:
+        cells: "costs" or "values".
+        prior: The agents and their types, with `prior.probability` for each type in order.
+        rates: [type, job]: the costs or values, with 0 for a bar.
+        allowed: [agent, job]: whether the agent may take the job.
 
     >>> problem = Problem(costs=[[[3, 8], [5, 14]], [4, None]], probabilities=[[0.7, 0.3], [1]])
     >>> problem.agents, problem.jobs
@@ -38,10 +51,9 @@ class Problem:
         if (costs is None) == (values is None):
             raise InputError("give either costs or values")
         self.cells = Cells.VALUES if costs is None else Cells.COSTS
-        usual = Objective.FAIRNESS if costs is None else Objective.MAKESPAN
-        self.objective = usual if objective is None else Objective.parse(objective)
-        if self.objective is Objective.REVENUE and self.cells is Cells.COSTS:
-            raise InputError("revenue needs values, not costs; to pay as little as possible, use a payment weight")
+        self.objective = Objective.usual_for(self.cells) if objective is None else Objective.parse(objective)
+        if self.cells is Cells.COSTS and (refusal := self.objective.definition.refusal_of_costs):
+            raise InputError(refusal)
 
         tables = [_rows(table, self.cells) for table in _as_list(values if costs is None else costs, self.cells)]
         if not tables:
@@ -63,28 +75,37 @@ class Problem:
         cells = np.array([self._checked_row(number, row) for number, row in enumerate(rows)])
         self.allowed: Bools = np.isfinite(cells[self.prior.first_type])
         self._check_bars(np.isfinite(cells))
-        self.sizes: Floats = np.where(np.isfinite(cells), cells, 0.0)
+        self.rates: Floats = np.where(np.isfinite(cells), cells, 0.0)
 
     @property
     def agents(self) -> tuple[str, ...]:
+        """The agents' names."""
         return self.prior.agents
 
     @property
     def types(self) -> tuple[tuple[str, ...], ...]:
+        """For each agent, its types' names."""
         return self.prior.types
 
     @property
     def maximise(self) -> bool:
-        return self.objective is not Objective.MAKESPAN
+        """Whether more of the objective is better."""
+        return self.objective.definition.maximise
 
     @property
     def assigns_every_job(self) -> bool:
-        return self.objective.assigns_every_job(self.cells)
+        """Whether each job must go to some agent."""
+        return self.cells in self.objective.definition.assigns_every_job
 
     @property
     def vectors(self) -> Floats:
         """A row for each type, with infinity where the agent is barred."""
-        return np.where(self.allowed[self.prior.agent_of], self.sizes, np.inf)
+        return np.where(self.allowed[self.prior.agent_of], self.rates, np.inf)
+
+    @property
+    def sizes(self) -> Floats:
+        """Another name for `rates`."""
+        return self.rates
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self._contents() == other._contents()
@@ -112,16 +133,17 @@ class Problem:
         ]
 
     def _check_bars(self, open_to_type: Bools) -> None:
-        for number, job in np.argwhere(open_to_type != self.allowed[self.prior.agent_of])[:1]:
+        if len(differing := np.argwhere(open_to_type != self.allowed[self.prior.agent_of])):
+            number, job = differing[0]
             agent, name = self.prior.names(number)
             first = self.types[self.prior.agent_of[number]][0]
             raise InputError(
                 f"agent {quoted(agent)}, job {quoted(self.jobs[job])}: only one of the types {quoted(first)} and "
                 f"{quoted(name)} is barred; a bar is public, so all types of an agent must agree on it"
             )
-        if self.assigns_every_job:
-            for job in np.flatnonzero(~self.allowed.any(axis=0))[:1]:
-                raise InputError(f"job {quoted(self.jobs[job])}: no agent may take it, but every job must be assigned")
+        if self.assigns_every_job and not (takeable := self.allowed.any(axis=0)).all():
+            job_name = quoted(self.jobs[takeable.argmin()])
+            raise InputError(f"job {job_name}: no agent may take it, but every job must be assigned")
 
 
 def from_flat(prior: Prior, jobs: Sequence[str], vectors: Floats, objective: Objective, cells: Cells) -> Problem:
@@ -149,7 +171,7 @@ def merge_identical_types(problem: Problem) -> tuple[Problem, Ints]:
     """The problem with each vector once per agent, under its first name, and every type's number in it."""
     prior = problem.prior
     numbers: dict[tuple[int, bytes], int] = {}
-    keys = zip(prior.agent_of.tolist(), map(np.ndarray.tobytes, problem.sizes), strict=True)
+    keys = zip(prior.agent_of.tolist(), map(np.ndarray.tobytes, problem.rates), strict=True)
     merged = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
     if len(numbers) == len(merged):
         return problem, merged

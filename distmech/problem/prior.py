@@ -13,7 +13,7 @@ from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, quoted, suggestion
 from distmech.limits import check_size
 
-_SUM_TOLERANCE = 1e-6
+_SUM_TOLERANCE = 1e-6  # Wide enough for single precision, and too narrow to hide a mistake.
 
 
 class Prior:
@@ -100,10 +100,11 @@ class Prior:
 
     def places_in(self, other: "Prior") -> Ints:
         """Each type's number in `other`, which must have the same agents and types in any order."""
-        ours, theirs = ({each.names(kind): kind for kind in range(len(each.agent_of))} for each in (self, other))
-        for agent, kind in sorted(ours.keys() ^ theirs.keys())[:1]:
-            fault = "is missing; give it a probability of 0" if (agent, kind) in ours else "is new, so solve again"
-            raise InputError(f"agent {quoted(agent)}, type {quoted(kind)} {fault}")
+        ours, theirs = ({each.names(number): number for number in range(len(each.agent_of))} for each in (self, other))
+        if ours.keys() != theirs.keys():
+            agent, name = min(ours.keys() ^ theirs.keys())
+            fault = "is missing; give it a probability of 0" if (agent, name) in ours else "is new, so solve again"
+            raise InputError(f"agent {quoted(agent)}, type {quoted(name)} {fault}")
         return np.array([theirs[names] for names in ours])
 
     def with_probabilities(self, probability: Floats) -> "Prior":

@@ -3,28 +3,29 @@
 from dataclasses import dataclass, replace
 
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.rule import Rule
+from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.summary import Status, Summary
-from distmech.reduction import comparison
-from distmech.reduction.bound import lower_bound
-from distmech.reduction.certificate import Behaviour, Certificate
-from distmech.reduction.evaluator import Evaluator
-from distmech.reduction.figures import Effort, goal_of, summarise
-from distmech.reduction.instalments import Instalments
-from distmech.reduction.measurement import measure
+from distmech.options import Options
+from distmech.reduction.certification.bound import lower_bound
+from distmech.reduction.certification.certificate import Certificate, Estimates
+from distmech.reduction.certification.conclusion import Certified, Effort, conclude
+from distmech.reduction.lp.program import Goal
 from distmech.reduction.monitor import Monitor
-from distmech.reduction.options import Options
-from distmech.reduction.samples import Draws, Support, masses_of
-from distmech.reduction.solver import RISK_OF_THE_BOUND
+from distmech.reduction.sampling.evaluator import Evaluator
+from distmech.reduction.sampling.interruptible import Interruptible
+from distmech.reduction.sampling.measurement import measure
+from distmech.reduction.sampling.samples import Draws, Support
 
 _STREAM = 2**42  # No solve draws from it.
-_FEWEST_DRAWS, _MOST_DRAWS = 2**16, 2**22
+_FEWEST_AUDITED, _MOST_AUDITED = 2**16, 2**22  # Draws, unless the user says. More show smaller gains, and take longer.
 # The payments just cover the solve's intervals, so only narrower ones can confirm them.
 _MORE_THAN_THE_SOLVE = 4
 
 
 @dataclass(frozen=True)
 class Audit:
+    """Chooses the profiles to measure on, and measures."""
+
     contents: Contents
     rule: Rule  # under the prior to be tried
     samples: int | None
@@ -47,7 +48,7 @@ class Audit:
     @property
     def source(self) -> Support | Draws:
         solved, support, samples = self.contents.summary, self.rule.prior.support, self.options.samples
-        draws = samples or min(max(_MORE_THAN_THE_SOLVE * solved.measured_profiles, _FEWEST_DRAWS), _MOST_DRAWS)
+        draws = samples or min(max(_MORE_THAN_THE_SOLVE * solved.measured_profiles, _FEWEST_AUDITED), _MOST_AUDITED)
         if support <= draws if samples else solved.exact or support * solved.lottery_size <= 4 * draws:
             return Support(support)
         self.rule.ranges()
@@ -60,32 +61,27 @@ class Audit:
 
     def run(self, evaluator: Evaluator, monitor: Monitor) -> Summary:
         contents, rule, options, source = self.contents, self.rule, self.options, self.source
-        goal, risk = goal_of(rule, options), 1 - options.confidence
         monitor.stage(f"running the mechanism on {source.size:,} profiles")
-        measured = measure(rule, Instalments(evaluator, monitor), contents.lottery, source)
+        measured = measure(rule, Interruptible(evaluator, monitor), contents.lottery, source)
         if isinstance(source, Support):
-            behaviour = Behaviour.exactly(float(measured.objective.mean), measured.gain.mean)
+            estimates = Estimates.exactly(float(measured.objective.mean), measured.difference.mean)
         else:
-            behaviour = Behaviour.of_draws(rule, measured, (1 - RISK_OF_THE_BOUND) * risk)
-        certificate = Certificate(rule.prior, behaviour, contents.tariff)
+            estimates = Estimates.of_draws(rule, measured, options.risk_of_certificate)
+        certificate = Certificate(rule.prior, estimates, contents.payment_rule)
 
         monitor.stage("comparing with the baselines")
         stale = bool((rule.prior.probability != contents.prior.probability).any())
-        bound = lower_bound(rule, goal, evaluator, contents.evidence.dual, source, RISK_OF_THE_BOUND * risk, stale)
-        honest = goal.direction(rule.prior, masses_of(rule.prior))
-        baselines = comparison.baselines(rule, evaluator, source, honest, contents.lottery, certificate)
-        solved = contents.summary
-        complete = solved.status is not Status.TIME_LIMIT
-        effort = Effort(
-            solved.method,
-            solved.workers,
-            solved.profiles,
-            solved.directions,
-            solved.lottery_size,
-            solved.seconds,
-            complete,
+        bound = lower_bound(
+            rule,
+            Goal.of(rule, options),
+            evaluator,
+            contents.evidence.dual,
+            source=source,
+            risk=options.risk_of_bound,
+            stale=stale,
         )
-        summary = summarise(rule, options, certificate, source, bound, baselines, effort)
+        solved, found = contents.summary, Certified(contents.lottery, certificate, source)
+        summary = conclude(rule, options, evaluator, found, lower_bound=bound, effort=Effort.behind(solved))
         # The oracle's worst-case ratio was proved for the prior that the mechanism was solved on.
         summary = replace(summary, guarantee=None if stale else solved.guarantee)
         return replace(summary, advice=_advice(summary)) if summary.status is Status.UNCERTIFIED else summary

@@ -5,14 +5,28 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from distmech.reduction.options import real
+from distmech.checks import real
 
-_GRACE_SECONDS, _GRACE_SHARE = 5.0, 0.1
+_GRACE_SECONDS, _GRACE_SHARE = 5.0, 0.1  # A longer grace throws away less work, and overruns the limit by more.
 
 
 @dataclass(frozen=True)
 class Progress:
-    """`value` is the best mechanism's so far and `bound` the limit proved, both on the sample in use."""
+    """Where a solve or an audit is. Its `progress` function is given one at each step.
+
+    Attributes:
+        stage: What it is doing, in words.
+        directions: How many directions the oracle has been asked about.
+        value: The objective of the best mechanism so far, on the sample in use.
+        bound: What no truthful mechanism beats on that sample.
+        share: How much of a pass over draws is done, from 0 to 1.
+
+    >>> import distmech
+    >>> seen = []
+    >>> _ = distmech.solve(distmech.Problem(costs=[[3, 8], [4, 9]]), workers=0, progress=seen.append)
+    >>> seen[-1].value
+    8.0
+    """
 
     stage: str
     directions: int = 0
@@ -22,6 +36,8 @@ class Progress:
 
 
 class Monitor:
+    """Keeps a solve's clock, and passes its progress to a listener."""
+
     def __init__(self, listener: Callable[[Progress], None] | None = None, time_limit: float | None = None) -> None:
         self._listener = listener
         self._started = time.monotonic()

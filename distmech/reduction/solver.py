@@ -1,104 +1,67 @@
 """A whole solve: choose the way, certify, compare, and gather what is to be stored."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.errors import InputError, OracleError
+from distmech.errors import OracleError
 from distmech.mechanism.evidence import Evidence
-from distmech.mechanism.payments import Payments, Tariff
-from distmech.mechanism.rule import Direction, Lottery, Rule
+from distmech.mechanism.payments import PaymentRule
+from distmech.mechanism.rules.direction import Lottery
+from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.summary import Summary
-from distmech.reduction import comparison
-from distmech.reduction.bound import lower_bound
-from distmech.reduction.evaluator import Evaluator
-from distmech.reduction.figures import Effort, goal_of, summarise, total_of
-from distmech.reduction.implicit_forms import Journal
-from distmech.reduction.instalments import Instalments
-from distmech.reduction.measurement import measure
-from distmech.reduction.monitor import Monitor
-from distmech.reduction.optimise import choose_method
-from distmech.reduction.options import Method, Options
-from distmech.reduction.program import Goal
-from distmech.reduction.promise import broken, keeps_its_promise
-from distmech.reduction.samples import Draws, Support, masses_of, usual_samples
-from distmech.reduction.sampling_throughout import SamplingThroughout
-from distmech.reduction.stages import Candidate, Stages
+from distmech.reduction.certification.baselines import simulate
+from distmech.reduction.certification.bound import lower_bound
+from distmech.reduction.certification.conclusion import Effort, conclude, total_of
+from distmech.reduction.certification.promise import broken, keeps_its_promise
+from distmech.reduction.lp.program import Goal
+from distmech.reduction.sampling.evaluator import Evaluator
+from distmech.reduction.sampling.interruptible import Interruptible
+from distmech.reduction.sampling.measurement import measure
+from distmech.reduction.sampling.samples import Draws, Support
+from distmech.reduction.strategies.context import Candidate, Context
+from distmech.reduction.strategies.plan import Plan
 
-_COMPARED_IN_A_HURRY = 8192
-_PICTURED_ROWS = 8192
-_PICTURED_ROUNDS = 1000
-RISK_OF_THE_BOUND = 0.1  # of the whole risk
+_COMPARED_IN_A_HURRY = 8192  # Draws for the bound and the baselines once time is up: more are tighter, and later.
+# The report's plots are drawn from so many profiles and rounds. More would be smoother, and add to every solve.
+_PICTURED_ROWS, _PICTURED_ROUNDS = 8192, 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """A solved mechanism, before it is stored."""
+
     lottery: Lottery
-    tariff: Tariff
+    payment_rule: PaymentRule
     summary: Summary
     evidence: Evidence
 
 
-@dataclass(frozen=True)
-class Plan:
-    """What the options come to on one rule. Making it refuses what cannot work, before any worker starts."""
-
-    method: Method
-    samples: int
-    enumerates: bool
-    checks_everywhere: bool
-
-    @classmethod
-    def of(cls, rule: Rule, options: Options) -> "Plan":
-        if options.payments is Payments.PROPORTIONAL and rule.worth_sign <= 0:
-            raise InputError(
-                "proportional payments charge a share of the value received, so they need values, not costs"
-            )
-        usual = usual_samples(rule)
-        samples, support = options.samples or usual, rule.prior.support
-        enumerates = support <= (options.samples or 2 * usual) and not options.always_sample
-        checks_everywhere = support <= max(usual, 2 * samples) and not options.always_sample
-        if not checks_everywhere:
-            rule.ranges()
-        return cls(choose_method(options.method, rule, goal_of(rule, options)), samples, enumerates, checks_everywhere)
-
-
-def solve(
-    rule: Rule,
-    options: Options,
-    evaluator: Evaluator,
-    journal: Journal,
-    monitor: Monitor,
-    start: Sequence[Direction] = (),
-) -> Solution:
-    plan, goal, risk = Plan.of(rule, options), goal_of(rule, options), 1 - options.confidence
-    stages = Stages(rule, goal, options, plan.method, evaluator, journal, monitor, start)
-    if plan.enumerates:
-        found = stages.enumerate()
-    elif plan.checks_everywhere:
-        found = stages.check_everywhere(plan.samples)
-    else:
-        found = SamplingThroughout(stages, plan.samples, (1 - RISK_OF_THE_BOUND) * risk).run()
-
-    honest = goal.direction(rule.prior, masses_of(rule.prior))
-    in_time = (
-        Instalments(evaluator, monitor, _COMPARED_IN_A_HURRY) if isinstance(found.measured_on, Draws) else evaluator
-    )
+def solve(context: Context) -> Solution:
+    rule, options, evaluator, monitor = context.rule, context.options, context.evaluator, context.monitor
+    found = Plan.of(rule, options).carry_out(context)
+    on_draws = isinstance(found.measured_on, Draws)
+    in_time = Interruptible(evaluator, monitor, _COMPARED_IN_A_HURRY) if on_draws else evaluator
     monitor.stage("bounding the optimum")
-    bound = _lower_bound(rule, goal, in_time, found, RISK_OF_THE_BOUND * risk)
+    bound = _lower_bound(rule, context.goal, in_time, found, options.risk_of_bound)
     monitor.stage("comparing with the baselines")
-    baselines = comparison.baselines(rule, in_time, found.measured_on, honest, found.lottery, found.certificate)
-    evidence = _evidence(rule, evaluator, found, honest, journal, monitor)
-    size, lottery_size = found.search.forms.sample.size, len(found.lottery.directions)
     effort = Effort(
-        plan.method.value, evaluator.workers, size, len(journal), lottery_size, monitor.seconds, found.complete
+        method=context.method.value,
+        workers=evaluator.workers,
+        profiles=found.search.forms.sample.size,
+        directions=len(context.journal),
+        lottery_size=len(found.lottery.directions),
+        seconds=0.0,
+        complete=found.complete,
     )
-    summary = summarise(rule, options, found.certificate, found.measured_on, bound, baselines, effort)
-    if rule.identity.plugin and not keeps_its_promise(rule, [honest, *found.lottery.directions]):
+    summary = conclude(rule, options, in_time, found, lower_bound=bound, effort=effort)
+    evidence = _evidence(context, found)
+    summary = replace(summary, seconds=monitor.seconds)
+    on_trust = context.goal.on_trust(rule.prior)
+    if rule.identity.plugin and not keeps_its_promise(rule, [on_trust, *found.lottery.directions]):
         summary = replace(summary, guarantee=None)
-    return Solution(found.lottery, found.certificate.tariff, summary, evidence)
+    return Solution(found.lottery, found.certificate.payment_rule, summary, evidence)
 
 
 def _lower_bound(rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate, risk: float) -> Floats:
@@ -107,7 +70,7 @@ def _lower_bound(rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate,
     if isinstance(search.forms.sample, Support) and rule.strongest() is rule and np.isfinite(search.bound):
         bound = np.full(3, unit * search.bound)
     else:
-        bound = lower_bound(rule, goal, evaluator, search.dual, source, risk)
+        bound = lower_bound(rule, goal, evaluator, search.dual, source=source, risk=risk)
     if (
         rule.identity.plugin
         and isinstance(source, Support)
@@ -117,21 +80,20 @@ def _lower_bound(rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate,
     return bound
 
 
-def _evidence(
-    rule: Rule, evaluator: Evaluator, found: Candidate, honest: Direction, journal: Journal, monitor: Monitor
-) -> Evidence:
-    prior, certificate = rule.prior, found.certificate
+def _evidence(context: Context, found: Candidate) -> Evidence:
+    rule, evaluator, prior, certificate = context.rule, context.evaluator, context.rule.prior, found.certificate
+    on_trust = context.goal.on_trust(prior)
     shares = np.empty((len(prior.agent_of), 0))
-    if rule.jobs:
+    if rule.assigns_jobs:
         few = prior.support * len(found.lottery.directions) <= 2 * _PICTURED_ROWS
-        source = Support(prior.support) if few else Draws(_PICTURED_ROWS, honest.seed, 0)
+        source = Support(prior.support) if few else Draws(_PICTURED_ROWS, on_trust.seed, 0)
         shares = measure(rule, evaluator, found.lottery, source).shares
     return Evidence(
-        queries=journal.queries,
-        convergence=np.array(monitor.convergence).reshape(-1, 3),
+        queries=context.journal.queries,
+        convergence=np.array(context.monitor.convergence).reshape(-1, 3),
         dual=found.search.dual,
-        payment=certificate.tariff.expected(certificate.behaviour.gain[1, prior.truths]),
-        advantage=certificate.advantage[1],
+        payment=certificate.payment_rule.expected(certificate.estimates.difference[1, prior.truths]),
+        gain=certificate.gain[1],
         shares=shares,
-        rounds=comparison.simulate(evaluator, found.lottery, certificate.tariff, honest, _PICTURED_ROUNDS),
+        rounds=simulate(evaluator, found.lottery, certificate.payment_rule, on_trust, _PICTURED_ROUNDS),
     )

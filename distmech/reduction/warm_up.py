@@ -3,18 +3,19 @@
 import numpy as np
 
 from distmech.compiled import announcing
-from distmech.mechanism.rule import Direction, Lottery, Rule
-from distmech.reduction.ellipsoid import Ellipsoid
-from distmech.reduction.evaluator import InProcess
-from distmech.reduction.implicit_forms import FormTask
-from distmech.reduction.measurement import measure
+from distmech.mechanism.rules.direction import Direction, Lottery
+from distmech.mechanism.rules.rule import Rule
+from distmech.options import Method
+from distmech.reduction.methods.ellipsoid import Ellipsoid
 from distmech.reduction.monitor import Monitor
-from distmech.reduction.options import Method
-from distmech.reduction.samples import Support
+from distmech.reduction.sampling.evaluator import InProcess
+from distmech.reduction.sampling.implicit_forms import FormTask
+from distmech.reduction.sampling.measurement import measure
+from distmech.reduction.sampling.samples import Support
 
 
 def warm_up(rule: Rule, method: Method, monitor: Monitor) -> None:
-    """A rounding that `local-search` falls back on is left out, since most problems never need it."""
+    """The oracle that `local-search` falls back on is left out, since most problems never need it."""
     weights, first_profile = np.zeros(len(rule.prior.pair_type)), Support(1)
     lottery = Lottery((Direction(1.0, weights), Direction(0.0, weights)), np.full(2, 0.5))
     with announcing(monitor.stage):

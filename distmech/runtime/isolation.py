@@ -65,13 +65,15 @@ def cluster_settings() -> dict[str, str]:
     return {**LOOPBACK, "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}
 
 
+def private_home(folder: Path) -> dict[str, str]:
+    """For the processes that Ray starts. They find the user's compiled kernels, despite their other home."""
+    cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return {"HOME": str(folder / "home"), "XDG_CACHE_HOME": cache}
+
+
 def process_settings(folder: Path) -> dict[str, str]:
-    """For the processes that Ray starts. They find this process's modules and compiled kernels, despite their home."""
-    return {
-        "HOME": str(folder / "home"),
-        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),
-        "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
-    }
+    """For the processes of an embedded Ray, which must also find this process's modules."""
+    return {**private_home(folder), "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path)}
 
 
 def _reread_environment() -> None:

@@ -6,7 +6,7 @@ from types import ModuleType
 from ray import cloudpickle
 
 from distmech.errors import InputError
-from distmech.oracles.importing import is_installed
+from distmech.oracles.custom.importing import is_installed
 
 
 def pack(value: object, with_users_code: bool) -> bytes:

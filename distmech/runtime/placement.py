@@ -4,19 +4,21 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from distmech.checks import whole
 from distmech.errors import InputError, counted, quoted
 from distmech.limits import check_size
-from distmech.mechanism.rule import Rule
-from distmech.reduction.evaluator import Evaluator, InProcess
+from distmech.mechanism.rules.rule import Rule
 from distmech.reduction.monitor import Monitor
-from distmech.reduction.options import whole
-from distmech.runtime.session import Embedding, cluster_address, connected
+from distmech.reduction.sampling.evaluator import Evaluator, InProcess
+from distmech.runtime.session import EmbeddedRay, cluster_address, connected
 
 _MOST_EMBEDDED_WORKERS = 512
 
 
 @dataclass(frozen=True)
 class Placement:
+    """`--workers` and `--address`, checked."""
+
     workers: int | None = None
     address: str | None = None
 
@@ -36,7 +38,7 @@ class Placement:
             yield InProcess(rule)
             return
         monitor.stage("connecting to Ray" if cluster_address(self.address) else "starting Ray")
-        with connected(self.address, Embedding(cpus=self.workers)):
+        with connected(self.address, EmbeddedRay(cpus=self.workers)):
             from distmech.runtime.pool import Pool  # Ray may be imported only under its settings.
 
             with contextlib.closing(Pool(rule, self.workers)) as pool:

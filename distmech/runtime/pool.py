@@ -13,17 +13,20 @@ from ray import cloudpickle
 from ray.exceptions import ObjectLostError, RayActorError, RayError
 
 from distmech.errors import DistmechError, InputError, note
-from distmech.mechanism.rule import Rule
-from distmech.reduction.evaluator import Evaluator, Partial, Task, Workspace
+from distmech.mechanism.rules.rule import Rule
+from distmech.reduction.sampling.evaluator import Evaluator, Partial, Task, Workspace
 from distmech.runtime.packing import pack
 
 _WAIT_VARIABLE, _SECONDS_FOR_ROOM = "DISTMECH_WAIT_SECONDS", 30.0
+# How long the start waits for workers that have room, and for those that seem to have none. Late ones still join.
 _SECONDS_FOR_THE_REST, _SECONDS_BEYOND_THE_ROOM = 15.0, 2.0
-_SECONDS_BETWEEN_LOOKS = 0.2
+_SECONDS_BETWEEN_LOOKS = 0.2  # Less notices a change sooner, and keeps the driver busier.
 _LOST = (RayActorError, ObjectLostError)
 
 
 class Worker:
+    """What runs in each actor."""
+
     def __init__(self, packed_rule: bytes) -> None:
         self._workspace = Workspace(cloudpickle.loads(packed_rule))
 
@@ -38,6 +41,8 @@ class Worker:
 
 
 class Pool(Evaluator):
+    """The evaluator that divides each task among Ray's actors."""
+
     def __init__(self, rule: Rule, size: int | None) -> None:
         """`size` defaults to every CPU of the cluster."""
         self._packed, self._patience = pack(rule, rule.runs_users_code), _seconds_for_room()

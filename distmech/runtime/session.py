@@ -16,12 +16,12 @@ from distmech.runtime import isolation
 from distmech.runtime.signals import uninterrupted
 
 PACKAGE = Path(__file__).parents[1]
-_OBJECT_STORE_BYTES = 2**28
+_OBJECT_STORE_BYTES = 2**28  # Only sums pass through it. Ray's default takes a third of the memory.
 _SECONDS_TO_CONNECT = 10
 
 
 @dataclass(frozen=True)
-class Embedding:
+class EmbeddedRay:
     """What an embedded Ray is started with."""
 
     cpus: int | None = None
@@ -53,7 +53,7 @@ def explained(error: Exception) -> str:
 
 
 @contextlib.contextmanager
-def connected(address: str | None, embedding: Embedding, show_logs: bool = False) -> Iterator[None]:
+def connected(address: str | None, embedded: EmbeddedRay, show_logs: bool = False) -> Iterator[None]:
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         if address:
             note(f"this process is connected to Ray already, and stays so; the address {address} is not used")
@@ -68,16 +68,16 @@ def connected(address: str | None, embedding: Embedding, show_logs: bool = False
             _init(stack, {"address": address, "runtime_env": shipped, "log_to_driver": show_logs})
         else:
             folder = stack.enter_context(isolation.private_folder())
-            stack.enter_context(isolation.ray_settings({**embedding.settings, **isolation.cluster_settings()}))
+            stack.enter_context(isolation.ray_settings({**embedded.settings, **isolation.cluster_settings()}))
             arguments = {
                 "address": "local",
-                "num_cpus": embedding.cpus,
+                "num_cpus": embedded.cpus,
                 "num_gpus": 0,
                 "include_dashboard": False,
                 "object_store_memory": _OBJECT_STORE_BYTES,
                 "log_to_driver": show_logs,
                 "_temp_dir": str(folder),
-                "_metrics_export_port": embedding.metrics_port,
+                "_metrics_export_port": embedded.metrics_port,
             }
             with isolation.environment(isolation.process_settings(folder)):
                 _init(stack, arguments)

@@ -35,5 +35,5 @@ def uninterrupted() -> Iterator[None]:
     received: list[int] = []
     with on_stop(received.append):
         yield
-    for number in received[:1]:
-        signal.raise_signal(number)
+    if received:
+        signal.raise_signal(received[0])

@@ -2,19 +2,27 @@
 
 from typing import Any
 
+from distmech.checks import whole
 from distmech.errors import InputError, quoted, suggestion
 from distmech.limits import MOST_PENDING
-from distmech.reduction.options import whole
 from distmech.serving.bundle import bundle_of
 
 _ARGUMENTS = ("mechanisms", "replicas", "max_pending", "oracle", "setting")
 
 
 def build(args: dict[str, Any]) -> Any:
-    """The Serve application for `args["mechanisms"]`: a list of folders or URIs, or one text with commas between."""
+    """The Ray Serve application, for `serve run` and KubeRay.
+
+    Args:
+        args: "mechanisms" is a list of folders or URIs, or one text with commas between. "replicas", "max_pending",
+            "oracle" and "setting" are as the flags of `distmech serve`.
+
+    For example: serve run distmech.serving:build mechanisms=pool,goods replicas=2
+    """
     from distmech.serving.deployment import application
 
-    for key in args.keys() - _ARGUMENTS:
+    if unknown := args.keys() - _ARGUMENTS:
+        key = min(unknown)
         raise InputError(f"unknown argument {quoted(key)}; {suggestion(key, _ARGUMENTS)}")
     locations = args.get("mechanisms")
     if not locations:

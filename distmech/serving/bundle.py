@@ -7,17 +7,19 @@ from dataclasses import dataclass, field, replace
 
 from distmech.errors import InputError, located, quoted
 from distmech.limits import MOST_PENDING
-from distmech.mechanism import store
 from distmech.mechanism.binding import restore
-from distmech.mechanism.folder import Folder
 from distmech.mechanism.runner import Runner
-from distmech.report.page import report_html
+from distmech.mechanism.storage import store
+from distmech.mechanism.storage.folder import Folder
+from distmech.presentation.report_page import report_html
 
 TOKEN_VARIABLE, SECRET_VARIABLE = "DISTMECH_TOKEN", "DISTMECH_SECRET"
 
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
+    """The mechanisms and their reports by name, with the server's limits and secrets."""
+
     runners: dict[str, Runner]
     pages: dict[str, str]
     most_pending: int

@@ -11,7 +11,7 @@ from ray.serve import metrics
 from distmech.runtime.packing import pack
 from distmech.runtime.session import is_loopback
 from distmech.serving.bundle import Bundle
-from distmech.serving.rounds import LOG
+from distmech.serving.player import LOG
 from distmech.serving.routes import web_app
 
 # Each round has a line of its own, so Serve's line for each request would only cost time.
@@ -20,6 +20,8 @@ _SECONDS = [0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10]
 
 
 class Mechanisms:
+    """One replica."""
+
     def __init__(self, packed_bundle: bytes) -> None:
         keep_grpc_on_the_nodes_address()
         self._bundle: Bundle = cloudpickle.loads(packed_bundle)

@@ -13,6 +13,8 @@ _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 
 class Gate:
+    """ASGI middleware that answers 401 or 503 before any body is read."""
+
     def __init__(self, app: ASGIApp, token: bytes | None, most_pending: int) -> None:
         self._app, self._token, self._most_pending = app, token, most_pending
         self._pending = 0

@@ -14,12 +14,16 @@ MOST_ROUNDS = 10_000
 
 
 class RefusalError(Exception):
+    """A request that is turned away with this HTTP status."""
+
     def __init__(self, status: int, cause: str) -> None:
         super().__init__(cause)
         self.status = status
 
 
 class Round(BaseModel):
+    """One round to play."""
+
     model_config = ConfigDict(extra="forbid", strict=True)
     reports: dict[str, Any] = Field(description="For each agent, its type's name or its vector.")
     round: Annotated[str, Field(max_length=256)] | Annotated[int, Field(ge=-(2**63), lt=2**64)] | None = Field(
@@ -28,21 +32,29 @@ class Round(BaseModel):
 
 
 class Batch(BaseModel):
+    """Many rounds to play at once."""
+
     model_config = ConfigDict(extra="forbid", strict=True)
     rounds: list[Round] = Field(max_length=MOST_ROUNDS)
 
 
 class Outcome(BaseModel):
+    """Who does what, and who is paid what."""
+
     assignment: Any = Field(description="For each job its agent or null; for a setting, its own outcome.")
     payments: dict[str, float] = Field(description="Money to each agent. A negative payment is a price.")
     loads: dict[str, float] = Field(description="Each agent's reported cost or value of what it gets.")
 
 
 class Outcomes(BaseModel):
+    """The outcomes of a batch, in its order."""
+
     outcomes: list[Outcome]
 
 
 class Error(BaseModel):
+    """Why a request was refused."""
+
     error: str
 
 

@@ -14,7 +14,7 @@ from distmech.serving import messages
 from distmech.serving.bundle import Bundle
 from distmech.serving.gate import Gate
 from distmech.serving.messages import RefusalError, answer, refusal
-from distmech.serving.rounds import Dealer, Meter
+from distmech.serving.player import Meter, Player
 
 _BYTES_OF_A_ROUND, _BYTES_OF_A_BATCH = 2**20, 2**23
 _BYTES_OF_A_NUMBER = 32
@@ -25,7 +25,7 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
 
 
 def web_app(bundle: Bundle, meter: Meter) -> FastAPI:
-    dealers = {name: Dealer(name, runner, bundle.secret, meter) for name, runner in bundle.runners.items()}
+    players = {name: Player(name, runner, bundle.secret, meter) for name, runner in bundle.runners.items()}
     # One thread keeps long batches off the event loop, and a user's oracle need not be thread-safe.
     thread = ThreadPoolExecutor(1)
     # The interactive docs would load scripts from the web.
@@ -34,21 +34,21 @@ def web_app(bundle: Bundle, meter: Meter) -> FastAPI:
     for kind in (InputError, RefusalError, HTTPException):
         app.add_exception_handler(kind, _explain)
 
-    def dealer_of(name: str) -> Dealer:
-        if name not in dealers:
-            raise RefusalError(404, f"there is no mechanism {quoted(name)}; {suggestion(name, dealers)}")
-        return dealers[name]
+    def player_of(name: str) -> Player:
+        if name not in players:
+            raise RefusalError(404, f"there is no mechanism {quoted(name)}; {suggestion(name, players)}")
+        return players[name]
 
     @app.post(
         "/mechanisms/{name}/run", response_model=messages.Outcome, openapi_extra=messages.request_schema(messages.Round)
     )
     async def run(name: str, request: Request) -> Response:
         """Draw an assignment and payments for one report from each agent."""
-        dealer = dealer_of(name)
-        asked = messages.parse(messages.Round, await _body(request, dealer, _BYTES_OF_A_ROUND))
-        if dealer.is_quick:
-            return answer(dealer.play_one(asked))
-        return answer(await asyncio.wrap_future(thread.submit(dealer.play_one, asked)))
+        player = player_of(name)
+        asked = messages.parse(messages.Round, await _body(request, player, _BYTES_OF_A_ROUND))
+        if player.is_quick:
+            return answer(player.play_one(asked))
+        return answer(await asyncio.wrap_future(thread.submit(player.play_one, asked)))
 
     @app.post(
         "/mechanisms/{name}/batch",
@@ -57,9 +57,9 @@ def web_app(bundle: Bundle, meter: Meter) -> FastAPI:
     )
     async def batch(name: str, request: Request) -> Response:
         """Many rounds at once. If one is at fault, none is played."""
-        dealer = dealer_of(name)
-        data = await _body(request, dealer, _BYTES_OF_A_BATCH)
-        work = thread.submit(lambda: answer({"outcomes": dealer.play(messages.parse(messages.Batch, data).rounds)}))
+        player = player_of(name)
+        data = await _body(request, player, _BYTES_OF_A_BATCH)
+        work = thread.submit(lambda: answer({"outcomes": player.play(messages.parse(messages.Batch, data).rounds)}))
         return await asyncio.wrap_future(work)
 
     @app.get("/healthz")
@@ -70,12 +70,12 @@ def web_app(bundle: Bundle, meter: Meter) -> FastAPI:
     @app.get("/mechanisms")
     async def mechanisms() -> Response:
         """The names of the mechanisms."""
-        return answer({"mechanisms": list(dealers)})
+        return answer({"mechanisms": list(players)})
 
     @app.get("/mechanisms/{name}")
     async def mechanism(name: str) -> Response:
         """The summary, with the agents, their types and the jobs."""
-        runner = dealer_of(name).runner
+        runner = player_of(name).runner
         given = runner.rule.given
         names = {"agents": given.agents, "types": dict(zip(given.agents, given.types, strict=True))}
         return answer({"name": name, **runner.contents.summary.as_dict(), **names, "jobs": runner.rule.jobs})
@@ -83,14 +83,14 @@ def web_app(bundle: Bundle, meter: Meter) -> FastAPI:
     @app.get("/mechanisms/{name}/report", response_class=HTMLResponse)
     async def report(name: str) -> Response:
         """The report, as one HTML page."""
-        return HTMLResponse(bundle.pages[dealer_of(name).name])
+        return HTMLResponse(bundle.pages[player_of(name).name])
 
     return app
 
 
-async def _body(request: Request, dealer: Dealer, usual_limit: int) -> bytes:
+async def _body(request: Request, player: Player, usual_limit: int) -> bytes:
     """The limit always leaves room for one round of vectors."""
-    rule = dealer.runner.rule
+    rule = player.runner.rule
     limit = max(usual_limit, _BYTES_OF_A_NUMBER * len(rule.jobs) * len(rule.prior.agents))
     stated = request.headers.get("content-length", "")
     if not (stated.isdecimal() and int(stated) > limit):

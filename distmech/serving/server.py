@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from distmech.errors import DistmechError, InputError, note, quoted, reason
-from distmech.runtime.session import Embedding, cluster_address, connected, is_loopback
+from distmech.runtime.session import EmbeddedRay, cluster_address, connected, is_loopback
 from distmech.runtime.signals import uninterrupted
 from distmech.serving.bundle import TOKEN_VARIABLE, Bundle
 
@@ -25,6 +25,8 @@ SERVE_SETTINGS = {
 
 @dataclass(frozen=True)
 class Site:
+    """Where the routes are offered."""
+
     host: str = "127.0.0.1"
     port: int = 8000
     route_prefix: str = "/"
@@ -51,7 +53,7 @@ def serving(
             _with_free_port(Site(port=metrics_port))
     elif metrics_port:
         raise InputError("--metrics-port is for an embedded Ray; a cluster exports its metrics on ports of its own")
-    with connected(address, Embedding(settings=SERVE_SETTINGS, metrics_port=metrics_port), show_logs=True):
+    with connected(address, EmbeddedRay(settings=SERVE_SETTINGS, metrics_port=metrics_port), show_logs=True):
         from ray import serve
 
         from distmech.serving.deployment import LOGGING, application

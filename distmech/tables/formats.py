@@ -15,10 +15,10 @@ from distmech.limits import check_size
 from distmech.tables.sheet import Cell, Row, Sheet
 from distmech.tables.text import decode
 
-ROWS_ABOVE_A_HEADER = 100
+ROWS_ABOVE_A_HEADER = 100  # More would allow longer titles, and be slower to refuse a wrong file.
 _DELIMITERS = ",;\t|"
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
-_ROWS_IN_A_BATCH = 4096
+_ROWS_IN_A_BATCH = 4096  # More are read faster, in more memory.
 
 
 def is_binary(data: bytes) -> bool:

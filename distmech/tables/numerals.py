@@ -23,6 +23,8 @@ _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 
 
 class Numerals:
+    """Reads the numbers of one table."""
+
     def __init__(self, cells: Iterable[Cell], delimiter: str, decimal: str | None = None) -> None:
         """`cells` are all that are meant as numbers, and `decimal` is the user's word on the decimal mark."""
         if decimal not in (None, ".", ","):

@@ -13,6 +13,8 @@ from distmech.tables.sheet import Cell, Row, Sheet, as_name, folded
 
 @dataclass(frozen=True)
 class Table:
+    """A header, and the rows under it."""
+
     header: list[str]
     columns: dict[str, int]  # the place of each heading that was asked for
     rows: Iterator[Row]  # none empty, and each as wide as the header

@@ -10,6 +10,8 @@ Cell: TypeAlias = str | int | float
 
 
 class Row(NamedTuple):
+    """One row of cells."""
+
     number: int  # as the user's editor counts
     cells: list[Cell]
 

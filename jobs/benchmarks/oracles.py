@@ -7,11 +7,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from distmech.arrays import Floats, Ints
-from distmech.oracles import catalogue
-from distmech.oracles.protocol import Batch, peak_and_cost
-from distmech.oracles.shmoys_tardos import round_shares
+from distmech.oracles import registry
+from distmech.oracles.kernels.instance import peak_and_virtual
+from distmech.oracles.makespan.shmoys_tardos import round_shares
+from distmech.oracles.protocol import Batch
 from jobs.benchmarks.timing import timed
-from tests.problems import case
+from tests.support.problems import case
 
 PROFILES, COMPARED = 4096, 24
 
@@ -68,16 +69,16 @@ def run() -> Iterator[str]:
 
 def _compare(name: str, baseline: Callable[[Floats, Floats], Ints]) -> str:
     problem, rng = case(name), np.random.default_rng(0)
-    sizes = -problem.sizes if problem.maximise else problem.sizes
-    costs = problem.sizes * rng.normal(0, 0.02, sizes.shape)
+    sizes = -problem.rates if problem.maximise else problem.rates
+    costs = problem.rates * rng.normal(0, 0.02, sizes.shape)
     batch = Batch(sizes, costs, problem.prior.some_profiles(PROFILES), problem.maximise)
-    oracle, few = catalogue.choose(problem, "auto"), batch.profiles[:COMPARED]
+    oracle, few = registry.choose(problem, "auto"), batch.profiles[:COMPARED]
     ours, answers = timed(lambda: oracle.solve(batch), repeats=4)
     theirs, owners = timed(lambda: [baseline(sizes[each], costs[each]) for each in few], repeats=3)
     scores = [
         np.mean(
             [
-                sum(peak_and_cost(sizes[each], costs[each], len(each), owner))
+                sum(peak_and_virtual(sizes[each], costs[each], len(each), owner))
                 for each, owner in zip(few, found, strict=False)
             ]
         )

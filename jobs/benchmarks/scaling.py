@@ -11,16 +11,17 @@ import psutil
 import distmech
 from distmech.api.solving import Solve
 from distmech.mechanism.binding import rule_for
-from distmech.mechanism.rule import Direction, Rule
-from distmech.reduction.evaluator import Evaluator, InProcess, Partial, Task
-from distmech.reduction.implicit_forms import FormTask
+from distmech.mechanism.rules.direction import Direction
+from distmech.mechanism.rules.rule import Rule
+from distmech.options import Options
 from distmech.reduction.monitor import Monitor
-from distmech.reduction.options import Options
-from distmech.reduction.samples import Sobol
+from distmech.reduction.sampling.evaluator import Evaluator, InProcess, Partial, Task
+from distmech.reduction.sampling.implicit_forms import FormTask
+from distmech.reduction.sampling.samples import Sobol
 from distmech.runtime.placement import Placement
-from distmech.runtime.session import Embedding, connected
+from distmech.runtime.session import EmbeddedRay, connected
 from jobs.benchmarks.timing import timed
-from tests.problems import case, random_problem
+from tests.support.problems import case, random_problem
 
 TURNS, TEN_MINUTES = 21, 600
 LARGEST = [
@@ -76,7 +77,7 @@ class _Threads(Evaluator):
 
 def actors() -> Iterator[str]:
     rule = rule_for(case("large-makespan-10x50"), "auto")
-    with connected(None, Embedding(cpus=3)):
+    with connected(None, EmbeddedRay(cpus=3)):
         with Placement(1).evaluator(rule, Monitor()) as one, Placement(2).evaluator(rule, Monitor()) as two:
             rivals = one, two, _Threads(rule, 1), _Threads(rule, 2)
             # In turns, since a shared machine's speed drifts by more than the effect.

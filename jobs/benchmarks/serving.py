@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from distmech.runtime.session import Embedding, connected
+from distmech.runtime.session import EmbeddedRay, connected
 from distmech.serving.bundle import bundle_of
 from distmech.serving.server import SERVE_SETTINGS, Site, serving
-from tests.problems import solved
-from tests.processes import free_port
+from tests.support.problems import solved
+from tests.support.processes import free_port
 
 SECONDS, CLIENTS, BATCH, TURNS = 1.5, 4, 500, 3
 
@@ -57,14 +57,14 @@ def run() -> Iterator[str]:
     mechanism, rng, port = solved("fairness-3x5"), np.random.default_rng(0), free_port()
     types = dict(zip(mechanism.problem.agents, mechanism.problem.types, strict=True))
     rounds = [{"reports": {agent: rng.choice(names) for agent, names in types.items()}} for _ in range(BATCH)]
-    with connected(None, Embedding()):
+    with connected(None, EmbeddedRay()):
         from ray import serve
 
         serve.start(http_options={"host": "127.0.0.1", "port": port})
         serve.run(_empty_application(tuned=False), route_prefix="/empty")
         default = max(_rate(port, "/empty", rounds[0]) for _ in range(2))
         serve.shutdown()
-    with tempfile.TemporaryDirectory() as folder, connected(None, Embedding(settings=SERVE_SETTINGS)):
+    with tempfile.TemporaryDirectory() as folder, connected(None, EmbeddedRay(settings=SERVE_SETTINGS)):
         mechanism.save(f"{folder}/m")
         with serving(bundle_of([f"{folder}/m"]), Site(port=port)):
             serve.run(_empty_application(tuned=True), name="empty", route_prefix="/empty")

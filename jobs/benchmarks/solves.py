@@ -7,12 +7,12 @@ import tempfile
 from collections.abc import Iterator
 
 import distmech
-from distmech.reduction.outer_ellipsoid import dimension
+from distmech.reduction.methods.outer_ellipsoid import dimension
 from jobs.benchmarks.timing import timed
-from tests import processes
-from tests.calibration import broken_bounds, solve_by_sampling
-from tests.problems import CASES, EXPECTED, case, random_problem
-from tests.reference import explicit_lp
+from tests.support import processes
+from tests.support.calibration import broken_bounds, solve_by_sampling
+from tests.support.problems import CASES, EXPECTED, case, random_problem
+from tests.support.reference import explicit_lp
 
 SEEDS, LP_SECONDS = 200, 60
 

@@ -1,0 +1,46 @@
+"""What runs on the cluster when a solve is submitted. `submission.py` is the other end."""
+
+import json
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from distmech.api.solving import Solve
+from distmech.cli import console, progress
+from distmech.cli.request import Request
+from distmech.errors import DistmechError, InputError
+from distmech.mechanism.storage import store
+from distmech.runtime import log_archive
+from distmech.runtime.placement import Placement
+
+# The files that it is sent, and the one that it adds to the mechanism's own in its answer.
+REQUEST, PROBLEM, CHECKPOINT, RESULT = "request.json", "problem.json", "checkpoint", "result.json"
+
+
+def _work() -> None:
+    order = json.loads(Path(REQUEST).read_text())
+    request = Request(**order["request"])
+    with tempfile.TemporaryDirectory() as scratch:
+        if os.path.isdir(CHECKPOINT):
+            shutil.copytree(CHECKPOINT, scratch, dirs_exist_ok=True)
+        try:
+            target = request.output(order["output"] or scratch)
+            with progress.monitored(request.time_limit) as monitor:
+                runner = Solve(request.rule(), request.options(), target).run(Placement(request.workers), monitor)
+        except DistmechError as error:
+            _answer({"error": str(error), "input_at_fault": isinstance(error, InputError)}, {})
+            raise
+        written_to = str(target.folder) if order["output"] else None
+        files = {} if written_to else store.read_files(target.folder)[1]
+        _answer({"summary": runner.contents.summary.as_dict(), "written_to": written_to}, files)
+
+
+def _answer(result: dict[str, object], files: dict[str, bytes]) -> None:
+    for line in log_archive.wrap({**files, RESULT: json.dumps(result).encode()}):
+        os.write(1, f"\n{line}\n".encode())  # In one write, so that nothing else lands inside it.
+
+
+if __name__ == "__main__":
+    sys.exit(console.exit_status(_work))

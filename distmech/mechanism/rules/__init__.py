@@ -1,0 +1,1 @@
+"""Allocation rules: how a direction and an oracle turn reports into an outcome."""

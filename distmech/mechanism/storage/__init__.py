@@ -1,0 +1,1 @@
+"""A mechanism's folder, and the checkpoint of a solve. docs/format.md describes both."""

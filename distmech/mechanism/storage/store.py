@@ -1,0 +1,147 @@
+"""A mechanism's folder.
+
+Each data file is named after its own digest, and the manifest, which lists them, is written last. So a folder holds
+the old mechanism or the new one, never a mixture, on a disk and on an object store alike.
+"""
+
+import hashlib
+import json
+import re
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from distmech import __version__
+from distmech.errors import InputError, quoted
+from distmech.mechanism.contents import Contents
+from distmech.mechanism.storage import datasets
+from distmech.mechanism.storage.folder import Folder
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+_DATA_FILE = re.compile(rf"({'|'.join(datasets.NAMES)})/(part|_?checkpoint-\d+)-[0-9a-f]{{16}}\.parquet")
+
+
+def save(contents: Contents, folder: Folder) -> None:
+    """Files that distmech did not write are left as they are."""
+    fields, tables = datasets.to_tables(contents)
+    files = dict(data_file(f"{name}/part", table) for name, table in tables.items())
+    checksums = {name: _digest(data) for name, data in files.items()}
+    manifest = {"format_version": FORMAT_VERSION, "written_by": f"distmech {__version__}", **fields}
+    manifest["checksums"] = checksums
+    text = json.dumps({**manifest, "seal": _seal(manifest)}, indent=1, allow_nan=False) + "\n"
+    install(folder, {**files, MANIFEST: text.encode()})
+
+
+def install(folder: Folder, files: dict[str, bytes]) -> None:
+    """Make `files`, among them a manifest, the folder's mechanism."""
+    existed, before = folder.exists(), data_files(folder)
+    if strange := [name for name in files if name != MANIFEST and not _DATA_FILE.fullmatch(name)]:
+        raise InputError(f"{quoted(strange[0])} is no file of a mechanism")
+    try:
+        for name in sorted(files, key=lambda name: name == MANIFEST):
+            folder.write(name, files[name])
+    except BaseException:
+        # An interrupt can come just after the manifest has landed, and its files must then stay.
+        if not (folder.is_file(MANIFEST) and folder.read(MANIFEST) == files[MANIFEST]):
+            discard(folder, [name for name in files if name != MANIFEST and name not in before], not existed)
+        raise
+    discard(folder, [name for name in before if name not in files], False)
+
+
+def read(folder: Folder) -> Contents:
+    manifest, files = read_files(folder)
+    try:
+        tables = {name.partition("/")[0]: parse(data) for name, data in files.items() if name != MANIFEST}
+        return datasets.from_tables(manifest, tables)
+    except (KeyError, TypeError, ValueError, OSError) as error:
+        raise InputError(f"{folder} is damaged: its files do not make a mechanism ({error!r})") from None
+
+
+def read_files(folder: Folder) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The manifest, and every file of the mechanism, each checked against it."""
+    if not folder.is_file(MANIFEST):
+        raise InputError(_why_no_mechanism(folder))
+    files = {MANIFEST: folder.read(MANIFEST)}
+    manifest = _manifest(files[MANIFEST], folder.shown(MANIFEST))
+    for name, checksum in manifest["checksums"].items():
+        if not _DATA_FILE.fullmatch(name) or not folder.is_file(name):
+            raise InputError(f"{folder.shown(name)} is missing, so the mechanism is damaged")
+        files[name] = folder.read(name)
+        if _digest(files[name]) != checksum:
+            raise InputError(f"{folder.shown(name)} is damaged: it does not match its checksum")
+    return manifest, files
+
+
+def check_free(folder: Folder, force: bool) -> None:
+    if folder.is_file():
+        raise InputError(f"{folder} is a file; a mechanism needs a folder")
+    if force or not folder.names():
+        return
+    if folder.is_file(MANIFEST) and data_files(folder):
+        raise InputError(f"{folder} already holds a mechanism; --force replaces it")
+    if data_files(folder):
+        raise InputError(f"{folder} holds an unfinished solve; --resume goes on with it, and --force starts again")
+    raise InputError(f"{folder} exists and is not empty; choose another folder, or write into it with --force")
+
+
+def data_file(stem: str, table: pa.Table) -> tuple[str, bytes]:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, compression="zstd")
+    data = sink.getvalue().to_pybytes()
+    return f"{stem}-{_digest(data)[:16]}.parquet", data
+
+
+def is_intact(name: str, data: bytes) -> bool:
+    return name.endswith(f"-{_digest(data)[:16]}.parquet")
+
+
+def parse(data: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+
+
+def data_files(folder: Folder) -> list[str]:
+    present = [name for name in folder.names() if name in datasets.NAMES]
+    return [name for dataset in present for name in folder.names(dataset) if _DATA_FILE.fullmatch(name)]
+
+
+def discard(folder: Folder, names: list[str], and_folder: bool) -> None:
+    for name in names:
+        folder.remove(name)
+    for dataset in {name.partition("/")[0] for name in names}:
+        folder.remove_if_empty(dataset)
+    if and_folder:
+        folder.remove_if_empty()
+
+
+def _manifest(data: bytes, shown: str) -> dict[str, Any]:
+    try:
+        manifest = json.loads(data)
+        version, seal = int(manifest["format_version"]), manifest.pop("seal", None)
+        intact = seal == _seal(manifest)
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        raise InputError(f"{shown} is damaged, or is not a mechanism's manifest") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{shown} has format version {version}, and needs a newer distmech than {__version__}")
+    if not intact:
+        raise InputError(f"{shown} is damaged: it does not match its checksum")
+    return manifest
+
+
+def _why_no_mechanism(folder: Folder) -> str:
+    if not folder.exists():
+        return f"{folder}: there is no such folder"
+    if folder.is_file():
+        return f"{folder} is a file, not a mechanism's folder; `distmech solve` makes one from a problem"
+    if any("checkpoint" in name for name in data_files(folder)):
+        return f"{folder} holds an unfinished solve and no mechanism; `distmech solve --resume` goes on with it"
+    return f"{folder} is not a mechanism: it has no {MANIFEST}"
+
+
+def _seal(manifest: dict[str, Any]) -> str:
+    return _digest(json.dumps(manifest, sort_keys=True).encode())
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

@@ -1,0 +1,76 @@
+"""What a user may ask of a solve. The defaults of the functions and of the commands are all taken from here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from distmech.checks import Choice, real, whole
+from distmech.limits import check_size
+
+_BOUNDS_SHARE = 0.1  # of the whole risk. More would tighten the bound a little, and widen every margin.
+
+
+class Method(Choice):
+    """How the next direction is chosen."""
+
+    AUTO = "auto"
+    ELLIPSOID = "ellipsoid"
+    COLUMNS = "columns"
+    WSO = "wso"
+
+
+class Payments(Choice):
+    """The form that payments take: a refund of the load plus a bonus, or a share of the value received."""
+
+    BONUS = "bonus"
+    PROPORTIONAL = "proportional"
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options that decide the mechanism, checked once. `distmech.solve` explains each.
+
+    The time limit and the workers are not among them. Checkpoints store these names, so none may be renamed.
+    """
+
+    budget: float | None = None
+    payment_weight: float = 0.0
+    payments: Payments = Payments.BONUS
+    method: Method = Method.AUTO
+    samples: int | None = None
+    tolerance: float = 1e-3
+    epsilon: float = 0.0
+    confidence: float = 0.99
+    seed: int = 0
+    always_sample: bool = False  # Calibration sets it, to sample a prior whose truth is known.
+
+    def __post_init__(self) -> None:
+        checked = {
+            "budget": None if self.budget is None else real("budget", self.budget, -1e100, 1e100),
+            "payment_weight": real("payment weight", self.payment_weight, 0, 1e9),
+            "payments": Payments.parse(self.payments),
+            "method": Method.parse(self.method),
+            "samples": None if self.samples is None else whole("samples", self.samples, 1),
+            "tolerance": real("tolerance", self.tolerance, 1e-9, 1),
+            "epsilon": real("epsilon", self.epsilon, 0, 1e100),
+            "confidence": real("confidence", self.confidence, 0.5, 1 - 1e-9),
+            "seed": whole("seed", self.seed, 0),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        check_size("samples", self.samples or 0)
+
+    @property
+    def risk_of_bound(self) -> float:
+        """The chance that the bound on the optimum is wrong."""
+        return _BOUNDS_SHARE * (1 - self.confidence)
+
+    @property
+    def risk_of_certificate(self) -> float:
+        """The chance that any other interval is."""
+        return (1 - _BOUNDS_SHARE) * (1 - self.confidence)
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """The options among a function's arguments or a command's flags."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})

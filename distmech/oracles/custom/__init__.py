@@ -1,0 +1,1 @@
+"""Oracles that users write themselves."""

@@ -1,0 +1,113 @@
+"""The built-in oracles, by objective, name and version.
+
+A released version never changes an answer, so a better oracle is registered as a new version beside the old one. A new
+solve takes the newest. A stored mechanism, and a solve that is resumed, take the one that they name.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from distmech.errors import InputError, quoted, suggestion
+from distmech.oracles import exact
+from distmech.oracles.fairness.asadpour_saberi import AsadpourSaberi
+from distmech.oracles.fairness.bezakova_dani import BezakovaDani
+from distmech.oracles.greedy import Greedy
+from distmech.oracles.local_search_v1 import oracle as local_search_v1
+from distmech.oracles.makespan.shmoys_tardos import ShmoysTardos
+from distmech.oracles.protocol import Identity, Oracle
+from distmech.problem.additive import Problem
+from distmech.problem.objectives import Objective
+
+_LP_JOBS = 2000  # The kernels' LPs keep a dense inverse with a row for each job, which takes memory in its square.
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One version of one oracle."""
+
+    name: str
+    version: int
+    objectives: tuple[Objective, ...]
+    build: Callable[[Problem, int], Oracle]  # from the problem and the effort
+    usual_effort: Callable[[Problem], int] = lambda _: 0
+    refusal: Callable[[Problem], str | None] = lambda _: None  # why a problem is too large for it
+    suits: Callable[[Problem], bool] = lambda _: True  # `auto` takes the first name that suits the problem
+
+
+def _too_large_for_an_lp(name: str) -> Callable[[Problem], str | None]:
+    return lambda problem: f"oracle {name!r} takes at most {_LP_JOBS:,} jobs" if len(problem.jobs) > _LP_JOBS else None
+
+
+def _best_of_the_papers(problem: Problem) -> Oracle:
+    """What `local-search` falls back on: whichever promises most."""
+    agents, jobs = len(problem.agents), len(problem.jobs)
+    papers: list[Oracle] = (
+        [BezakovaDani(agents, jobs), AsadpourSaberi(agents)] if problem.maximise else [ShmoysTardos()]
+    )
+    return min(papers, key=lambda oracle: oracle.approximation.ratio)
+
+
+_PEAKS = (Objective.MAKESPAN, Objective.FAIRNESS)
+ENTRIES = [
+    Entry("exact", 1, (Objective.WELFARE, Objective.REVENUE), lambda *_: Greedy()),
+    Entry("exact", 1, _PEAKS, lambda *_: exact.Exact(), refusal=exact.refusal, suits=exact.is_cheap),
+    Entry(
+        "local-search",
+        1,
+        _PEAKS,
+        lambda problem, effort: local_search_v1.LocalSearch(effort, _best_of_the_papers(problem)),
+        usual_effort=local_search_v1.usual_effort,
+    ),
+    Entry(
+        "shmoys-tardos",
+        1,
+        (Objective.MAKESPAN,),
+        lambda *_: ShmoysTardos(),
+        refusal=_too_large_for_an_lp("shmoys-tardos"),
+    ),
+    Entry(
+        "bezakova-dani",
+        1,
+        (Objective.FAIRNESS,),
+        lambda problem, _: BezakovaDani(len(problem.agents), len(problem.jobs)),
+    ),
+    Entry(
+        "asadpour-saberi",
+        1,
+        (Objective.FAIRNESS,),
+        lambda problem, _: AsadpourSaberi(len(problem.agents)),
+        refusal=_too_large_for_an_lp("asadpour-saberi"),
+    ),
+]
+
+
+def choose(problem: Problem, name: str) -> Oracle:
+    """The newest version of the oracle that a user means by `name`."""
+    newest = _newest(problem.objective)
+    if name == "auto":
+        entry = next(entry for entry in newest.values() if entry.suits(problem))
+    elif name in newest:
+        entry = newest[name]
+    else:
+        known = any(entry.name == name for entry in ENTRIES)
+        fault = f"oracle {quoted(name)} is not for {problem.objective}" if known else f"unknown oracle {quoted(name)}"
+        raise InputError(f"{fault}; {suggestion(name, ['auto', *newest])}, or module:attribute for one of your own")
+    if refusal := entry.refusal(problem):
+        raise InputError(f"{refusal}; use --oracle auto")
+    return entry.build(problem, entry.usual_effort(problem))
+
+
+def restore(problem: Problem, identity: Identity) -> Oracle:
+    """The oracle that a stored mechanism or a checkpoint was made with."""
+    for entry in ENTRIES:
+        if (entry.name, entry.version) == (identity.name, identity.version) and problem.objective in entry.objectives:
+            return entry.build(problem, identity.effort)
+    raise InputError(f"oracle {quoted(identity.name)}, version {identity.version}, needs a newer distmech")
+
+
+def _newest(objective: Objective) -> dict[str, Entry]:
+    newest: dict[str, Entry] = {}
+    for entry in ENTRIES:
+        if objective in entry.objectives and entry.version >= newest.get(entry.name, entry).version:
+            newest[entry.name] = entry
+    return newest

@@ -1,0 +1,97 @@
+"""Turns numbers into positions, in percent of a plot. Labels stay HTML, so they keep their size on any screen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from distmech.arrays import Floats
+from distmech.presentation.verdict import figure
+
+_BINS = 28
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A range of values, with labelled marks."""
+
+    low: float
+    high: float
+    marks: tuple[tuple[float, str], ...]  # each a value and its label
+
+    @classmethod
+    def over(cls, values: ArrayLike, whole_numbers: bool = False) -> "Axis":
+        """From one round number to another."""
+        known = np.asarray(values, float)[np.isfinite(values)]
+        low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
+        if high - low <= 1e-9 * abs(high):
+            low, high = low - 0.05 * abs(low), high + (0.05 * abs(high) or 1.0)
+        power = 10.0 ** math.floor(math.log10((high - low) / 4))
+        step = max(next(size * power for size in (1, 2, 5, 10) if 4 * size * power >= high - low), whole_numbers)
+        marks = [step * count for count in range(math.floor(low / step), math.ceil(high / step) + 1)]
+        digits = 2 + max(0, math.ceil(math.log10(max(abs(low), abs(high)) / step)))
+        return cls(marks[0], marks[-1], tuple((mark, figure(mark, digits)) for mark in marks))
+
+    @property
+    def ticks(self) -> list[tuple[float, str]]:
+        return [(self.at(value), label) for value, label in self.marks]
+
+    def at(self, value: float) -> float:
+        return round(100 * (value - self.low) / (self.high - self.low), 2)
+
+
+@dataclass(frozen=True)
+class Bar:
+    """One horizontal bar, placed in percent of its track."""
+
+    label: str
+    value: float
+    start: float
+    length: float
+    style: str
+
+
+def bars(entries: Sequence[tuple[str, float, str]]) -> list[Bar]:
+    """Each entry is a label, a value and a CSS class. Bars grow from a common zero."""
+    values = [0.0, *(value for _, value, _ in entries)]
+    axis = Axis(min(values), max(values) if max(values) > min(values) else 1.0, ())
+    return [
+        Bar(label, value, axis.at(min(value, 0)), round(abs(axis.at(value) - axis.at(0)), 2), style)
+        for label, value, style in entries
+    ]
+
+
+@dataclass(frozen=True)
+class Line:
+    """One series, with its points in percent of the plot."""
+
+    label: str
+    style: str
+    points: list[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Lines on two axes."""
+
+    x: Axis
+    y: Axis
+    lines: list[Line]
+
+
+def chart(x: Axis, y: Axis, series: Sequence[tuple[str, str, Floats, Floats]]) -> Chart:
+    """Each series is a label, a CSS class, and its points' two coordinates."""
+    lines = [
+        Line(label, style, [(x.at(a), round(100 - y.at(b), 2)) for a, b in zip(xs, ys, strict=True) if np.isfinite(b)])
+        for label, style, xs, ys in series
+    ]
+    return Chart(x, y, lines)
+
+
+def histograms(columns: Sequence[Floats]) -> tuple[Axis, list[list[float]]]:
+    """A common axis, and each column's bins as a percentage of its tallest."""
+    axis = Axis.over(np.concatenate(columns))
+    counts = [np.histogram(np.clip(each, axis.low, axis.high), _BINS, (axis.low, axis.high))[0] for each in columns]
+    return axis, [(100 * each / each.max()).round(1).tolist() for each in counts]

@@ -1,0 +1,112 @@
+"""The report on one mechanism."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from distmech.mechanism.contents import Contents
+from distmech.mechanism.summary import Status, Summary
+from distmech.presentation import plots, verdict
+from distmech.presentation.templating import render
+
+_NAMES = ("This mechanism", "If nobody lied", "VCG")
+_STYLES = ("ours", "ideal", "vcg")
+# Beyond these sizes a grid cannot be read, and the page lists the largest entries instead.
+_GRID_JOBS, _GRID_CELLS, _LISTED_JOBS = 64, 20_000, 12
+_GRID_TYPES = 12
+
+
+@dataclass(frozen=True)
+class TypeView:
+    """One type's rows in the report's tables."""
+
+    name: str
+    probability: float
+    payment: plots.Bar
+    chances: list[tuple[str, float]]  # by job
+    gains: list[tuple[str, float | None]]  # by report; None for the truth
+
+
+def report_html(contents: Contents, name: str) -> str:
+    summary, problem = contents.summary, contents.problem
+    jobs = problem.jobs if problem else ()
+    job_grid = len(jobs) <= _GRID_JOBS and contents.evidence.shares.size <= _GRID_CELLS
+    values = {
+        "title": name,
+        "summary": summary,
+        "headline": verdict.headline(summary),
+        "sound": summary.status is not Status.UNCERTIFIED,
+        "findings": [*verdict.lines(summary), ("Solved by", verdict.effort(summary))],
+        "values": _value_bars(summary),
+        "payments": _payment_bars(summary),
+        "spread": _spread(contents),
+        "rounds": len(contents.evidence.rounds),
+        "jobs": jobs,
+        "job_grid": job_grid,
+        "lie_grid": contents.prior.counts.max() <= _GRID_TYPES,
+        "agents": _agents(contents, jobs, job_grid),
+        "merged": len(problem.prior.agent_of) - len(contents.prior.agent_of) if problem else 0,
+        "convergence": _convergence(contents),
+    }
+    return render("report.html", values)
+
+
+def is_report(path: Path) -> bool:
+    """Whether the file is an earlier report, which can be made again and so may be replaced."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b'<meta name="generator" content="distmech">' in file.read(1000)
+
+
+def _value_bars(summary: Summary) -> list[plots.Bar]:
+    entries = [(_NAMES[0], summary.value, "ours")]
+    if summary.payment_weight:
+        term = summary.payment_weight * summary.expected_payments
+        entries.append(("… with its weighted payments", summary.value + (-term if summary.maximise else term), "ours"))
+    entries += [
+        ("Bound on any truthful one", summary.bound, "bound"),
+        (_NAMES[1], summary.if_nobody_lied.value, "ideal"),
+    ]
+    return plots.bars([*entries, (_NAMES[2], summary.vcg.value, "vcg")] if summary.vcg else entries)
+
+
+def _payment_bars(summary: Summary) -> list[plots.Bar]:
+    each = zip(_NAMES, (summary, summary.if_nobody_lied, summary.vcg), _STYLES, strict=True)
+    return plots.bars([(label, figures.expected_payments, style) for label, figures, style in each if figures])
+
+
+def _spread(contents: Contents) -> dict[str, object]:
+    columns = [column for column in contents.evidence.rounds.T if np.isfinite(column).all()]
+    axis, heights = plots.histograms(columns)
+    middles = [np.quantile(column, [0.05, 0.95]).tolist() for column in columns]
+    return {"axis": axis, "rows": list(zip(_NAMES, _STYLES, heights, middles, strict=False))}
+
+
+def _agents(contents: Contents, jobs: tuple[str, ...], job_grid: bool) -> list[tuple[str, list[TypeView]]]:
+    prior, evidence = contents.prior, contents.evidence
+    payments = plots.bars([("", payment, "ours") for payment in evidence.payment.tolist()])
+    # What is left of a tie after rounding would read as a gain.
+    gains = np.where(np.abs(evidence.gain) <= 1e-8 * np.abs(evidence.payment).max(), 0.0, evidence.gain)
+    agents = []
+    for agent, names in enumerate(prior.types):
+        views = []
+        for place, (name, row) in enumerate(zip(names, prior.square(gains, agent).tolist(), strict=True)):
+            number = prior.first_type[agent] + place
+            chances = list(zip(jobs, evidence.shares[number].tolist(), strict=True))
+            if not job_grid:
+                chances = sorted((each for each in chances if each[1] > 0), key=lambda each: -each[1])[:_LISTED_JOBS]
+            lies = [(report, None if report == name else gain) for report, gain in zip(names, row, strict=True)]
+            if prior.counts.max() > _GRID_TYPES:
+                lies = sorted((lie for lie in lies if lie[1] is not None), key=lambda lie: -(lie[1] or 0.0))[:1]
+            views.append(TypeView(name, float(prior.probability[number]), payments[number], chances, lies))
+        agents.append((prior.agents[agent], views))
+    return agents
+
+
+def _convergence(contents: Contents) -> plots.Chart:
+    directions, value, bound = contents.evidence.convergence.T
+    series = [("Best truthful lottery", "ours", directions, value), ("Bound", "bound", directions, bound)]
+    x = plots.Axis.over(np.append(directions, 0), whole_numbers=True)
+    return plots.chart(x, plots.Axis.over(np.append(value, bound)), series)

@@ -1,0 +1,114 @@
+"""From a log to a prior with a few types for each agent.
+
+Times are compared by their logarithms, so a type is a way of being so many percent slower or faster than usual.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from distmech.arrays import Bools, Floats, Ints
+from distmech.checks import Choice
+from distmech.limits import check_size
+from distmech.problem.additive import Problem
+from distmech.problem.fitting.clustering import centres, cluster
+from distmech.problem.fitting.dependence import Dependence, dependent_pairs
+from distmech.problem.fitting.logs import Log
+
+_NAMES = {1: ["usual"], 2: ["fast", "slow"], 3: ["fast", "medium", "slow"]}
+_SWEEPS = 50  # More would settle the estimates of a sparse log further, more slowly.
+
+
+class Missing(Choice):
+    """What to do about a job that an agent never ran."""
+
+    BAR = "bar"
+    ESTIMATE = "estimate"
+
+
+@dataclass(frozen=True)
+class AgentFit:
+    """How well one agent's types describe its runs."""
+
+    name: str
+    measurements: int
+    types: int
+    typical_error: float  # of a measurement from its type's time, as a share
+    error_with_one_type: float
+    unmeasured_jobs: int
+    filled_cells: int  # jobs that a type never ran, scaled from the agent's other runs of them
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The fitted problem, and what the user should know of it."""
+
+    problem: Problem
+    agents: list[AgentFit]
+    dependent: list[Dependence]
+    pairs_tested: int
+
+
+class _Types(NamedTuple):
+    """One agent's fitted types, and the type of each round in which it was seen."""
+
+    times: Floats  # [type, job]; infinite if the agent never ran the job
+    frequencies: Floats
+    seen: tuple[Ints, Ints]
+    figures: AgentFit
+
+
+def fit(log: Log, most_types: int, by_round: bool, missing: Missing) -> Fit:
+    check_size("types of one agent", most_types)
+    positive = log.time[log.time > 0]
+    # A time of 0 has no logarithm. It is taken as too short to measure: half the shortest that was.
+    logs = np.log(np.maximum(log.time, positive.min() / 2 if len(positive) else 1.0))
+    fitted = [_types(log, agent, logs, most_types, by_round) for agent in range(len(log.agents))]
+    tables = [each.times for each in fitted]
+    problem = Problem(
+        costs=[_rounded(table) for table in (_estimated(tables) if missing is Missing.ESTIMATE else tables)],
+        probabilities=[each.frequencies for each in fitted],
+        agents=log.agents,
+        types=[_NAMES.get(len(table), [f"type-{n + 1}" for n in range(len(table))]) for table in tables],
+        jobs=log.jobs,
+    )
+    return Fit(problem, [each.figures for each in fitted], *dependent_pairs(log.agents, [each.seen for each in fitted]))
+
+
+def _types(log: Log, agent: int, logs: Floats, most_types: int, by_round: bool) -> _Types:
+    own = log.agent == agent
+    ran, jobs = np.unique(log.job[own], return_inverse=True)
+    occasions, rounds = np.unique(log.round[own], return_inverse=True)
+    usual = np.bincount(jobs, logs[own]) / np.bincount(jobs)
+    deviations = logs[own] - usual[jobs]
+    # Without rounds nothing says which runs belong together, so a type is taken to slow all jobs alike.
+    labels = cluster(rounds, jobs if by_round else 0 * jobs, deviations, most_types)
+    labels = np.argsort(np.argsort(np.bincount(labels[rounds], deviations) / np.bincount(labels[rounds])))[labels]
+    type_of = labels[rounds]
+    means = centres(type_of, jobs, deviations)
+    measured: Bools = np.zeros(means.shape, np.bool_)
+    measured[type_of, jobs] = True
+    times = np.full((len(means), len(log.jobs)), np.inf)
+    scaled = np.exp(usual + means) * (np.bincount(jobs, log.time[own]) > 0)
+    times[:, ran] = np.where(measured, centres(type_of, jobs, log.time[own]), scaled)
+    errors = (float(np.expm1(np.sqrt(np.mean(each**2)))) for each in (deviations - means[type_of, jobs], deviations))
+    unmeasured, filled = len(log.jobs) - len(ran), int((~measured).sum())
+    figures = AgentFit(log.agents[agent], len(jobs), len(means), next(errors), next(errors), unmeasured, filled)
+    return _Types(times, np.bincount(labels) / len(labels), (occasions, labels), figures)
+
+
+def _estimated(tables: list[Floats]) -> list[Floats]:
+    """Fill each gap with the type's slowness times the job's length, both fitted to the times that are known."""
+    times = np.vstack(tables)
+    known = np.isfinite(times) & (times > 0)
+    logs, length = np.log(np.where(known, times, 1.0)), np.zeros(times.shape[1])
+    for _ in range(_SWEEPS):
+        slowness = (known * (logs - length)).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+        length = (known * (logs - slowness[:, None])).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    filled = np.where(np.isfinite(times), times, np.exp(slowness[:, None] + length) * known.any(axis=0))
+    return np.split(filled, np.cumsum([len(table) for table in tables])[:-1])
+
+
+def _rounded(table: Floats) -> list[list[float]]:
+    return [[float(f"{time:.6g}") for time in row] for row in table.tolist()]

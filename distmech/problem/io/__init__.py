@@ -1,0 +1,1 @@
+"""Problem files: JSON documents and tables, read and written."""

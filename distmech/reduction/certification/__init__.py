@@ -1,0 +1,1 @@
+"""What is proved of a lottery: its lies' gains, the bound on the optimum, and the summary."""

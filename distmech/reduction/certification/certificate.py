@@ -1,0 +1,117 @@
+"""What a lottery does under the true prior, as intervals that hold together, and what follows for its payments."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.mechanism.evidence import Query
+from distmech.mechanism.payments import PaymentRule, differences_of
+from distmech.mechanism.rules.direction import Lottery
+from distmech.mechanism.rules.rule import Rule
+from distmech.mechanism.summary import Interval, Lie
+from distmech.problem.prior import Prior
+from distmech.reduction.certification import confidence
+from distmech.reduction.sampling.measurement import Measurement
+
+# Of an agent's typical worth: what floating-point error in the LP and in sums can amount to.
+_FLOAT_ERROR = 2e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Each array is [least, estimate, most]."""
+
+    objective: Floats
+    difference: Floats  # [3, pair]
+
+    @classmethod
+    def exactly(cls, objective: float, difference: Floats) -> "Estimates":
+        return cls(np.full(3, objective), np.tile(difference, (3, 1)))
+
+    @classmethod
+    def of_forms(cls, prior: Prior, lottery: Lottery, queries: list[Query]) -> "Estimates":
+        chances = lottery.probabilities
+        worth = (chances[:, None] * [query.worth for query in queries]).sum(axis=0)
+        return cls.exactly(
+            float((chances * [query.objective for query in queries]).sum()), differences_of(prior, worth)
+        )
+
+    @classmethod
+    def of_draws(cls, rule: Rule, measurement: Measurement, risk: float) -> "Estimates":
+        """All ends hold at once, but for a chance of `risk`."""
+        ranges, arrays = rule.ranges(), []
+        for moments, limits in ((measurement.objective, ranges.objective), (measurement.difference, ranges.difference)):
+            low, high = confidence.interval(
+                moments.count, moments.mean, moments.variance, limits, risk / ends(rule.prior)
+            )
+            arrays.append(np.array([low, moments.mean, high]))
+        return cls(*arrays)
+
+
+def ends(prior: Prior) -> int:
+    """How many one-sided bounds share the risk."""
+    return 2 * (1 + len(prior.pair_type))
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The intervals hold whatever the payments, so those may be fitted to them."""
+
+    prior: Prior
+    estimates: Estimates
+    payment_rule: PaymentRule
+
+    @cached_property
+    def gain(self) -> Floats:
+        """[least, estimate, most] by pair: what the lie earns over the truth."""
+        low, mean, high = self.estimates.difference
+        return np.array(
+            [self.payment_rule.gain(self.prior, *pair) for pair in ((high, low), (mean, mean), (low, high))]
+        )
+
+    @cached_property
+    def float_error(self) -> float:
+        worth = np.abs(self.estimates.difference[1, self.prior.truths])
+        return _FLOAT_ERROR * float((self.prior.probability * worth).sum()) / len(self.prior.agents)
+
+    @property
+    def regret(self) -> float:
+        return self._beyond_float_error(self.gain[1].max())
+
+    @property
+    def regret_bound(self) -> float:
+        return self._beyond_float_error(self.gain[2].max())
+
+    @cached_property
+    def payments(self) -> Floats:
+        """[least, estimate, most] of the expected total."""
+        by_type = self.payment_rule.expected(self.estimates.difference[:, self.prior.truths])
+        return np.array([(self.prior.probability * row).sum() for row in np.sort(by_type, axis=0)]) + 0.0
+
+    def best_lie(self, epsilon: float) -> Lie | None:
+        """The lie with the largest estimated gain, among those shown to gain over `epsilon` if there are any."""
+        lies = self.prior.lies
+        shown = lies[self.gain[0, lies] > epsilon + self.float_error]
+        candidates = shown if len(shown) else lies
+        if not len(candidates):
+            return None
+        pair = candidates[self.gain[1, candidates].argmax()]
+        gain = float(self.gain[1, pair])
+        agent, type_name = self.prior.names(self.prior.pair_type[pair])
+        report = self.prior.names(self.prior.pair_report[pair])[1]
+        return Lie(agent, type_name, report, gain if abs(gain) > self.float_error else 0.0, bool(len(shown)))
+
+    def meets(self, epsilon: float, budget: float | None) -> bool:
+        return self.regret_bound <= epsilon and not self.overspends(budget)
+
+    def overspends(self, budget: float | None) -> bool:
+        return budget is not None and bool(self.payments[2] > budget + self.float_error * len(self.prior.agents))
+
+    def _beyond_float_error(self, gain: float) -> float:
+        return float(gain) if gain > self.float_error else 0.0
+
+
+def ends_of(triple: Floats) -> Interval:
+    return float(triple[0]), float(triple[2])

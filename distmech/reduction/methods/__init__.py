@@ -1,0 +1,1 @@
+"""The ways to choose the next direction: what `--method` selects."""

@@ -1,0 +1,79 @@
+"""The outer ellipsoid, over the multipliers that make a direction.
+
+Every form met is a cut: multipliers at which its Lagrangian is below the level cannot be the best. The stored cuts are
+tried first, so the oracle is asked only at a centre that none of them separates.
+"""
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.problem.prior import Prior
+from distmech.reduction.lp.program import WAIVER_PRICE, Program
+from distmech.reduction.lp.search import Search
+from distmech.reduction.methods.columns import Smoother
+from distmech.reduction.methods.ellipsoid import Ellipsoid, Verdict
+
+_FIRST_RADIUS = 0.25  # Too small a ball must be grown again; too large a one takes more cuts.
+_STEPS_BETWEEN_CENTRES = 3  # Steps of column generation. They improve the lottery, as the centres do the bound.
+_CUTS_PER_DIMENSION = 100  # Stored cuts tried between two queries. They cost the driver's time, not the oracle's.
+
+
+def dimension(prior: Prior, payments_are_free: bool) -> int:
+    return int(((prior.counts - 1) ** 2).sum()) if payments_are_free else len(prior.lies) + 1
+
+
+def run(search: Search, radius: float = _FIRST_RADIUS) -> None:
+    if search.finished:
+        return
+    basis, domain, domain_limits = _domain(search.program)
+    ellipsoid = Ellipsoid(_times(search.best_multipliers[None], basis)[0], radius)
+    smoother = Smoother(search)
+    while not search.finished:
+        cuts, limits = _stored_cuts(search)
+        verdict = ellipsoid.seek(
+            np.vstack([domain, _times(cuts, basis)]),
+            np.concatenate([domain_limits, limits]),
+            _CUTS_PER_DIMENSION * basis.shape[1],
+        )
+        if verdict is Verdict.INSIDE:
+            search.try_multipliers(np.maximum(_times(ellipsoid.centre[None], basis.T)[0], 0.0))
+        elif verdict is Verdict.EMPTY:
+            # The gap is open, so the LP's duals pass every cut: the ellipsoid was too small to hold them.
+            best = search.best_multipliers
+            radius = min(4 * radius, 2 * float(np.sqrt(((search.mixture.multipliers - best) ** 2).sum())) + radius)
+            ellipsoid = Ellipsoid(_times(best[None], basis)[0], radius)
+        for _ in range(_STEPS_BETWEEN_CENTRES):
+            if not search.finished:
+                smoother.step()
+
+
+def _stored_cuts(search: Search) -> tuple[Floats, Floats]:
+    """Each form's Lagrangian must pass the level. Any fixed waivers overstate it, so these cuts lose no point."""
+    program, waived = search.program, search.mixture.waived
+    slopes = search.rows.copy()
+    slopes[:, : len(program.margins)] += program.margins * (1 - waived[program.liars])
+    return -slopes, search.costs + WAIVER_PRICE * waived.sum() - search.level - search.allowance / 2
+
+
+def _domain(program: Program) -> tuple[Floats, Floats, Floats]:
+    """An orthonormal basis of the multipliers' space, and the inequalities that bound them in it."""
+    incidence = program.dense_incidence()
+    if not program.payments_are_free:
+        identity = np.eye(program.size)
+        return identity, np.vstack([-identity, -incidence.T]), np.append(np.zeros(program.size), program.utility_cost)
+    # With payments free, each agent's multipliers form a circulation on its types.
+    prior = program.rule.prior
+    basis = np.zeros((program.size, dimension(prior, True)))
+    filled = 0
+    for agent, count in enumerate(prior.counts.tolist()):
+        if count > 1:
+            rows = np.flatnonzero(program.liars == agent)
+            circulations = np.linalg.svd(incidence[rows, prior.types_of(agent)])[0][:, count - 1 :]
+            basis[rows, filled : filled + circulations.shape[1]] = circulations
+            filled += circulations.shape[1]
+    return basis, -basis, np.zeros(program.size)
+
+
+def _times(left: Floats, right: Floats) -> Floats:
+    """A product that, unlike BLAS's, does not depend on the number of threads."""
+    return np.asarray(np.einsum("ij,jk->ik", left, right))

@@ -1,0 +1,161 @@
+"""Sets of profiles, each made of chunks that any worker can rebuild from the seed alone."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from distmech.arrays import Floats, Ints
+from distmech.mechanism.rules.rule import Rule
+from distmech.problem.prior import Prior
+
+EVERYONE = -1
+# A type that never occurs can still be reported, so it needs a mass to divide by. This one changes no figure.
+LEAST_MASS = 1e-30
+DRAWS_IN_A_CHUNK = 2048  # Larger chunks have less overhead, and keep fewer workers busy.
+
+
+class Rows(NamedTuple):
+    """One chunk's profiles."""
+
+    profiles: Ints  # [row, agent]
+    weights: Floats
+    forced: Ints  # The agent whose type was set rather than drawn, for whom alone the row counts; else EVERYONE.
+    draws: Floats | None = None  # Uniform numbers for the lottery; without them a row stands for all its directions.
+
+
+class Source(Protocol):
+    """Any set of profiles that comes in chunks."""
+
+    @property
+    def chunks(self) -> int: ...
+
+    def rows(self, prior: Prior, chunks: range) -> Iterator[Rows]: ...
+
+
+@dataclass(frozen=True)
+class Support:
+    """Every profile, weighted by its probability."""
+
+    size: int
+    name = "support"
+
+    @property
+    def chunks(self) -> int:
+        return _chunk_count(self.size)
+
+    def rows(self, prior: Prior, chunks: range) -> Iterator[Rows]:
+        for chunk in chunks:
+            # Strided, so that no chunk gets all the profiles of one slow type.
+            numbers = np.arange(chunk, self.size, self.chunks)
+            profiles = np.empty((len(numbers), len(prior.agents)), np.int64)
+            for agent, count in enumerate(prior.counts):
+                numbers, profiles[:, agent] = np.divmod(numbers, count)
+            profiles += prior.first_type
+            yield Rows(profiles, masses_of(prior)[profiles].prod(axis=1), np.full(len(profiles), EVERYONE))
+
+
+@dataclass(frozen=True)
+class Sobol:
+    """Scrambled Sobol points. The last few are given to rare types, and the weights undo that."""
+
+    size: int
+    seed: int
+
+    @property
+    def name(self) -> str:
+        return f"sobol-{self.size}"
+
+    @property
+    def chunks(self) -> int:
+        return _chunk_count(self.size)
+
+    @classmethod
+    def covering(cls, prior: Prior, size: int, seed: int) -> "Sobol":
+        """About `size` points: more only if that is too few to hold every type."""
+        return cls(max(size, 2 * len(prior.agent_of)), seed)
+
+    def rows(self, prior: Prior, chunks: range) -> Iterator[Rows]:
+        from scipy.stats import qmc  # Slow to import, and an enumerated problem never needs it.
+
+        own = _own_rows(prior, self.size, self.size // 4, present=True)
+        common = self.size - int(own.sum())
+        ends, boost = np.cumsum(own), own / masses_of(prior)
+        engine = qmc.Sobol(len(prior.agents), rng=np.random.default_rng([self.seed, 0]))
+        position = 0
+        for chunk in chunks:
+            start, stop = (self.size * edge // self.chunks for edge in (chunk, chunk + 1))
+            if start > position:
+                engine.fast_forward(start - position)
+            with warnings.catch_warnings(action="ignore"):  # It objects to any count but a power of 2.
+                profiles, position = _types_at(prior, engine.random(stop - start)), stop
+            given = np.arange(max(start, common), stop)
+            rare = np.searchsorted(ends, given - common, side="right")
+            profiles[given - start, prior.agent_of[rare]] = rare
+            # The balance heuristic: a profile's chance under the prior, over its expected count in this sample.
+            yield Rows(profiles, 1 / (common + boost[profiles].sum(axis=1)), np.full(len(profiles), EVERYONE))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Independent profiles, as confidence bounds need, and further ones for each rare type."""
+
+    size: int
+    seed: int
+    stream: int  # Draws with different streams are independent.
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.size // DRAWS_IN_A_CHUNK)
+
+    def rows(self, prior: Prior, chunks: range) -> Iterator[Rows]:
+        for chunk in chunks:
+            common = min(DRAWS_IN_A_CHUNK, self.size - chunk * DRAWS_IN_A_CHUNK)
+            rare = np.repeat(np.arange(len(prior.agent_of)), _own_rows(prior, common, common, present=False))
+            generator = np.random.default_rng([self.seed, 1, self.stream, chunk])
+            profiles = _types_at(prior, generator.random((common + len(rare), len(prior.agents))))
+            forced = np.concatenate([np.full(common, EVERYONE), prior.agent_of[rare]])
+            profiles[np.arange(common, len(profiles)), forced[common:]] = rare
+            yield Rows(profiles, np.ones(len(profiles)), forced, generator.random(len(profiles)))
+
+
+Sample = Support | Sobol
+
+
+def usual_samples(rule: Rule) -> int:
+    return 2048 if rule.runs_users_code else 16384
+
+
+def masses_of(prior: Prior) -> Floats:
+    return np.maximum(prior.probability, LEAST_MASS)
+
+
+def rows_per_type(prior: Prior, sample: Sobol | Draws) -> Floats:
+    """About how many of the sample's rows count for each type."""
+    if isinstance(sample, Sobol):
+        own = _own_rows(prior, sample.size, sample.size // 4, present=True)
+        return np.asarray(own + prior.probability * (sample.size - own.sum()))
+    common = min(sample.size, DRAWS_IN_A_CHUNK)
+    return (_own_rows(prior, common, common, present=False) / common + prior.probability) * sample.size
+
+
+def _own_rows(prior: Prior, size: int, spare: int, present: bool) -> Ints:
+    """The rows that lift each rare type to an eighth of an even share, within about `spare` in all."""
+    missing = np.maximum(size / (8 * prior.counts[prior.agent_of]) - size * prior.probability, 0.0)
+    own = np.ceil(missing * min(1.0, spare / max(missing.sum(), 1.0))).astype(np.int64)
+    # Sobol points are so even that a type with 16 expected rows cannot be missed.
+    return np.maximum(own, size * prior.probability < 16) if present else own
+
+
+def _types_at(prior: Prior, points: Floats) -> Ints:
+    profiles = np.empty(points.shape, np.int64)
+    for agent in range(len(prior.agents)):
+        edges = np.cumsum(prior.probability[prior.types_of(agent)])
+        profiles[:, agent] = np.searchsorted(edges[:-1] / edges[-1], points[:, agent], side="right")
+    return profiles + prior.first_type
+
+
+def _chunk_count(size: int) -> int:
+    return -(-size // min(max(size // 64, 16), 1024))

@@ -1,0 +1,72 @@
+"""What every strategy works with, and what it ends with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from distmech.mechanism.payments import least_payments
+from distmech.mechanism.rules.direction import Direction, Lottery
+from distmech.mechanism.rules.rule import Rule
+from distmech.options import Method, Options
+from distmech.reduction.certification.certificate import Certificate, Estimates
+from distmech.reduction.certification.conclusion import Certified
+from distmech.reduction.certification.margins import Margins
+from distmech.reduction.lp.program import Goal
+from distmech.reduction.lp.search import Search
+from distmech.reduction.methods.optimise import begin, lower_payments, refuse_budget
+from distmech.reduction.monitor import Monitor
+from distmech.reduction.sampling.evaluator import Evaluator
+from distmech.reduction.sampling.implicit_forms import Forms
+from distmech.reduction.sampling.journal import Journal
+from distmech.reduction.sampling.measurement import Moments, measure
+from distmech.reduction.sampling.samples import Draws, Sample
+
+_PILOT_DRAWS = 4096  # More would size the first margins better, and delay the search.
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate(Certified):
+    """A certified lottery, with the search that found it."""
+
+    search: Search  # on D′
+    complete: bool  # whether the search ran to its end
+
+
+@dataclass(kw_only=True)
+class Context:
+    """One solve's surroundings, and the steps that the strategies share."""
+
+    rule: Rule
+    options: Options
+    method: Method
+    evaluator: Evaluator
+    journal: Journal
+    monitor: Monitor
+    start: Sequence[Direction]  # directions to try first, as from the last solve of a sweep
+
+    @property
+    def goal(self) -> Goal:
+        return Goal.of(self.rule, self.options)
+
+    def begin(self, sample: Sample, margins: Margins | None, start: Sequence[Direction], refuse: bool = True) -> Search:
+        forms, goal = self.forms(sample), self.goal
+        lies, reserve = (None, 0.0) if margins is None else (margins.lies, margins.budget)
+        if goal.budget is not None:
+            target = goal.budget - reserve
+            least, thrifty = lower_payments(forms, goal, target, lies)
+            if least > target + 1e-9 * abs(least) and refuse:
+                raise refuse_budget(goal.budget, least + reserve, margins is None, self.monitor.expired)
+            goal, start = replace(goal, budget=max(target, least + 1e-10 * abs(least))), [*start, *thrifty]
+        return begin(forms, goal, self.options.tolerance, lies, start)
+
+    def forms(self, sample: Sample) -> Forms:
+        return Forms(self.rule, sample, self.evaluator, self.journal, self.monitor)
+
+    def pilot(self, lottery: Lottery) -> Moments:
+        """The spread of each difference, from which the first margins are sized."""
+        return measure(self.rule, self.evaluator, lottery, Draws(_PILOT_DRAWS, self.options.seed, 0)).difference
+
+    def certificate(self, estimates: Estimates) -> Certificate:
+        payment_rule = least_payments(
+            self.rule.prior, self.options.payments, estimates.difference, self.options.epsilon
+        )
+        return Certificate(self.rule.prior, estimates, payment_rule)

@@ -1,0 +1,128 @@
+"""distmech's jobs on a cluster, through the Ray Jobs API."""
+
+import contextlib
+import logging
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from distmech.errors import DistmechError, InputError, quoted
+from distmech.runtime import interpreter, isolation, log_archive
+from distmech.runtime.session import PACKAGE, explained
+
+_SECONDS_BETWEEN_LOOKS = 0.5
+_SECONDS_FOR_AN_ANSWER = (10, 300)  # to connect, and to go on reading
+
+
+@dataclass(frozen=True)
+class Submission:
+    """One Ray job of distmech's. Its fields are the keys of `distmech jobs --json`."""
+
+    job_id: str
+    status: str  # pending, running, succeeded, failed or stopped
+    problem: str
+    started: str | None
+    message: str
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status not in ("pending", "running")
+
+
+class Dashboard:
+    """A cluster's Jobs API, with its failures explained."""
+
+    def __init__(self, address: str) -> None:
+        self.address = address.rstrip("/") if "://" in address else f"http://{address}"
+        if not self.address.startswith(("http://", "https://")) or address in ("auto", "local"):
+            raise InputError(f"jobs need the dashboard's URL, such as http://127.0.0.1:8265, not {quoted(address)}")
+        # Ray lets these variables override the address that it is given.
+        chosen = {"RAY_ADDRESS": self.address, "RAY_API_SERVER_ADDRESS": self.address}
+        with isolation.environment({**isolation.QUIET, **chosen}), self._explaining():
+            self._client = _client(self.address)
+
+    def submit(self, folder: Path, module: str, problem: str) -> str:
+        """Run `module` of this package on the cluster, in a copy of `folder`."""
+        from ray._private.ray_constants import WORKER_PROCESS_SETUP_HOOK_ENV_VAR
+
+        # The public `worker_process_setup_hook` does not reach the worker that starts the job's shell.
+        variables = {**isolation.QUIET, WORKER_PROCESS_SETUP_HOOK_ENV_VAR: f"{interpreter.__name__}.publish"}
+        with self._explaining():
+            return self._client.submit_job(
+                entrypoint=f'exec "${{{interpreter.VARIABLE}:-python}}" -m {module}',
+                submission_id=f"distmech-{secrets.token_hex(4)}",
+                runtime_env={"working_dir": str(folder), "py_modules": [str(PACKAGE)], "env_vars": variables},
+                metadata={"distmech": problem},
+            )
+
+    def all(self) -> list[Submission]:
+        with self._explaining():
+            ours = [details for details in self._client.list_jobs() if "distmech" in (details.metadata or {})]
+        return [_job(details) for details in sorted(ours, key=lambda details: details.start_time or 0)]
+
+    def get(self, job_id: str) -> Submission:
+        with self._explaining(job_id):
+            details = self._client.get_job_info(job_id)
+        if "distmech" not in (details.metadata or {}):
+            raise InputError(f"job {quoted(job_id)} was not submitted by distmech")
+        return _job(details)
+
+    def log(self, job_id: str) -> str:
+        with self._explaining(job_id):
+            return self._client.get_job_logs(job_id)
+
+    def follow(self, job_id: str, show: Callable[[str], None]) -> Submission:
+        """Show each line of the log as it comes, until the job ends."""
+        shown = 0
+        while True:
+            job = self.get(job_id)
+            for line in log_archive.readable(self.log(job_id))[shown:]:
+                show(line)
+                shown += 1
+            if job.has_ended:
+                return job
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+    def stop(self, job_id: str) -> Submission:
+        self.get(job_id)
+        with self._explaining(job_id):
+            self._client.stop_job(job_id)
+        return self.follow(job_id, lambda _: None)
+
+    @contextlib.contextmanager
+    def _explaining(self, job_id: str | None = None) -> Iterator[None]:
+        if job_id is not None and not job_id.replace("-", "").replace("_", "").isalnum():
+            raise InputError(f"{quoted(job_id)} is not a job's id")
+        try:
+            yield
+        except (OSError, RuntimeError, ValueError, KeyError) as error:
+            if job_id and "status code 404" in str(error):
+                raise InputError(
+                    f"{self.address} has no job {quoted(job_id)}; `distmech jobs list` names them"
+                ) from None
+            raise DistmechError(f"the Ray dashboard at {self.address}: {explained(error)}") from None
+
+
+def _client(address: str) -> Any:
+    from ray.job_submission import JobSubmissionClient
+
+    for name in ("ray", "ray.dashboard.modules.dashboard_sdk", "ray._private.runtime_env.packaging"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+
+    class Client(JobSubmissionClient):
+        def _do_request(self, method: str, endpoint: str, **options: Any) -> Any:
+            return super()._do_request(method, endpoint, timeout=_SECONDS_FOR_AN_ANSWER, **options)
+
+    return Client(address)
+
+
+def _job(details: Any) -> Submission:
+    started = details.start_time and datetime.fromtimestamp(details.start_time / 1000, UTC).isoformat(
+        timespec="seconds"
+    )
+    status = details.status.value.lower()
+    return Submission(details.submission_id, status, details.metadata["distmech"], started, details.message or "")

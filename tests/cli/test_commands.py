@@ -1,0 +1,195 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import openpyxl
+import pyarrow.parquet as pq
+import pytest
+
+import distmech
+from distmech.problem.io.files import problem_bytes
+from tests.support.problems import CASES, EXAMPLES, case, rebuilt, solved
+
+POOL = EXAMPLES / "pool.csv"
+KEYS = (
+    "objective value expected_payments bound ratio guarantee regret regret_bound exact confidence status "
+    "method oracle workers profiles directions lottery_size seconds"
+)
+HOSTILE = {
+    "agents": ["=cmd|' /C calc'!A0", "-o $(touch hit) `id`"],
+    "types": [["a=b", "\x1b[31mred"], ['it\'s; "x"', "+1"]],
+    "jobs": ["@SUM(A1)", "<script>alert(1)</script>", "-2"],
+}
+
+
+def test_json_is_one_document_with_every_key(cli):
+    ended = cli("solve", POOL, "-o", "pool", "--workers", 0, "--json")
+    assert json.loads(ended.out).keys() >= set(KEYS.split())
+    assert "searching" in ended.err
+    assert json.loads(cli("audit", "pool", "--json").out).keys() == json.loads(ended.out).keys()
+
+
+def test_what_to_type_next_works_whatever_the_names(cli):
+    Path("odd.json").write_bytes(
+        problem_bytes(rebuilt(case("makespan-2x3"), **HOSTILE | {"types": [["\x1b[31m", "b"], ["it's", "c"]]}), ".json")
+    )
+    ended = cli("solve", "odd.json", "-o", "-my $pool", "--workers", 0)
+    assert "\x1b" not in ended.out
+    command = next(line for line in ended.out.splitlines() if "distmech run" in line)
+    script = f'distmech() {{ "$0" -m distmech "$@"; }}; {command}'
+    assert (
+        "@SUM(A1)"
+        in subprocess.run(["bash", "-c", script, sys.executable], capture_output=True, text=True, check=True).stdout
+    )
+    assert not Path("hit").exists()
+
+
+def test_run_takes_names_or_vectors(cli):
+    cli("solve", POOL, "-o", "pool", "--workers", 0)
+    by_name = cli(
+        "run", "pool", "--report", "east=idle", "--report", "west=busy", "--report", "north=idle", "--seed", 3, "--json"
+    )
+    by_vector = cli(
+        "run",
+        "pool",
+        "--report",
+        "east=3,8,2,4,9",
+        "--report",
+        "west=[9, null, 5, 8, 19]",
+        "--report",
+        "north=idle",
+        "--seed",
+        3,
+        "--json",
+    )
+    outcome = distmech.load("pool").run({"east": "idle", "west": "busy", "north": "idle"}, seed=3)
+    assert json.loads(by_name.out) == json.loads(by_vector.out) == vars(outcome)
+
+
+@pytest.mark.parametrize(
+    ("reports", "message"),
+    [
+        (["agent-1=typ-1", "agent-2=type-1"], "agent 'agent-1' has no type 'typ-1'; did you mean 'type-1'?"),
+        (["agent-1=1,2,3", "agent-2=type-1"], "has no type with the costs"),
+        (["agent-1=type-1"], "no report from 'agent-2'"),
+        (["agent-1=type-1", "agent-1=type-2"], "reports twice"),
+        (["agnt-1=type-1"], "unknown agent 'agnt-1'"),
+        (["type-1"], "AGENT=TYPE"),
+    ],
+)
+def test_a_bad_report_is_named(cli, reports, message):
+    solved("makespan-2x3").save("stored")
+    ended = cli("run", "stored", *(f"--report={report}" for report in reports))
+    assert (ended.status, ended.out) == (2, "")
+    assert message in ended.err
+
+
+def test_a_table_of_outcomes_holds_no_formula(cli):
+    names = HOSTILE | {"types": [["a=b", "x"], ["y", "+1"]]}
+    mechanism = distmech.solve(rebuilt(case("makespan-2x3"), **names), workers=0, output="odd")
+    with Path("reports.csv").open("w", newline="", encoding="utf-16") as file:
+        csv.writer(file, delimiter=";").writerows(
+            [["Round", *names["agents"]], ["=1+1", "a=b", "+1"], ["02", "x", "y"]]
+        )
+    header, *rows = csv.reader(io.StringIO(cli("run", "odd", "--reports", "reports.csv", "--seed", 1).out))
+    outcomes = mechanism.run_many(
+        [dict(zip(names["agents"], each, strict=True)) for each in (["a=b", "+1"], ["x", "y"])], seed=1
+    )
+    assert [row[:4] for row in rows] == [
+        [name, *(f"'{agent}" for agent in outcome.assignment.values())]
+        for name, outcome in zip(["'=1+1", "02"], outcomes, strict=True)
+    ]
+    assert [float(cell) for cell in rows[0][4:6]] == list(outcomes[0].payments.values())
+    assert not any(cell.startswith(tuple("=+-@")) for cell in header)
+    for name in ("out.xlsx", "out.parquet"):
+        assert cli("run", "odd", "--reports", "reports.csv", "--seed", 1, "-o", name).status == 0
+    assert {cell.data_type for row in openpyxl.load_workbook("out.xlsx").active for cell in row} == {"s", "n"}
+    assert pq.read_table("out.parquet")["round"].to_pylist() == ["=1+1", "02"]
+    assert "--force" in cli("run", "odd", "--reports", "reports.csv", "-o", "out.xlsx").err
+
+
+def test_a_bad_cell_of_reports_is_placed(cli):
+    solved("makespan-2x3").save("stored")
+    Path("reports.csv").write_text("agent-1,agent-2\ntype-1,type-2\ntype-1,nope\n")
+    ended = cli("run", "stored", "--reports", "reports.csv", "-o", "out.csv")
+    assert "reports.csv: row 3, column 'agent-2': agent 'agent-2' has no type 'nope'" in ended.err
+    assert not Path("out.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--samples", "0"], "samples must be a whole number of 1 or more"),
+        (["--samples", "1000000000000"], "too many samples"),
+        (["--confidence", "1"], "confidence must be"),
+        (["--tolerance", "nan"], "tolerance must be"),
+        (["--time-limit", "-1"], "time limit must be"),
+        (["--budget", "1"], "the least that would do is"),
+        (["--method", "colums"], "did you mean 'columns'"),
+        (["--oracle", "nowhere:oracle"], "cannot be imported"),
+        (["--oracle", "json:dumps"], "not a distmech.Algorithm"),
+        (["--objective", "revenue", "--cells", "costs"], "revenue needs values"),
+        (["--workers", "-1"], "workers must be"),
+        (["--workers", "1", "--address", "http://127.0.0.1:8265"], "distmech submit"),
+        (["--workers", "1", "--address", "nonsense"], "host:port"),
+    ],
+)
+def test_a_bad_option_is_named_and_nothing_is_written(cli, flags, message):
+    ended = cli("solve", POOL, "-o", "pool", "--workers", 0, "--json", *flags)
+    assert (ended.status, ended.out) == (2, "")
+    assert message in ended.err
+    assert "Traceback" not in ended.err
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    "command", [["solve", "nothing.json", "-o", "x"], ["run", "nothing"], ["audit", "."], ["serve", "nothing"]]
+)
+def test_a_missing_input_is_the_users_fault(cli, command):
+    ended = cli(*command)
+    assert ended.status == 2
+    assert command[1] in ended.err
+
+
+def test_a_report_replaces_only_a_report(cli):
+    solved("makespan-2x3").save("stored")
+    Path("mine.html").write_text("mine")
+    assert [cli("report", "stored", "-o", name).status for name in ("page.html", "page.html", "mine.html")] == [0, 0, 2]
+    assert Path("mine.html").read_text() == "mine"
+
+
+def test_a_sweep_starts_each_count_from_the_last(cli):
+    problem = CASES / "fairness-3x5.json"
+    result = json.loads(cli("sweep", problem, "-o", "swept", "--samples", "64,24,100", "--workers", 0, "--json").out)
+    rows = pq.read_table("swept/sweep.parquet").to_pylist()
+    assert rows == result["runs"]
+    assert [row["samples"] for row in rows] == [24, 64, 100]
+    assert rows[0]["value"] < 0.995 * rows[1]["value"]
+    assert result["recommended"] == 64
+    assert result["recommendation"] in Path("swept/sweep.html").read_text()
+    first, second = (
+        pq.read_table(f"swept/samples-{count}/{name}")["weights"].to_pylist()
+        for count, name in [(64, "lottery"), (100, "implicit_forms")]
+    )
+    assert all(weights in second[: 2 + len(first)] for weights in first)
+    assert distmech.load("swept/samples-100").summary.value == rows[2]["value"]
+
+
+@pytest.mark.parametrize(
+    ("words", "heavy"),
+    [
+        (["--help"], {"numpy", "ray"}),
+        (["run", "stored", "--report=agent-1=type-1", "--report=agent-2=type-1"], {"ray", "highspy"}),
+    ],
+)
+def test_light_commands_import_nothing_heavy(cli, words, heavy):
+    solved("makespan-2x3").save("stored")
+    ended = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "distmech", *words], capture_output=True, text=True, check=True
+    )
+    imported = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
+    assert "click" in imported
+    assert not heavy & imported

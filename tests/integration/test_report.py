@@ -1,0 +1,112 @@
+"""The report, in a real browser."""
+
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import distmech
+from distmech.mechanism.mechanism import runner_of
+from distmech.presentation.report_page import report_html
+from distmech.presentation.sweep_page import sweep_html
+from distmech.presentation.verdict import figure
+from tests.support.problems import case, random_problem, rebuilt, solved
+
+pytestmark = pytest.mark.browser
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+NO_LOOKUPS = "--host-resolver-rules=MAP * ~NOTFOUND"
+SECTIONS = ["comparison", "spread", "jobs", "lies", "convergence"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = os.environ.get("CHROMIUM") or next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if not found and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed; CHROMIUM names it if it is elsewhere")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=found, args=[*OFFLINE, NO_LOOKUPS])
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    page, events = browser.new_page(), []
+    page.on("request", lambda request: events.append(request.url) if not request.url.startswith("file:") else None)
+    page.on("console", lambda message: events.append(message.text))
+    page.on("dialog", lambda dialog: events.append(dialog.message) or dialog.dismiss())
+
+    def show(html, width=1200):
+        (tmp_path / "page.html").write_text(html, encoding="utf-8")
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto((tmp_path / "page.html").as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        return page
+
+    yield show
+    page.close()
+    assert events == []
+
+
+def html_of(mechanism, name="pool"):
+    return report_html(runner_of(mechanism).contents, name)
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+@pytest.mark.parametrize(
+    ("name", "options"), [("makespan-2x3", {}), ("revenue-2x3", {}), ("large-makespan-10x50", {"samples": 1024})]
+)
+def test_the_verdict_comes_first_and_every_plot_is_drawn(show, name, options, width):
+    mechanism = solved(name, **options)
+    page = show(html_of(mechanism), width)
+    assert page.locator("h1").inner_text().startswith("Truthful")
+    assert page.locator("h1").bounding_box()["y"] < 200
+    assert figure(mechanism.summary.value) in page.locator("dd").first.inner_text()
+    assert page.locator("section").evaluate_all("all => all.map(section => section.id)") == SECTIONS
+    assert page.locator("#jobs tbody tr").count() == sum(map(len, mechanism.problem.types))
+    assert page.locator("#spread rect").first.bounding_box()["height"] > 0
+    assert page.locator("#convergence polyline").count() == 2
+
+
+def test_bars_are_as_long_as_their_figures(show):
+    summary = solved("makespan-2x3").summary
+    bars = show(html_of(solved("makespan-2x3"))).locator("#comparison .bars").first.locator(".track span")
+    lengths = [bar.bounding_box()["width"] for bar in bars.all()]
+    figures = [summary.value, summary.bound, summary.if_nobody_lied.value, summary.vcg.value]
+    assert [length / lengths[0] for length in lengths] == pytest.approx(
+        [each / figures[0] for each in figures], abs=0.01
+    )
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_names_stay_text(show, width):
+    agents, jobs = (
+        ["<script>alert(1)</script>", '"><img src=x onerror=alert(2)>'],
+        ["{{ 7 * 7 }}", "</style>&amp;", "w" * 300],
+    )
+    mechanism = distmech.solve(
+        rebuilt(case("makespan-2x3"), agents=agents, jobs=jobs, types=[["<b>", "\u202eabc"]] * 2), workers=0
+    )
+    page = show(html_of(mechanism, "</title><i>"), width)
+    assert page.locator("script, img, main i:not([class]), bdi b").count() == 0
+    assert page.locator("summary").all_inner_texts() == agents
+    assert page.locator("#jobs thead th").all_inner_texts() == jobs
+
+
+def test_many_jobs_and_types_are_listed_not_gridded(show):
+    page = show(html_of(distmech.solve(random_problem(0, "welfare", jobs=80, types=14), workers=0)), 360)
+    assert page.locator("#jobs .listed tr").count() == 28
+    assert "Best lie" in page.locator("#lies").inner_text()
+
+
+def test_a_problem_of_zeros_has_a_page(show):
+    page = show(html_of(distmech.solve(distmech.Problem(costs=[[0, 0]]), workers=0)))
+    assert "nan" not in page.locator("main").inner_html().lower()
+
+
+def test_a_sweep_has_its_three_plots(show):
+    summaries = [solved("fairness-3x5", samples=count).summary for count in (24, 64)]
+    assert show(sweep_html("swept", [24, 64], summaries, "Use 64."), 360).locator("svg").count() == 3

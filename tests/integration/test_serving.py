@@ -1,0 +1,250 @@
+"""A real Ray Serve deployment, with two mechanisms, two replicas and a token."""
+
+import asyncio
+import ipaddress
+import json
+import socket
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import httpx
+import psutil
+import pytest
+
+from distmech.serving import routes
+from distmech.serving.bundle import bundle_of
+from tests.support.problems import first_reports, solved
+from tests.support.processes import COMMAND, Running, alive, free_port, wait_for
+
+pytestmark = pytest.mark.ray
+TOKEN, SECRET, RAY_TOKEN = "sesame-0123", "pepper-4567", "scraper-89ab"
+REPORTS = {"agent-1": "type-1", "agent-2": "type-3"}
+RUN, BATCH = "/mechanisms/goods/run", "/mechanisms/goods/batch"
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    root = tmp_path_factory.mktemp("served")
+    solved("fairness-2x4").save(root / "goods")
+    solved("makespan-barred").save(root / "jobs é")
+    return [str(root / "goods"), str(root / "jobs é")]
+
+
+@pytest.fixture(scope="module")
+def server(folders, tmp_path_factory):
+    metrics_port = free_port()
+    words = [
+        "serve",
+        *folders,
+        "--port",
+        0,
+        "--replicas",
+        2,
+        "--metrics-port",
+        metrics_port,
+        "--max-pending",
+        8,
+        "--json",
+    ]
+    secrets = {"DISTMECH_TOKEN": TOKEN, "DISTMECH_SECRET": SECRET, "RAY_AUTH_TOKEN": RAY_TOKEN}
+    with Running(tmp_path_factory.mktemp("server"), [*COMMAND, *words], secrets) as server:
+        server.url, server.metrics_port = server.first_json()["url"], metrics_port
+        yield server
+
+
+@pytest.fixture
+def client(server):
+    with httpx.Client(
+        base_url=server.url, headers={"Authorization": f"Bearer {TOKEN}"}, timeout=60, trust_env=False
+    ) as client:
+        yield client
+
+
+def rounds(count):
+    return [{"reports": REPORTS, "round": f"round-{number}"} for number in range(count)]
+
+
+def test_the_routes_describe_the_mechanisms(client):
+    assert client.get("/mechanisms").json() == {"mechanisms": ["goods", "jobs é"]}
+    described, mechanism = client.get("/mechanisms/jobs é").json(), solved("makespan-barred")
+    assert (described["value"], described["jobs"]) == (mechanism.summary.value, list(mechanism.problem.jobs))
+    assert described["types"]["agent-1"] == list(mechanism.problem.types[0])
+    assert "<h1" in client.get("/mechanisms/goods/report").text
+    body = client.get("/openapi.json").json()["paths"]["/mechanisms/{name}/batch"]["post"]["requestBody"]
+    assert "reports" in body["content"]["application/json"]["schema"]["properties"]["rounds"]["items"]["required"]
+    vectors = [[None if cell == float("inf") else cell for cell in row] for row in mechanism.problem.vectors.tolist()]
+    reports = dict(
+        zip(mechanism.problem.agents, (vectors[first] for first in mechanism.problem.prior.first_type), strict=True)
+    )
+    drawn = client.post("/mechanisms/jobs é/run", json={"reports": reports}).json()
+    assert drawn in [vars(outcome) for _, outcome in mechanism.lottery(first_reports(mechanism.problem))]
+
+
+@pytest.mark.parametrize("body", [rounds(4000), [{"reports": REPORTS}] * 4000], ids=["by id", "at random"])
+def test_outcomes_follow_the_lottery(client, body):
+    expected = {json.dumps(vars(outcome)): chance for chance, outcome in solved("fairness-2x4").lottery(REPORTS)}
+    drawn = Counter(map(json.dumps, client.post(BATCH, json={"rounds": body}).json()["outcomes"]))
+    assert len(expected) > 1
+    assert drawn.keys() <= expected.keys()
+    assert {outcome: drawn[outcome] / len(body) for outcome in expected} == pytest.approx(expected, abs=0.045)
+
+
+def in_process(folders, **transport):
+    app = routes.web_app(bundle_of(folders), lambda *_: None)
+
+    def post(url, **options):
+        async def send():
+            async with httpx.AsyncClient(transport=httpx.ASGITransport(app, **transport)) as client:
+                return await client.post(url, **options)
+
+        return asyncio.run(send())
+
+    return post
+
+
+def test_a_round_is_repeatable_across_replicas_and_restarts_under_one_secret(client, folders, monkeypatch):
+    together = client.post(BATCH, json={"rounds": rounds(60)}).json()["outcomes"]
+    assert [client.post(RUN, json=each).json() for each in rounds(60)] == together
+    for secret in (SECRET, "another"):
+        monkeypatch.setenv("DISTMECH_SECRET", secret)
+        again = in_process(folders)(f"http://127.0.0.1{BATCH}", json={"rounds": rounds(60)}).json()["outcomes"]
+        assert (again == together) == (secret == SECRET)
+
+
+def body(**reports):
+    return json.dumps({"reports": REPORTS | reports})
+
+
+FAULTS = {
+    "NaN": (RUN, body(**{"agent-1": [float("nan")] * 4}), 422, "NaN"),
+    "a number out of range": (RUN, body(**{"agent-1": [10**400] * 4}), 422, "agent 'agent-1'"),
+    "an unknown agent": (RUN, body(eve="type-1"), 422, "unknown agent 'eve'"),
+    "an unknown type": (RUN, body(**{"agent-1": "\ud800"}), 422, "has no type"),
+    "a report that is an object": (RUN, body(**{"agent-1": {"a": 1}}), 422, "a report is"),
+    "a missing report": (RUN, '{"reports": {"agent-1": "type-1"}}', 422, "no report from 'agent-2'"),
+    "no reports": (RUN, "{}", 422, "reports"),
+    "a chosen seed": (RUN, body()[:-1] + ', "seed": 1}', 422, "seed"),
+    "a round that is no id": (RUN, body()[:-1] + ', "round": "\\ud800"}', 422, "round"),
+    "broken JSON": (RUN, b"\xff{", 422, "not valid JSON"),
+    "deep JSON": (RUN, "[" * 100_000, 422, "not valid JSON"),
+    "a bad round in a batch": (BATCH, f'{{"rounds": [{body()}, {body(eve="x")}]}}', 422, "round 2: unknown agent"),
+    "an oversized body": (RUN, body() + " " * 2**21, 413, "too large"),
+    "an oversized stream": (RUN, [b" " * 2**16] * 20, 413, "too large"),
+    "an oversized batch": (BATCH, json.dumps({"rounds": rounds(10_001)}), 413, "at most 10,000 rounds"),
+    "an unknown mechanism": ("/mechanisms/good/run", body(), 404, "did you mean 'goods'"),
+    "an unknown route": ("/run", body(), 404, "/openapi.json"),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_bad_request_gets_its_4xx_and_its_cause(client, fault):
+    path, content, status, cause = FAULTS[fault]
+    answer = client.post(path, content=content)
+    assert answer.status_code == status
+    assert cause in answer.json()["error"]
+
+
+@pytest.mark.parametrize("header", ["Bearer wrong", TOKEN, f"Basic {TOKEN}", "Bearer é".encode(), ""])
+def test_every_route_but_health_needs_the_token(client, header):
+    for path in ("/mechanisms", "/mechanisms/goods/report", "/openapi.json", "/mechanisms/healthz", "/healthz"):
+        assert client.get(path, headers={"Authorization": header}).status_code == (200 if path == "/healthz" else 401)
+    assert "token" in client.post(RUN, content=body(), headers={"Authorization": header}).json()["error"]
+
+
+def test_too_many_requests_in_hand_get_a_503(client, server):
+    """Each stalled request keeps a replica waiting for its body."""
+    head = f"POST {RUN} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {TOKEN}\r\nContent-Length: 9\r\n\r\n{{".encode()
+    stalled = []
+    try:
+        # A probe may hold a place just as a stalled request is turned away, so they are added until all are taken.
+        while (refusal := client.post(RUN, content=body())).status_code != 503:
+            assert len(stalled) < 100
+            stalled.append(socket.create_connection(("127.0.0.1", httpx.URL(server.url).port)))
+            stalled[-1].sendall(head)
+        assert "too many requests" in refusal.json()["error"]
+        assert client.get("/healthz").status_code == 200
+    finally:
+        for connection in stalled:
+            connection.close()
+    wait_for(lambda: all(client.post(RUN, content=body()).status_code == 200 for _ in range(10)))
+
+
+def test_a_stalled_caller_loses_its_place(folders, monkeypatch):
+    monkeypatch.setattr(routes, "_SECONDS_FOR_A_BODY", 0.05)
+    app = routes.web_app(replace(bundle_of(folders[:1]), token=None, most_pending=1), lambda *_: None)
+
+    async def stalling():
+        yield b"{"
+        await asyncio.Event().wait()
+
+    async def ask():
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1") as client:
+            return [(await client.post(RUN, content=content)).status_code for content in (stalling(), body())]
+
+    assert asyncio.run(ask()) == [408, 200]
+
+
+def test_each_round_is_logged_without_secrets_and_counted(client, server):
+    ids = ["logged-1", 'logged-2\n{"forged": 1}']
+    client.post(BATCH, json={"rounds": [{"reports": REPORTS, "round": each} for each in ids]})
+    server.until(lambda: "logged-2" in server.err)
+    assert [json.loads(line)["round"] for line in server.err.splitlines() if "logged-" in line] == ids
+    assert not any(secret in server.err + server.out for secret in (TOKEN, SECRET, "type-3"))
+    metrics, header = f"http://127.0.0.1:{server.metrics_port}", {"Authorization": f"Bearer {RAY_TOKEN}"}
+    wait_for(lambda: "ray_distmech_rounds_total" in client.get(metrics, headers=header).text)
+
+
+def test_nothing_listens_beyond_loopback(server):
+    listening = [
+        each for process in server.family() for each in process.net_connections() if each.status == psutil.CONN_LISTEN
+    ]
+    assert len(listening) > 5
+    assert [
+        each for each in listening if not ipaddress.ip_address(each.laddr.ip.removeprefix("::ffff:")).is_loopback
+    ] == []
+
+
+def test_a_port_in_use_fails_before_ray_starts(cli, folders, server):
+    ended = cli("serve", folders[0], "--port", httpx.URL(server.url).port)
+    assert (ended.status, "address already in use" in ended.err) == (1, True)
+
+
+def test_killing_a_replica_under_load_gives_no_wrong_answer(client, server):
+    expected = client.post(BATCH, json={"rounds": rounds(300)}).json()["outcomes"]
+    victim = server.family("ray::ServeReplica")[0]
+
+    def ask(number):
+        if number == 50:
+            victim.kill()
+        try:
+            answer = client.post(RUN, json=rounds(300)[number])
+        except httpx.TransportError:
+            return None
+        return answer.json() if answer.status_code == 200 else None
+
+    with ThreadPoolExecutor(4) as threads:
+        answers = list(threads.map(ask, range(300)))
+    assert all(answer in (None, right) for answer, right in zip(answers, expected, strict=True))
+    assert answers[-50:] == expected[-50:]
+
+
+def test_sigterm_stops_it_cleanly(server):
+    family = server.family()
+    server.process.terminate()
+    assert server.status() == 0
+    wait_for(lambda: not alive(family))
+    assert "Traceback" not in server.err
+    assert json.loads(server.out)["mechanisms"] == ["goods", "jobs é"]
+
+
+def test_beyond_loopback_a_token_is_needed(cli, folders, monkeypatch):
+    assert "needs DISTMECH_TOKEN" in cli("serve", folders[0], "--host", "0.0.0.0").err
+    # No socket is opened here: the application is only told that it was reached by this address.
+    assert in_process(folders)(f"http://192.0.2.1{RUN}", content=body()).status_code == 401
+    monkeypatch.setenv("DISTMECH_TOKEN", "")
+    assert "set but empty" in cli("serve", folders[0]).err
+
+
+def test_two_mechanisms_need_two_names(cli, folders):
+    assert "two mechanisms are named 'goods'" in cli("serve", folders[0], folders[0]).err

@@ -1,0 +1,88 @@
+"""What earlier releases stored. The fixtures were written by those releases, and are never made again."""
+
+import json
+import shutil
+from dataclasses import dataclass
+
+import pyarrow.parquet as pq
+import pytest
+
+import distmech
+from distmech.oracles import registry
+from distmech.oracles.makespan.shmoys_tardos import ShmoysTardos
+from distmech.oracles.protocol import Identity
+from distmech.problem.objectives import Objective
+from tests.support.folders import data_in, interrupt_at
+from tests.support.problems import ROOT, case, first_reports
+
+FIXTURES = sorted(path.parent for path in ROOT.glob("tests/format-*/*/manifest.json"))
+
+
+@pytest.mark.parametrize("folder", FIXTURES, ids=lambda folder: f"{folder.parent.name}/{folder.name}")
+def test_a_stored_mechanism_gives_its_recorded_outcomes(folder):
+    record = json.loads(folder.with_suffix(".json").read_text())
+    mechanism = distmech.load(folder, **record["own_code"])
+    for seed, (reports, lottery, drawn) in enumerate(record["rounds"]):
+        assert [[chance, vars(outcome)] for chance, outcome in mechanism.lottery(reports)] == lottery
+        assert vars(mechanism.run(reports, seed=seed)) == drawn
+
+
+def without_a_fixture():
+    manifests = [json.loads((folder / "manifest.json").read_text()) for folder in FIXTURES]
+    stored = {(each["oracle"]["name"], each["oracle"]["version"], each["summary"]["objective"]) for each in manifests}
+    return [
+        (entry.name, entry.version)
+        for entry in registry.ENTRIES
+        if not any((entry.name, entry.version, objective) in stored for objective in entry.objectives)
+    ]
+
+
+def test_every_version_of_every_oracle_has_a_fixture():
+    assert without_a_fixture() == []
+
+
+@dataclass(frozen=True)
+class Successor(ShmoysTardos):
+    identity = Identity("local-search", 99)
+
+
+def add_a_successor(monkeypatch):
+    entry = registry.Entry("local-search", 99, (Objective.MAKESPAN,), lambda *_: Successor())
+    monkeypatch.setattr(registry, "ENTRIES", [*registry.ENTRIES, entry])
+
+
+def version_in(folder):
+    return json.loads((folder / "manifest.json").read_text())["oracle"]["version"]
+
+
+def test_a_new_version_is_for_new_solves_alone(tmp_path, monkeypatch):
+    problem, options = case("makespan-3x4"), {"oracle": "local-search", "workers": 0}
+    before = distmech.solve(problem, output=tmp_path / "old", **options)
+    with pytest.raises(KeyboardInterrupt):
+        distmech.solve(problem, output=tmp_path / "stopped", progress=interrupt_at(3), **options)
+
+    add_a_successor(monkeypatch)
+    assert without_a_fixture() == [("local-search", 99)]
+    distmech.solve(problem, output=tmp_path / "new", **options)
+    assert version_in(tmp_path / "new") == 99
+    assert distmech.load(tmp_path / "old").lottery(first_reports(problem)) == before.lottery(first_reports(problem))
+    distmech.solve(problem, output=tmp_path / "stopped", resume=True, **options)
+    assert version_in(tmp_path / "stopped") == version_in(tmp_path / "old") != 99
+    lotteries = [
+        {name for name in data_in(tmp_path / each) if name.startswith("lottery")} for each in ("old", "stopped")
+    ]
+    assert lotteries[0] == lotteries[1]
+
+    monkeypatch.undo()
+    with pytest.raises(distmech.InputError, match="version 99, needs a newer distmech"):
+        distmech.load(tmp_path / "new")
+
+
+@pytest.mark.parametrize("name", ["fairness-3x5", "large-makespan-10x50"])
+def test_a_solve_that_format_1_stopped_is_resumed(name, tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "format-1-stopped" / name, tmp_path / name)
+    (checkpoint,) = (folder / "implicit_forms").glob("checkpoint-00000-*")
+    kept = pq.read_table(checkpoint)["objective"].to_pylist()
+    summary = distmech.solve(case(name), samples=1024, output=folder, resume=True, workers=0).summary
+    assert (summary.status, summary.regret_bound, version_in(folder)) == ("converged", 0, 1)
+    assert pq.read_table(folder / "implicit_forms")["objective"].to_pylist()[: len(kept)] == kept

@@ -1,0 +1,96 @@
+"""A sampled solve that runs out of time."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import distmech
+from distmech.api.solving import Solve
+from distmech.mechanism.binding import rule_for
+from distmech.mechanism.mechanism import Mechanism
+from distmech.mechanism.payments import least_payments
+from distmech.options import Options, Payments
+from distmech.reduction.monitor import Monitor
+from distmech.runtime.placement import Placement
+from tests.support.calibration import broken_bounds, solve_by_sampling
+from tests.support.problems import EXPECTED, case, random_problem
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """One chunk at a time, and no grace, as on a problem whose chunks take seconds."""
+    for name in ("sampling.interruptible._SECONDS_A_PART", "monitor._GRACE_SECONDS", "monitor._GRACE_SHARE"):
+        monkeypatch.setattr(f"distmech.reduction.{name}", 0.0)
+
+
+def interrupted_in(stage):
+    def listen(progress):
+        if progress.stage.startswith(stage):
+            monitor.interrupt()
+
+    monitor = Monitor(listen)
+    solve = Solve(rule_for(case("fairness-2x4"), "auto"), Options(always_sample=True), None)
+    return Mechanism(solve.run(Placement(0), monitor))
+
+
+@pytest.mark.parametrize("stage", ["certifying", "bounding", "comparing"])
+def test_each_pass_over_draws_can_be_cut_short_and_leaves_bounds_that_hold(stage, impatient):
+    mechanism, whole = interrupted_in(stage), solve_by_sampling(case("fairness-2x4")).summary
+    summary = mechanism.summary
+    assert broken_bounds(mechanism, EXPECTED["fairness-2x4"]["optimum"]) == []
+    assert summary.regret_bound == 0
+    assert summary.if_nobody_lied.value == pytest.approx(whole.if_nobody_lied.value, rel=0.02)
+    if stage == "certifying":
+        assert (summary.status, summary.measured_profiles) == ("time_limit", 32768)
+    else:
+        assert (summary.status, summary.value) == ("converged", whole.value)
+        assert summary.if_nobody_lied != whole.if_nobody_lied
+
+
+def test_the_size_of_the_instalments_changes_no_figure(request):
+    before = solve_by_sampling(case("fairness-2x4"), samples=3000).summary
+    request.getfixturevalue("impatient")
+    after = solve_by_sampling(case("fairness-2x4"), samples=3000).summary
+    assert after.as_dict() | {"seconds": 0} == before.as_dict() | {"seconds": 0}
+
+
+def test_progress_tells_how_much_is_certified(impatient):
+    seen = []
+    distmech.solve(case("large-makespan-10x50"), samples=1024, time_limit=0, workers=0, progress=seen.append)
+    shares = [each.share for each in seen if each.stage.startswith("certifying")]
+    assert shares[:9] == [None, *(np.arange(1, 9) / 8)]
+
+
+@pytest.mark.slow
+def test_the_grace_is_spent_on_finding_room_for_a_certificate(monkeypatch):
+    monkeypatch.setattr("distmech.reduction.monitor._GRACE_SECONDS", np.inf)
+    summary = distmech.solve(case("large-fairness-8x32"), samples=1024, time_limit=0, workers=0).summary
+    assert (summary.status, summary.regret_bound) == ("time_limit", 0)
+    assert summary.value > 10 * summary.vcg.value + 1
+
+
+def test_without_that_room_it_is_uncertified_and_no_lie_is_made_to_pay(impatient):
+    summary = distmech.solve(case("large-fairness-8x32"), samples=1024, time_limit=0, workers=0).summary
+    assert (summary.status, summary.best_lie.shown_to_pay) == ("uncertified", False)
+    assert summary.regret < 0.1 * summary.regret_bound
+
+
+@pytest.mark.slow
+def test_many_jobs_get_the_draws_that_their_certificate_needs():
+    summary = distmech.solve(random_problem(0, "makespan", 12, 72, 10), samples=512, workers=0).summary
+    assert summary.status == "converged"
+    assert summary.measured_profiles > 16384
+    assert summary.value == pytest.approx(summary.if_nobody_lied.value, rel=0.005)
+
+
+@pytest.mark.parametrize(("epsilon", "regret", "bound"), [(0, 0, 8), (5, 4, 4)])
+def test_a_wide_interval_is_given_up_unless_epsilon_covers_it(epsilon, regret, bound):
+    prior = distmech.Problem(costs=[[[1], [2]], [[3]]], objective="makespan").prior
+    pair = {each: number for number, each in enumerate(zip(prior.pair_type, prior.pair_report, strict=True))}
+    gains = np.zeros((3, len(pair)))
+    for lie, (estimate, high) in zip(itertools.permutations((0, 1)), [(1, 1), (-3, 7)], strict=True):
+        gains[:, pair[lie]] = estimate, estimate, high
+    payment_rule = least_payments(prior, Payments.BONUS, gains, epsilon)
+    assert payment_rule.gain(prior, gains[1], gains[1])[prior.lies].max() == pytest.approx(regret, abs=1e-4)
+    assert payment_rule.gain(prior, gains[0], gains[2]).max() == pytest.approx(bound, abs=1e-4)
