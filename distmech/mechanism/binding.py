@@ -29,8 +29,8 @@ def rule_for(problem: Problem | Setting, oracle: str | Algorithm) -> Rule:
         raise InputError(f"a Problem or a Setting is needed, not {quoted(problem)}; read_problem reads a file")
     if isinstance(oracle, str):
         return JobRule(problem, lambda merged: registry.choose(merged, oracle))
-    if problem.objective.definition.worth_weight is not None:
-        raise InputError(f"{problem.objective} takes no oracle of your own: giving each job to its best taker is exact")
+    if not problem.objective.definition.is_peak:
+        raise InputError(f"{problem.objective} takes no oracle of your own, since its built-in one is exact")
     return JobRule(problem, lambda merged: Plugin(oracle, merged))
 
 

@@ -39,6 +39,7 @@ class Definition:
     extreme: Callable[["Floats", float, float], float]
     # If the score is this multiple of the agents' total worth, each job simply goes to its best taker.
     worth_weight: float | None = None
+    is_peak: bool = False  # Whether it is the worst load, which is the one objective that a `JobInstance` scores.
     price_weight: float = 0.0  # what each unit of money that the agents pay adds to the objective
     refusal_of_costs: str | None = None  # the message for a problem with costs, if it needs values
 
@@ -62,6 +63,7 @@ class Objective(Choice):
             assigns_every_job=(Cells.COSTS, Cells.VALUES),
             score=lambda loads, sign: loads.max(axis=1),
             extreme=lambda each, together, sign: each.max(),
+            is_peak=True,
         ),
     )
     FAIRNESS = (
@@ -71,6 +73,7 @@ class Objective(Choice):
             usual_cells=Cells.VALUES,
             score=lambda loads, sign: loads.min(axis=1),
             extreme=lambda each, together, sign: each.min(),
+            is_peak=True,
         ),
     )
     WELFARE = (
