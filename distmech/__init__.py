@@ -14,12 +14,15 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from distmech.api.fitting import fit as fit
     from distmech.api.functions import audit as audit
     from distmech.api.functions import solve as solve
     from distmech.api.loading import load as load
+    from distmech.api.replaying import replay as replay
     from distmech.errors import DistmechError as DistmechError
     from distmech.errors import InputError as InputError
     from distmech.mechanism.mechanism import Mechanism as Mechanism
+    from distmech.mechanism.replay.result import Replay as Replay
     from distmech.mechanism.runner import Outcome as Outcome
     from distmech.mechanism.summary import Summary as Summary
     from distmech.oracles.custom.algorithm import Algorithm as Algorithm
@@ -36,6 +39,9 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that `distmech --help` does not wait for numba.
 _MODULES = {
     "api.functions": ("audit", "solve"),
+    "api.fitting": ("fit",),
+    "api.replaying": ("replay",),
+    "mechanism.replay.result": ("Replay",),
     "api.loading": ("load",),
     "errors": ("DistmechError", "InputError"),
     "mechanism.mechanism": ("Mechanism",),

@@ -5,7 +5,12 @@ from distmech.errors import InputError
 LIMITS = {
     "agents": 1_000,
     "jobs": 20_000,
-    "types of one agent": 500,
+    "types of one agent": 100_000,
+    "types of one agent to tell apart": 500,
+    "jobs in a list": 20_000,
+    "job lists": 100_000,
+    "job lists × the longest's jobs": 5_000_000,
+    "outcomes of a lottery": 1_000_000,
     "pairs of types": 250_000,
     "cells": 5_000_000,
     "samples": 100_000_000,
@@ -19,6 +24,7 @@ LIMITS = {
 }
 # Sums, squares and products with the inverse of a probability must all stay finite.
 LARGEST_NUMBER = 1e100
+LARGEST_SIZE = 1e30
 MOST_PENDING = 256  # requests in a replica's hands, unless the user says otherwise
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from distmech.checks import Choice, real, whole
+from distmech.errors import InputError, quoted
 from distmech.limits import check_size
 
 _BOUNDS_SHARE = 0.1  # of the whole risk. More would tighten the bound a little, and widen every margin.
@@ -42,6 +43,9 @@ class Options:
     epsilon: float = 0.0
     confidence: float = 0.99
     seed: int = 0
+    quotes: bool = False
+    menu: int | None = None
+    ceiling: float = 2.0
     always_sample: bool = False  # Calibration sets it, to sample a prior whose truth is known.
 
     def __post_init__(self) -> None:
@@ -55,10 +59,26 @@ class Options:
             "epsilon": real("epsilon", self.epsilon, 0, 1e100),
             "confidence": real("confidence", self.confidence, 0.5, 1 - 1e-9),
             "seed": whole("seed", self.seed, 0),
+            "menu": None if self.menu is None else whole("menu", self.menu, 1),
+            "ceiling": real("ceiling", self.ceiling, 1, 1e9),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         check_size("samples", self.samples or 0)
+        if not isinstance(self.quotes, bool):
+            raise InputError(f"quotes must be True or False, not {quoted(self.quotes)}")
+        if not self.quotes and (self.menu is not None or self.ceiling != Options.ceiling):
+            raise InputError("--menu and --ceiling are for a mechanism that takes any quote, so they need --quotes")
+
+    def as_stored(self) -> dict[str, Any]:
+        """What a checkpoint compares. An option that came after format 1 stands there only if it is used."""
+        names = [field.name for field in fields(self) if field.name != "always_sample"]
+        later = names[names.index("seed") + 1 :]
+        return {
+            name: getattr(self, name)
+            for name in names
+            if name not in later or getattr(self, name) != getattr(Options, name)
+        }
 
     @property
     def risk_of_bound(self) -> float:

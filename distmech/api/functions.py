@@ -6,11 +6,15 @@ from distmech.api.solving import Output, Solve
 from distmech.errors import InputError, located
 from distmech.mechanism.binding import rule_for
 from distmech.mechanism.mechanism import Mechanism, runner_of
+from distmech.mechanism.rules.job_rule import JobRule
+from distmech.mechanism.rules.rule import Rule
+from distmech.mechanism.runner import Runner
 from distmech.mechanism.storage.folder import Folder, Location
 from distmech.mechanism.summary import Summary
 from distmech.options import Options
 from distmech.oracles.custom.algorithm import Algorithm
-from distmech.problem.additive import Problem, restated
+from distmech.problem.additive import Problem, aligned, restated
+from distmech.problem.io.work_table import WorkSource, with_work
 from distmech.problem.setting import Setting
 from distmech.reduction.audit import Audit
 from distmech.reduction.monitor import Monitor, Progress
@@ -25,6 +29,10 @@ def solve(
     *,
     objective: str | None = None,
     cells: str | None = None,
+    work: WorkSource | None = None,
+    quotes: bool = Options.quotes,
+    menu: int | None = Options.menu,
+    ceiling: float = Options.ceiling,
     budget: float | None = Options.budget,
     payment_weight: float = Options.payment_weight,
     payments: str = Options.payments.value,
@@ -49,6 +57,12 @@ def solve(
         problem: A `Problem`, as `read_problem` returns one, or a `Setting` of your own.
         objective: Another objective for a `Problem`: "makespan", "fairness", "welfare" or "revenue".
         cells: "costs" or "values", to change what a `Problem`'s numbers mean.
+        work: The job lists that rounds may bring: a table's path, or lists as `Problem` takes them. The problem's jobs
+            are then kinds, and its costs are for one unit of each.
+        quotes: Take any costs or values as a report, and not only the problem's types. Those may be a long history.
+        menu: With `quotes`, how many entries each agent's history is reduced to. By default, menus of several sizes
+            are tried on rounds that are held out.
+        ceiling: With `quotes`, costs are refunded up to this multiple of the agent's largest in the history.
         budget: The most that the agents may be paid in all, on average over the rounds.
         payment_weight: How much of the objective you would give up to pay one unit of money less.
         payments: "bonus" refunds each agent's load and adds a bonus. "proportional" charges a share of the value
@@ -82,6 +96,10 @@ def solve(
         if not isinstance(problem, Problem):
             raise InputError("objective and cells apply only to a Problem")
         problem = restated(problem, objective, cells)
+    if work is not None:
+        if not isinstance(problem, Problem):
+            raise InputError("work applies only to a Problem")
+        problem = with_work(problem, work)
     if resume and output is None:
         raise InputError("resume needs the output folder that holds the checkpoint")
     placement, monitor = Placement(workers, address), Monitor(progress, time_limit)
@@ -94,6 +112,7 @@ def audit(
     *,
     samples: int | None = None,
     prior: Problem | Setting | None = None,
+    work: WorkSource | None = None,
     confidence: float = Options.confidence,
     seed: int = Options.seed,
     workers: int | None = None,
@@ -105,7 +124,9 @@ def audit(
     Args:
         mechanism: As `solve` or `load` returns it.
         samples: How many profiles to draw. A prior with no more than that is measured in full.
-        prior: The same problem with other probabilities, to see whether the mechanism is still truthful.
+        prior: The same problem with other probabilities, to see whether the mechanism is still truthful. For
+            one that takes any quote, it may be any later history of the same agents and jobs.
+        work: Other job lists, as `solve` takes them.
         confidence: If profiles are drawn, the chance that all stated bounds hold.
         seed: Fixes the draws.
         workers: How many Ray actors to use. By default a small audit needs no Ray.
@@ -117,10 +138,26 @@ def audit(
     0.0
     """
     runner = runner_of(mechanism)
-    with located("the other prior"):
-        rule = runner.rule if prior is None else runner.rule.under(prior)
+    rule = _rule_to_audit(runner, prior, work)
     plan, monitor = Audit(runner.contents, rule, samples, confidence, seed), Monitor(progress)
     if plan.oracle_calls < _CALLS_WORTH_STARTING_RAY and workers is None and not cluster_address(address):
         workers, address = 0, None
     with Placement(workers, address).evaluator(rule, monitor) as evaluator:
         return plan.run(evaluator, monitor)
+
+
+def _rule_to_audit(runner: Runner, prior: Problem | Setting | None, work: WorkSource | None) -> Rule:
+    rule, given = runner.rule, runner.given
+    if work is not None:
+        prior = prior or given
+        if not isinstance(prior, Problem):
+            raise InputError("work applies only to a Problem")
+        prior = with_work(prior, work)
+    with located("the other prior"):
+        if runner.contents.summary.menu is None:
+            return rule if prior is None else rule.under(prior)
+        assert isinstance(rule, JobRule)
+        assert isinstance(given, Problem)
+        if not isinstance(prior, Problem | None):
+            raise InputError("it must be a Problem, as the mechanism's own is")
+        return rule.on(given if prior is None else aligned(prior, given))

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from distmech.mechanism.binding import rule_with
 from distmech.mechanism.contents import Contents, Origin
 from distmech.mechanism.probes import Probes
 from distmech.mechanism.rules.direction import Direction, Lottery
+from distmech.mechanism.rules.job_rule import JobRule
 from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.runner import Runner
 from distmech.mechanism.storage import store
@@ -21,11 +22,13 @@ from distmech.mechanism.storage.folder import Folder
 from distmech.options import Options
 from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
+from distmech.problem.history import warnings_about
 from distmech.reduction import solver
+from distmech.reduction.menus.entries import Entries, Quotes
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.sampling.evaluator import Evaluator
 from distmech.reduction.sampling.journal import Journal
-from distmech.reduction.strategies.context import Context
+from distmech.reduction.strategies.context import Context, Solution
 from distmech.reduction.strategies.plan import Plan
 from distmech.reduction.warm_up import warm_up
 from distmech.runtime.placement import Placement
@@ -48,10 +51,11 @@ class Solve:
         self._plan = Plan.of(rule, options)
         self._rule, self._options, self._output = rule, options, output
         self._origin = origin_of(rule, options)
+        self._warnings = warnings_about(rule.given) if isinstance(rule.given, Problem) else ()
         self._checkpoint = output and Checkpoint(output.folder, self._origin, output.resume, output.force)
 
     def run(self, placement: Placement, monitor: Monitor) -> Runner:
-        warm_up(self._rule, self._plan.method, monitor)
+        warm_up(small_rule(self._rule, self._options), self._plan.method, monitor)
         with placement.evaluator(self._rule, monitor) as evaluator:
             return self.run_on(evaluator, monitor)
 
@@ -83,22 +87,31 @@ class Solve:
                 with contextlib.suppress(DistmechError):  # The first failure is the one to report.
                     checkpoint.flush()
             raise
-        return Runner(contents, rule)
+        return Runner(contents, solution.rule)
 
-    def _contents(self, solution: solver.Solution) -> Contents:
-        rule = self._rule
+    def _contents(self, solution: Solution) -> Contents:
+        rule, given = solution.rule, self._rule.given
         probes = Probes.of(rule, solution.lottery)
         return Contents(
-            problem=rule.given if isinstance(rule.given, Problem) else None,
+            problem=given if isinstance(given, Problem) else None,
             prior=rule.prior,
             identity=rule.identity,
             origin=self._origin,
             lottery=solution.lottery,
             payment_rule=solution.payment_rule,
             probes=probes,
-            summary=solution.summary,
+            summary=replace(solution.summary, warnings=self._warnings),
             evidence=solution.evidence,
         )
+
+
+def small_rule(rule: Rule, options: Options) -> Rule:
+    """A rule to try the oracle on. A long history has too many pairs, so it stands in with one entry for each agent."""
+    if not options.quotes or not isinstance(rule, JobRule):
+        return rule
+    quotes = Quotes.of(rule.given)
+    able = [np.isfinite(own.vectors).sum(axis=0, keepdims=True) > 0 for own in quotes]
+    return Entries.of(rule.given, quotes, [np.ones((len(own.weights), 1)) for own in quotes], able).rule(rule)
 
 
 def rule_to_resume(rule: Rule, folder: Folder) -> Rule:
@@ -125,11 +138,12 @@ def origin_of(rule: Rule, options: Options) -> Origin:
     ]
     digest = hashlib.sha256(json.dumps(described).encode() + given.prior.probability.astype("<f8").tobytes())
     digest.update(given.vectors.astype("<f8").tobytes() if isinstance(given, Problem) else b"")
+    if isinstance(given, Problem) and given.has_lists:
+        digest.update(json.dumps(given.work.as_plain(given.jobs)).encode())
     oracle = str(identity)
     if rule.runs_users_code:
-        oracle += f", answering {_answers_digest(rule)}"
-    asked = {key: value for key, value in asdict(options).items() if key != "always_sample"}
-    return json.loads(json.dumps({"problem": digest.hexdigest(), "oracle": oracle, **asked}))
+        oracle += f", answering {_answers_digest(small_rule(rule, options))}"
+    return json.loads(json.dumps({"problem": digest.hexdigest(), "oracle": oracle, **options.as_stored()}))
 
 
 def _answers_digest(rule: Rule) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from distmech.api.solving import Output, Solve, rule_to_resume
+from distmech.api.solving import Output, Solve, rule_to_resume, small_rule
 from distmech.errors import InputError
 from distmech.mechanism.rules.direction import Direction
 from distmech.mechanism.rules.rule import Rule
@@ -44,7 +44,7 @@ def sweep(
     each = [replace(options, samples=count) for count in counts]
     plans = [Plan.of(rule, asked) for asked in each]
     store.check_free(output.folder, output.force or output.resume)
-    warm_up(rule, plans[0].method, monitor)
+    warm_up(small_rule(rule, options), plans[0].method, monitor)
     summaries: list[Summary] = []
     start: Sequence[Direction] = ()
     with placement.evaluator(rule, monitor) as evaluator:

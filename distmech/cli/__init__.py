@@ -7,7 +7,7 @@ from typing import NoReturn
 import click
 
 from distmech import __version__
-from distmech.cli import console, fit, serve, solve, stored, submit
+from distmech.cli import console, fit, replay, serve, solve, stored, submit
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -22,7 +22,7 @@ def distmech() -> None:
     """
 
 
-for command in (fit.fit, solve.solve, solve.sweep, stored.run, stored.audit, stored.report, serve.serve):
+for command in (fit.fit, solve.solve, solve.sweep, stored.run, replay.replay, stored.audit, stored.report, serve.serve):
     distmech.add_command(command)
 distmech.add_command(submit.submit)
 distmech.add_command(submit.jobs)

@@ -65,6 +65,11 @@ def say_next(commands: Sequence[Sequence[str]], show: Callable[[str], None] = sa
         show("  distmech " + " ".join(map(_shell_word, words)))
 
 
+def as_argument(path: object) -> str:
+    """A path that no command takes for an option."""
+    return f"./{path}" if str(path).startswith("-") else str(path)
+
+
 def printable(text: str) -> str:
     """Names may hold anything, and a terminal would obey their control characters."""
     return text if text.isprintable() else "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

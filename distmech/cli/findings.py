@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from distmech.cli import console
+from distmech.mechanism.runner import Runner
 from distmech.mechanism.storage.folder import Folder
 from distmech.mechanism.summary import Summary
 from distmech.presentation import verdict
-from distmech.problem.prior import Prior
 
 _MOST_REPORTS_TO_TYPE = 12
 
@@ -14,17 +14,22 @@ _MOST_REPORTS_TO_TYPE = 12
 def say_summary(summary: Summary) -> None:
     console.say(verdict.headline(summary) + ".")
     console.say_aligned([*verdict.lines(summary), ("Solved by", verdict.effort(summary))])
+    for warning in summary.warnings:
+        console.say(f"Warning: {warning}.")
 
 
-def say_what_next(folder: Folder, prior: Prior, own_code: Sequence[str] = ()) -> None:
-    place = f"./{folder}" if str(folder).startswith("-") else str(folder)
-    reports = [
-        word
-        for agent, types in zip(prior.agents, prior.types, strict=True)
-        for word in ("--report", f"{agent}={types[0]}")
-    ]
-    if len(prior.agents) > _MOST_REPORTS_TO_TYPE:
+def say_what_next(folder: Folder, runner: Runner, own_code: Sequence[str] = ()) -> None:
+    place, given = console.as_argument(folder), runner.given
+    pairs = zip(given.agents, given.types, strict=True)
+    reports = [word for agent, types in pairs for word in ("--report", f"{agent}={types[0]}")]
+    if len(given.agents) > _MOST_REPORTS_TO_TYPE:
         reports = ["--reports", "reports.csv"]
-    console.say_next(
-        [["run", place, *reports, *own_code], ["report", place, "-o", "report.html"], ["serve", place, *own_code]]
-    )
+    work = ["--work", "jobs.csv"] * (runner.contents.summary.lists > 1)
+    commands = [
+        ["run", place, *reports, *work, *own_code],
+        ["report", place, "-o", "report.html"],
+        ["serve", place, *own_code],
+    ]
+    if runner.contents.summary.menu is not None:
+        commands.insert(0, ["replay", place, "later.csv", *(["--work", "later-work.csv"] if work else []), *own_code])
+    console.say_next(commands)

@@ -21,7 +21,15 @@ if TYPE_CHECKING:
 @click.option("--job", multiple=True, required=True, metavar="COLUMN", help="What was run; repeat it, or use commas.")
 @click.option("--time", required=True, metavar="COLUMN", help="How long it took.")
 @click.option("--round", "occasion", metavar="COLUMN", help="Which runs belong together, such as a day.")
-@click.option("--types", type=click.IntRange(1), default=3, show_default=True, help="The most types for one agent.")
+@click.option("--size", metavar="COLUMN", help="Each job's size. The costs are then for one unit of it.")
+@click.option(
+    "--types",
+    default="3",
+    metavar="N|all",
+    show_default=True,
+    help="The most types for one agent; all makes each round a type.",
+)
+@click.option("--work", type=Path, metavar="TABLE", help="A table to write each round's jobs to.")
 @click.option(
     "--missing", default="bar", metavar="bar|estimate", help="For a job that an agent never ran.  [default: bar]"
 )
@@ -36,7 +44,9 @@ def fit(
     job: tuple[str, ...],
     time: str,
     occasion: str | None,
-    types: int,
+    size: str | None,
+    types: str,
+    work: Path | None,
     missing: str,
     encoding: str | None,
     decimal: str | None,
@@ -44,33 +54,56 @@ def fit(
     as_json: bool,
 ) -> None:
     """Make a problem file from logs of how long jobs took."""
-    from distmech.problem.fitting import fit as fitting
-    from distmech.problem.fitting.logs import Columns, read_log
-    from distmech.problem.io.files import problem_bytes
-    from distmech.tables import writer
+    from distmech.api.fitting import EVERY_ROUND, FitRequest
+    from distmech.problem.fitting.fit import Missing
+    from distmech.problem.fitting.logs import Columns
 
-    policy = fitting.Missing.parse(missing)
-    writer.check_free(output, force)
+    policy = Missing.parse(missing)
     # A column's own name may hold a comma too, and is then written in quotes, as in a CSV file.
     job_columns = [name.strip() for names in csv.reader(job) for name in names] or [""]
-    log = read_log(logs, Columns(agent, job_columns, time, occasion), encoding, decimal)
-    result = fitting.fit(log, types, occasion is not None, policy)
-    writer.write_file(output, problem_bytes(result.problem, output.suffix))
-    warnings = _warnings(result, occasion is not None)
+    request = FitRequest(
+        columns=Columns(agent, job_columns, time, occasion, size),
+        types=int(types) if types.strip().lstrip("+").isdecimal() else types.lower(),
+        missing=policy,
+        output=output,
+        work=work,
+        force=force,
+    )
+    fitted = request.carry_out(logs, encoding, decimal)
+    log, result, warnings = fitted.log, fitted.fit, fitted.fit.warnings
     for warning in warnings:
         console.tell(f"warning: {warning}")
     if as_json:
         figures = {"agents": list(map(asdict, result.agents)), "dependent": list(map(asdict, result.dependent))}
         counts = {"jobs": len(log.jobs), "measurements": len(log.time), "rows_without_time": log.skipped}
-        console.say_json({"problem": str(output), **counts, "missing": policy, **figures, "warnings": warnings})
+        console.say_json(
+            {
+                "problem": str(output),
+                **counts,
+                "work": work and str(work),
+                "missing": policy,
+                **figures,
+                "warnings": warnings,
+            }
+        )
         return
     shape = f"{counted(len(log.agents), 'agent')} and {counted(len(log.jobs), 'job')}"
     console.say(f"Wrote {output}: {shape}, from {counted(len(log.time), 'measurement')}.")
-    _say_fit(result, "barred (see --missing)" if policy is fitting.Missing.BAR else "given an estimate")
-    console.say_next([["solve", f"./{output}" if str(output).startswith("-") else str(output), "-o", output.stem]])
+    _say_fit(result, policy is Missing.BAR)
+    if work:
+        console.say(f"Wrote {work}: the jobs of {counted(len(log.rounds), 'round')}.")
+    solve = ["solve", console.as_argument(output), *(["--work", str(work)] if work else []), "-o", output.stem]
+    if request.types == EVERY_ROUND:
+        console.say_next([[*solve, "--quotes"]])
+    else:
+        console.say_next([solve])
+        console.say("Real costs are never exactly a type. To take any, fit with --types all, and solve with --quotes.")
 
 
-def _say_fit(result: "Fit", remedy: str) -> None:
+def _say_fit(result: "Fit", bars: bool) -> None:
+    remedy, absence = (
+        ("barred (see --missing)", "taken to be down (see --missing)") if bars else ("given an estimate",) * 2
+    )
     rows = [
         (each.name, each.measurements, each.types, f"{each.typical_error:.1%}", f"{each.error_with_one_type:.1%}")
         for each in result.agents
@@ -83,23 +116,7 @@ def _say_fit(result: "Fit", remedy: str) -> None:
         console.say(f"Missing: in {counted(unmeasured, 'case')} an agent never ran a job, and was {remedy}.")
     if filled:
         console.say(f"Missing: in {counted(filled, 'case')} a type never ran a job, and it was scaled from other runs.")
-    if not unmeasured and not filled:
+    if away := sum(each.rounds_away for each in result.agents):
+        console.say(f"Missing: in {counted(away, 'case')} an agent ran nothing in a round, and was {absence}.")
+    if not unmeasured and not filled and not away:
         console.say("No measurement is missing.")
-
-
-def _warnings(result: "Fit", by_round: bool) -> list[str]:
-    warnings = []
-    if result.dependent:
-        worst = result.dependent[0]
-        warnings.append(
-            f"the types of {counted(len(result.dependent), 'pair')} of agents move together, most of all those of "
-            f"{worst.agents[0]!r} and {worst.agents[1]!r} (Cramér's V {worst.strength:.2f} in {worst.rounds} rounds), "
-            "but the guarantees assume independence; if a common cause such as input size has a column, add it to --job"
-        )
-    elif not result.pairs_tested and sum(each.types > 1 for each in result.agents) > 1:
-        warnings.append("the agents share too few rounds to test the independence that the guarantees assume")
-    if not by_round and any(each.types > 1 for each in result.agents):
-        console.tell(
-            "note: without --round, a type is taken to be slow on all jobs at once, and runs are paired by order"
-        )
-    return warnings

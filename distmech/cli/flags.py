@@ -40,8 +40,12 @@ workers = click.option(
     "--workers", type=int, metavar="N", help="Ray actors; 0 stays in this process.  [default: every CPU]"
 )
 address = click.option("--address", metavar="HOST:PORT", help="A Ray cluster.  [default: RAY_ADDRESS, else embedded]")
+work = click.option(
+    "--work", metavar="TABLE", help="The job lists to expect: kind, and perhaps round, size, count, job."
+)
+own_oracle = click.option("--oracle", metavar="MODULE:NAME", help="Your own oracle, if it was solved with one.")
 own_code = together(
-    click.option("--oracle", metavar="MODULE:NAME", help="Your own oracle, if it was solved with one."),
+    own_oracle,
     click.option("--setting", metavar="MODULE:NAME", help="Your own setting, if it was solved on one."),
 )
 solving = together(
@@ -50,6 +54,17 @@ solving = together(
     click.option("--cells", metavar="costs|values", help="What a table holds.  [default: costs for makespan]"),
     encoding,
     decimal,
+    work,
+    click.option("--quotes", is_flag=True, help="Take any costs as a report, and not only the problem's types."),
+    click.option(
+        "--menu", type=int, metavar="N", help="With --quotes, each agent's entries.  [default: chosen by trial]"
+    ),
+    click.option(
+        "--ceiling",
+        default=Options.ceiling,
+        show_default=True,
+        help="With --quotes, the multiple of an agent's largest cost up to which it is refunded.",
+    ),
     click.option("--budget", type=float, help="A cap on the expected total payment."),
     click.option(
         "--payment-weight",

@@ -25,6 +25,7 @@ class Request:
     cells: str | None
     encoding: str | None
     decimal: str | None
+    work: str | None
     oracle: str
     time_limit: float | None
     workers: int | None
@@ -51,11 +52,16 @@ class Request:
 
     def rule(self) -> Rule:
         if self.names_a_setting:
-            if self.objective or self.cells:
-                raise InputError("a setting has its own objective, so it takes neither --objective nor --cells")
+            if self.objective or self.cells or self.work:
+                raise InputError("a setting has its own objective, so it takes neither --objective, --cells nor --work")
             return rule_for(imported(self.problem, Setting), self.oracle)
         problem = read_problem(
-            self.problem, objective=self.objective, cells=self.cells, encoding=self.encoding, decimal=self.decimal
+            self.problem,
+            objective=self.objective,
+            cells=self.cells,
+            encoding=self.encoding,
+            decimal=self.decimal,
+            work=self.work,
         )
         return rule_for(problem, self.oracle)
 

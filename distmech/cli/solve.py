@@ -27,12 +27,14 @@ def solve(output: str, address: str | None, as_json: bool, **given: Any) -> int:
     request = Request.of(given)
     with progress.monitored(request.time_limit) as monitor:
         options, placement, target = request.options(), Placement(request.workers, address), request.output(output)
-        contents = Solve(request.rule(), options, target).run(placement, monitor).contents
+        runner = Solve(request.rule(), options, target).run(placement, monitor)
     if as_json:
-        console.say_json(contents.summary.as_dict())
+        console.say_json(runner.contents.summary.as_dict())
+        for warning in runner.contents.summary.warnings:
+            console.tell(f"warning: {warning}")
     else:
-        findings.say_summary(contents.summary)
-        findings.say_what_next(target.folder, contents.prior, request.own_code)
+        findings.say_summary(runner.contents.summary)
+        findings.say_what_next(target.folder, runner, request.own_code)
     return int(monitor.interrupted)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from distmech.cli import console, flags
-from distmech.errors import InputError, counted
+from distmech.errors import InputError, counted, listed, note
 
 if TYPE_CHECKING:
     from distmech.mechanism.runner import Outcome
@@ -15,11 +15,15 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("folder", metavar="DIR")
-@click.option("--report", "entries", multiple=True, metavar="AGENT=TYPE", help="A type's name, or its vector as 3,8.")
+@click.option(
+    "--report", "entries", multiple=True, metavar="AGENT=TYPE", help="A type's name, costs as 3.1,8.4, or away."
+)
 @click.option("--reports", "table", metavar="TABLE", help="A column for each agent, and a row for each round.")
+@click.option("--work", metavar="TABLE", help="The jobs: a row for each, with its kind and perhaps its round and size.")
 @click.option("-o", "--output", type=Path, metavar="TABLE", help="A CSV, TSV, xlsx or Parquet file for the outcomes.")
 @click.option("--seed", type=int, help="Fixes the draw. Agents must not know it.")
 @flags.encoding
+@flags.decimal
 @flags.own_code
 @flags.force
 @flags.as_json
@@ -27,9 +31,11 @@ def run(
     folder: str,
     entries: tuple[str, ...],
     table: str | None,
+    work: str | None,
     output: Path | None,
     seed: int | None,
     encoding: str | None,
+    decimal: str | None,
     oracle: str | None,
     setting: str | None,
     force: bool,
@@ -40,6 +46,9 @@ def run(
     from distmech.compiled import announcing
     from distmech.mechanism import batches
     from distmech.mechanism.mechanism import runner_of, uniform_draws
+    from distmech.mechanism.runner import Round
+    from distmech.problem.additive import Problem
+    from distmech.problem.io.work_table import ONLY_ROUND, lists_for, read_work
     from distmech.tables import writer
 
     if entries and table:
@@ -48,20 +57,36 @@ def run(
         writer.check_free(output, force)
     with console.stdout_reserved(), announcing(console.tell):
         runner = runner_of(load(folder, oracle=oracle, setting=setting))
+        if work and not runner.rule.assigns_jobs:
+            raise InputError("a mechanism for a setting of your own takes no --work")
+        lists = read_work(work, runner.rule.jobs, encoding, decimal) if work else {ONLY_ROUND: runner.job_list(None)}
         if table:
-            ids, profiles = batches.read_rounds(runner.rule, table, encoding)
-        else:
-            ids, profiles = [1], [runner.profile(batches.typed_reports(runner.rule, entries))]
-        outcomes = runner.draw(profiles, uniform_draws(len(profiles), seed))
+            ids, reports = batches.read_rounds(runner, table, encoding)
+        else:  # The same reports serve for each round of the work.
+            ids = [name or 1 for name in lists]
+            reports = [runner.round(batches.typed_reports(runner, entries), lists[min(lists)]).reports] * len(ids)
+        rounds = list(map(Round, reports, lists_for(ids, lists)))
+        outcomes = runner.draw(rounds, uniform_draws(len(rounds), seed))
+    many = bool(table) or len(rounds) > 1
+    if isinstance(runner.given, Problem) and runner.given.assigns_every_job:
+        _note_undone_jobs(outcomes)
     if output:
-        writer.write_file(output, writer.table_bytes(*batches.outcome_table(runner.rule, ids, outcomes), output.suffix))
+        writer.write_file(output, writer.table_bytes(*batches.outcome_table(runner, ids, outcomes), output.suffix))
         console.tell(f"Wrote {counted(len(outcomes), 'round')} to {output}")
     if as_json:
-        console.say_json(batches.as_plain({"outcomes": outcomes} if table else outcomes[0]))
-    elif table and not output:
-        sys.stdout.buffer.write(writer.table_bytes(*batches.outcome_table(runner.rule, ids, outcomes), ".csv"))
-    elif not table:
+        console.say_json(batches.as_plain({"outcomes": outcomes} if many else outcomes[0]))
+    elif many and not output:
+        sys.stdout.buffer.write(writer.table_bytes(*batches.outcome_table(runner, ids, outcomes), ".csv"))
+    elif not many:
         _say_outcome(outcomes[0], runner.rule.assigns_jobs)
+
+
+def _note_undone_jobs(outcomes: list["Outcome"]) -> None:
+    undone = [job for outcome in outcomes for job, owner in outcome.assignment.items() if owner is None]
+    if undone:
+        note(
+            f"no agent that took part could take {counted(len(undone), 'job')}, which went to nobody: {listed(undone)}"
+        )
 
 
 def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
@@ -71,6 +96,7 @@ def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
     owners = outcome.assignment if has_jobs else {}
     for agent, payment in outcome.payments.items():
         jobs = ", ".join(job for job, owner in owners.items() if owner == agent)
+        jobs = "(sat out)" if agent in outcome.sat_out else jobs
         rows.append([agent, figure(outcome.loads[agent], 6), figure(payment, 6), jobs])
     if None in owners.values():
         rows.append(["(nobody)", "", "", ", ".join(job for job, owner in owners.items() if owner is None)])
@@ -82,7 +108,8 @@ def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
 @click.command()
 @click.argument("folder", metavar="DIR")
 @click.option("--samples", type=int, metavar="N", help="Profiles to draw; a prior with no more is enumerated.")
-@click.option("--prior", metavar="PROBLEM", help="The same problem with other probabilities.")
+@click.option("--prior", metavar="PROBLEM", help="The same problem with other probabilities, or later quotes.")
+@flags.work
 @flags.encoding
 @flags.decimal
 @flags.confidence
@@ -95,6 +122,7 @@ def audit(
     folder: str,
     samples: int | None,
     prior: str | None,
+    work: str | None,
     encoding: str | None,
     decimal: str | None,
     confidence: float,
@@ -111,6 +139,7 @@ def audit(
     from distmech.compiled import announcing
     from distmech.oracles.custom.importing import imported
     from distmech.presentation.verdict import lie_pays
+    from distmech.problem.io.work_table import with_work
 
     with progress.shown() as listener, announcing(console.tell):
         mechanism = distmech.load(folder, oracle=oracle, setting=setting)
@@ -122,10 +151,13 @@ def audit(
             )
         elif prior:
             other = imported(prior, distmech.Setting)
+        if work and isinstance(expected := other or own, distmech.Problem):
+            other, work = with_work(expected, work, encoding, decimal), None
         summary = distmech.audit(
             mechanism,
             samples=samples,
             prior=other,
+            work=work,
             confidence=confidence,
             seed=seed,
             workers=workers,

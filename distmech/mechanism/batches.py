@@ -1,6 +1,7 @@
 """Reports as people type them, and outcomes as a table."""
 
 import json
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,16 +9,15 @@ import pydantic_core
 
 from distmech.errors import InputError, located, quoted, suggestion
 from distmech.limits import check_size
-from distmech.mechanism.rules.rule import Rule
-from distmech.mechanism.runner import Outcome
+from distmech.mechanism.runner import Outcome, Runner
 from distmech.tables.reader import read_table
 from distmech.tables.sheet import Cell, as_name, folded
 from distmech.tables.text import read_bytes
 
 
-def typed_reports(rule: Rule, entries: Sequence[str]) -> dict[str, Any]:
+def typed_reports(runner: Runner, entries: Sequence[str]) -> dict[str, Any]:
     """From entries of the form AGENT=TYPE, where either name may itself hold an equals sign."""
-    agents, reports = rule.prior.agents, dict[str, Any]()
+    agents, reports = runner.given.agents, dict[str, Any]()
     for entry in entries:
         readings = [
             (number, entry[len(name) + 1 :]) for number, name in enumerate(agents) if entry.startswith(f"{name}=")
@@ -26,16 +26,16 @@ def typed_reports(rule: Rule, entries: Sequence[str]) -> dict[str, Any]:
             name, equals, _ = entry.partition("=")
             fault = f"unknown agent {quoted(name)}; {suggestion(name, agents)}"
             raise InputError(fault if equals else f"a report is written AGENT=TYPE, not {quoted(entry)}")
-        agent, text = max(readings, key=lambda each: (each[1] in rule.given.types[each[0]], -len(each[1])))
+        agent, text = max(readings, key=lambda each: (each[1] in runner.given.types[each[0]], -len(each[1])))
         if agents[agent] in reports:
             raise InputError(f"agent {quoted(agents[agent])} reports twice")
-        reports[agents[agent]] = _report(rule, agent, text)
+        reports[agents[agent]] = _report(runner, agent, text)
     return reports
 
 
-def read_rounds(rule: Rule, path: str, encoding: str | None = None) -> tuple[list[Cell], list[list[int]]]:
-    """Each row's id, from its `round` column if it has one, and its profile."""
-    agents = rule.prior.agents
+def read_rounds(runner: Runner, path: str, encoding: str | None = None) -> tuple[list[Cell], list[list[Any]]]:
+    """Each row's id, from its `round` column if it has one, and its reports."""
+    agents = runner.given.agents
     ids: list[Cell] = []
     profiles = []
     with located(path):
@@ -45,13 +45,13 @@ def read_rounds(rule: Rule, path: str, encoding: str | None = None) -> tuple[lis
         spare = [place for place, name in enumerate(table.header) if place not in table.columns.values()]
         id_at = next((place for place in spare if folded(table.header[place]) == "round"), None)
         for row in table.rows:
-            profile: list[int] = []
+            profile: list[Any] = []
             try:
                 for agent, name in enumerate(agents):
                     text = as_name(row.cells[table.columns[name]])
                     if not text:
                         raise InputError("the cell is empty")
-                    profile.append(rule.type_number(agent, _report(rule, agent, text)))
+                    profile.append(runner.report(agent, _report(runner, agent, text)))
             except InputError as error:
                 raise InputError(f"{table.place(row.number, table.columns[agents[len(profile)]])}: {error}") from None
             profiles.append(profile)
@@ -60,16 +60,23 @@ def read_rounds(rule: Rule, path: str, encoding: str | None = None) -> tuple[lis
     return ids, profiles
 
 
-def outcome_table(rule: Rule, ids: Sequence[Cell], outcomes: Sequence[Outcome]) -> tuple[list[str], list[list[Any]]]:
-    agents = rule.prior.agents
-    header = ["round", *([f"job {job}" for job in rule.jobs] if rule.assigns_jobs else ["outcome"])]
-    header += [f"{what} {agent}" for what in ("payment", "load") for agent in agents]
+def outcome_table(
+    runner: Runner, ids: Sequence[Cell], outcomes: Sequence[Outcome]
+) -> tuple[list[str], list[list[Any]]]:
+    """A column for each job if all rounds have the same jobs. Otherwise one column holds each assignment as JSON."""
+    names = {tuple(outcome.assignment) for outcome in outcomes} if runner.rule.assigns_jobs else set()
+    by_job, quotes = len(names) == 1, runner.contents.summary.menu is not None
+    header = ["round", *([f"job {job}" for job in names.pop()] if by_job else ["outcome"])]
+    header += [f"{what} {agent}" for what in ("payment", "load") for agent in runner.given.agents] + [
+        "sat out"
+    ] * quotes
     rows = [
         [
             name,
-            *(outcome.assignment.values() if rule.assigns_jobs else [json.dumps(as_plain(outcome.assignment))]),
+            *(outcome.assignment.values() if by_job else [json.dumps(as_plain(outcome.assignment))]),
             *outcome.payments.values(),
             *outcome.loads.values(),
+            *[json.dumps(list(outcome.sat_out), ensure_ascii=False)] * quotes,
         ]
         for name, outcome in zip(ids, outcomes, strict=True)
     ]
@@ -85,13 +92,17 @@ def plain_fallback(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def _report(rule: Rule, agent: int, text: str) -> Any:
-    """A type's name, or else a vector such as 3,8 or [4, null]."""
-    if text in rule.given.types[agent] or not rule.assigns_jobs:
+def _report(runner: Runner, agent: int, text: str) -> Any:
+    """A type's name, or else a vector such as 3,8 or [4, null], or rates by job as {"encode": 3, "render": 8}."""
+    if text in runner.given.types[agent] or not runner.rule.assigns_jobs:
         return text
-    cells = [cell.strip() for cell in text.strip("[]").split(",")]
     try:
+        if text.startswith("{") or text == "null":
+            return json.loads(text)
+        cells = [cell.strip() for cell in text.strip("[]").split(",")]
         vector = [None if cell in ("-", "null") else float(cell) for cell in cells]
-    except ValueError:
+    except (ValueError, RecursionError):
         return text
-    return vector if len(vector) > 1 or len(rule.jobs) == 1 else text
+    if runner.contents.summary.menu is not None and math.inf in vector:
+        raise InputError(f"agent {quoted(runner.given.agents[agent])}: {quoted(text)} is not finite; - is a bar")
+    return vector if len(vector) > 1 or len(runner.rule.jobs) == 1 else text

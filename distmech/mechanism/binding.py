@@ -2,6 +2,7 @@
 
 from distmech.errors import InputError, quoted
 from distmech.mechanism.contents import Contents
+from distmech.mechanism.menu import Menu
 from distmech.mechanism.rules.job_rule import JobRule
 from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.rules.setting_rule import SettingRule
@@ -54,6 +55,9 @@ def restore(contents: Contents, oracle: str | Algorithm | None, setting: str | S
     if rule.identity != identity:
         given = f"{rule.identity.name!r}, version {rule.identity.version}"
         raise InputError(f"it was solved with oracle {identity.name!r}, version {identity.version}, not with {given}")
+    if isinstance(menu := contents.payment_rule, Menu):
+        assert isinstance(rule, JobRule)
+        rule = rule.on(menu.entries, menu.planned)
     runner = Runner(contents, rule)
     runner.verify()
     return runner

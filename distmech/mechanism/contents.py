@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from distmech.mechanism.evidence import Evidence
+from distmech.mechanism.menu import Menu
 from distmech.mechanism.payments import PaymentRule
 from distmech.mechanism.probes import Probes
 from distmech.mechanism.rules.direction import Lottery
@@ -21,11 +22,11 @@ class Contents:
     """A mechanism as data."""
 
     problem: Problem | None  # A setting is code, so only its prior is stored.
-    prior: Prior  # with identical types merged, as every array below has it
+    prior: Prior  # as every array below has it: with identical types merged, or of the menu's entries
     identity: Identity
     origin: Origin
     lottery: Lottery
-    payment_rule: PaymentRule
+    payment_rule: PaymentRule | Menu
     probes: Probes
     summary: Summary
     evidence: Evidence

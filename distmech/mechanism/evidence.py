@@ -34,5 +34,5 @@ class Evidence:
     dual: Dual
     payment: Floats  # [type]: the expected payment
     gain: Floats  # [pair]: what the lie earns over the truth
-    shares: Floats  # [type, job]: the chance of getting the job
+    amounts: Floats  # [type, kind]: how much of it the type can expect to get
     rounds: Floats  # [round, (mechanism, if nobody lied, VCG)]: the objective in simulated rounds; NaN if unknown

@@ -1,18 +1,22 @@
 """A solved mechanism, as its user holds it."""
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.errors import InputError, quoted
-from distmech.mechanism.runner import Outcome, Reports, Runner, as_uniform
+from distmech.errors import InputError, counted, quoted
+from distmech.mechanism.game import as_uniform
+from distmech.mechanism.runner import Outcome, Reports, Runner
 from distmech.mechanism.storage import store
 from distmech.mechanism.storage.folder import Folder, Location
 from distmech.mechanism.summary import Summary
 from distmech.problem.additive import Problem
 from distmech.problem.setting import Setting
+
+Jobs = Sequence[Mapping[str, Any]]
 
 
 class Mechanism:
@@ -30,18 +34,21 @@ class Mechanism:
     @property
     def problem(self) -> Problem | Setting:
         """The problem or setting that it was solved on."""
-        return self._runner.rule.given
+        return self._runner.given
 
     @property
     def summary(self) -> Summary:
         """How good it is, and what was proved of it."""
         return self._runner.contents.summary
 
-    def run(self, reports: Reports, *, seed: int | None = None) -> Outcome:
+    def run(self, reports: Reports, jobs: Jobs | None = None, *, seed: int | None = None) -> Outcome:
         """Play one round, and return its `Outcome`.
 
         Args:
-            reports: For each agent's name, the name of its type, or that type's costs or values.
+            reports: For each agent's name, the name of its type, or its costs or values as a list or by job. A
+                mechanism that was solved with `quotes` takes any costs or values, and "away" or None.
+            jobs: The round's jobs, as [{"name": "trailer", "kind": "encode", "size": 2.5}, …]. They may be left out
+                if the problem has only one list.
             seed: Fixes the draw from the lottery. Agents must not know it.
 
         >>> import distmech
@@ -49,13 +56,16 @@ class Mechanism:
         >>> mechanism.run({"agent-1": [5, 14], "agent-2": "type-1"}).loads
         {'agent-1': 5.0, 'agent-2': 9.0}
         """
-        return self._runner.draw([self._runner.profile(reports)], uniform_draws(1, seed))[0]
+        return self._runner.draw([self._runner.round(reports, jobs)], uniform_draws(1, seed))[0]
 
-    def run_many(self, rounds: Iterable[Reports], *, seed: int | None = None) -> list[Outcome]:
+    def run_many(
+        self, rounds: Iterable[Reports], jobs: Jobs | Sequence[Jobs] | None = None, *, seed: int | None = None
+    ) -> list[Outcome]:
         """Play many rounds, each with a draw of its own. This is much faster than calling `run` for each.
 
         Args:
             rounds: The reports of each round, as `run` takes them.
+            jobs: One job list for all rounds, or a list for each.
             seed: Fixes the draws.
 
         >>> import distmech
@@ -63,18 +73,24 @@ class Mechanism:
         >>> len(mechanism.run_many([{"agent-1": "type-2", "agent-2": "type-1"}] * 3))
         3
         """
-        profiles = self._runner.profiles(list(rounds))
-        return self._runner.draw(profiles, uniform_draws(len(profiles), seed))
+        reports = list(rounds)
+        if isinstance(jobs, list | tuple) and jobs and isinstance(jobs[0], list | tuple):
+            if len(jobs) != len(reports):
+                raise InputError(f"there are {counted(len(reports), 'round')}, but {counted(len(jobs), 'job list')}")
+            lists: Sequence[object] = jobs
+        else:
+            lists = [self._runner.job_list(jobs)] * len(reports) if reports else []
+        return self._runner.draw(self._runner.rounds(reports, lists), uniform_draws(len(reports), seed))
 
-    def lottery(self, reports: Reports) -> list[tuple[float, Outcome]]:
-        """Every outcome that `run` can draw for these `reports`, as pairs of a probability and an `Outcome`.
+    def lottery(self, reports: Reports, jobs: Jobs | None = None) -> list[tuple[float, Outcome]]:
+        """Every outcome that `run` can draw for these `reports` and `jobs`, as pairs of a probability and an `Outcome`.
 
         >>> import distmech
         >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
         >>> [chance for chance, outcome in mechanism.lottery({"agent-1": "type-2", "agent-2": "type-1"})]
         [1.0]
         """
-        return self._runner.lottery(self._runner.profile(reports))
+        return self._runner.lottery(self._runner.round(reports, jobs))
 
     def save(self, path: Location, *, force: bool = False) -> None:
         """Write the mechanism's folder, all or nothing.

@@ -8,6 +8,7 @@ from distmech.arrays import Floats, Ints
 from distmech.errors import InputError
 from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.rule import Rule, allocate_drawn
+from distmech.problem.profiles import Profiles
 
 _PROBES, _PROBES_OF_USERS_CODE = 8, 32  # More would catch a changed oracle more surely, and slow every load.
 
@@ -17,7 +18,7 @@ class Probes:
     """Recorded answers. An oracle that gives others is not the one that the payments were computed for."""
 
     directions: Ints  # [probe]: a place in the lottery
-    profiles: Ints  # [probe, agent]
+    profiles: Profiles
     owners: Ints  # [probe, job]
     figures: Floats  # [probe]: the objective, then the worth to each type
 
@@ -33,15 +34,15 @@ class Probes:
         same = np.isclose(again.figures, self.figures, rtol=1e-9, atol=0.0).all(axis=1)
         same &= (again.owners == self.owners).all(axis=1)
         if not same.all():
-            probe = same.argmin()
+            profile = rule.prior.describe(self.profiles.types[same.argmin()])
             culprit = f"oracle {rule.identity.name!r}" + ("" if rule.assigns_jobs else " or the setting")
             raise InputError(
-                f"{culprit} does not answer the profile {rule.prior.describe(self.profiles[probe])} as it did when "
+                f"{culprit} does not answer the profile {profile} as it did when "
                 "the mechanism was solved, so the mechanism would not be truthful"
             )
 
 
-def _answered(rule: Rule, lottery: Lottery, directions: Ints, profiles: Ints) -> Probes:
+def _answered(rule: Rule, lottery: Lottery, directions: Ints, profiles: Profiles) -> Probes:
     used, picks = np.unique(directions, return_inverse=True)
     answers = allocate_drawn([rule.allocator(lottery.directions[place]) for place in used], picks, profiles)
     owners = rule.owners(answers.outcomes)

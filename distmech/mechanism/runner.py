@@ -1,20 +1,27 @@
-"""From reports to outcomes."""
+"""From a round as its user gives it to the outcome as its user reads it."""
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, listed, quoted, suggestion
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.rules.rule import Allocations, Allocator, Rule, allocate_drawn, at_reports
+from distmech.mechanism.game import ByQuote, ByType, Game, Played
+from distmech.mechanism.menu import Menu
+from distmech.mechanism.rules.rule import Rule
+from distmech.mechanism.rules.vectors import AWAY_WORD, read_vector
+from distmech.problem.additive import Problem
+from distmech.problem.profiles import AWAY
+from distmech.problem.setting import Setting
+from distmech.problem.work import JobList, Work
 
 Reports = Mapping[str, Any]
+_CELLS_AT_ONCE = 2**21  # Rounds are played in parts. Larger ones have less overhead, and take more memory.
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,7 @@ class Outcome:
         payments: The money paid to each agent. A negative payment is a price.
         loads: What each agent's jobs cost it, or are worth to it, by its own report. For a `Setting`, the outcome's
             worth to the agent.
+        sat_out: If the mechanism takes quotes, the agents who were away, or for whom no entry would have paid.
 
     >>> import distmech
     >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
@@ -37,6 +45,21 @@ class Outcome:
     assignment: Any
     payments: dict[str, float]
     loads: dict[str, float]
+    sat_out = ()  # Not a field: other outcomes keep the three keys that they have always had.
+
+
+@dataclass(frozen=True)
+class QuotedOutcome(Outcome):
+    """An outcome of a mechanism that takes any quote."""
+
+    sat_out: list[str] = field(default_factory=list)  # type: ignore[assignment]
+
+
+class Round(NamedTuple):
+    """A round that has been checked."""
+
+    reports: list[Any]  # for each agent, its type's number or its quote
+    jobs: JobList
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,19 +72,63 @@ class Runner:
     def __reduce__(self) -> tuple[Any, ...]:
         return Runner, (self.contents, self.rule)
 
+    @property
+    def given(self) -> Problem | Setting:
+        """What was solved. With a menu that is the history, and not the rule's entries."""
+        return self.contents.problem or self.rule.given
+
+    @cached_property
+    def game(self) -> Game:
+        lottery, terms = self.contents.lottery, self.contents.payment_rule
+        return ByQuote(self.rule, lottery, terms) if isinstance(terms, Menu) else ByType(self.rule, lottery, terms)
+
     @cached_property
     def digest(self) -> bytes:
         """The same for two mechanisms only if they give the same outcomes."""
-        contents, lottery = self.contents, self.contents.lottery
-        arrays = [lottery.probabilities, contents.payment_rule.bonus, contents.payment_rule.share]
+        contents, lottery, terms = self.contents, self.contents.lottery, self.contents.payment_rule
+        if isinstance(terms, Menu):
+            arrays = [
+                lottery.probabilities,
+                terms.prices,
+                terms.amounts,
+                terms.planned,
+                terms.ceilings,
+                terms.temperatures,
+                np.array(terms.proportional),
+            ]
+        else:
+            arrays = [lottery.probabilities, terms.bonus, terms.share]
         arrays += [np.append(each.weights, [each.objective, each.seed]) for each in lottery.directions]
         named = f"{contents.origin['problem']} {contents.origin['oracle']}".encode()
-        return hashlib.sha256(named + np.concatenate(arrays).astype("<f8").tobytes()).digest()
+        return hashlib.sha256(named + np.concatenate(arrays, axis=None).astype("<f8").tobytes()).digest()
 
     def verify(self) -> None:
         self.contents.probes.verify(self.rule, self.contents.lottery)
 
-    def profile(self, reports: Reports) -> list[int]:
+    def report(self, agent: int, report: object) -> Any:
+        """One agent's report as the game takes it."""
+        history = self.contents.problem
+        if history is None or not isinstance(self.game, ByQuote):
+            return self.rule.type_number(agent, report)
+        if isinstance(report, str) and (report != AWAY_WORD or report in history.types[agent]):
+            number = history.prior.number(agent, report)
+            return np.where(history.able[number], history.rates[number], np.inf)
+        return read_vector(history, agent, None if isinstance(report, str) else report)
+
+    def job_list(self, jobs: object) -> JobList:
+        """From a list as users give it, or from None if the problem has only one."""
+        lists = self.rule.work.lists
+        if isinstance(jobs, JobList):
+            return jobs
+        if jobs is None and len(lists) > 1:
+            raise InputError(
+                f"the mechanism was solved for {len(lists):,} job lists, so a round needs its jobs (--work)"
+            )
+        if jobs is not None and not self.rule.assigns_jobs:
+            raise InputError("a mechanism for a setting of your own takes no jobs")
+        return lists[0] if jobs is None else JobList.parse(jobs, self.rule.jobs)
+
+    def round(self, reports: Reports, jobs: object = None) -> Round:
         agents = self.rule.prior.agents
         if not isinstance(reports, Mapping):
             raise InputError(f"reports must map each agent's name to its report, not be {quoted(reports)}")
@@ -70,56 +137,65 @@ class Runner:
                 if name not in agents:
                     raise InputError(f"unknown agent {quoted(name)}; {suggestion(name, agents)}")
             raise InputError(f"no report from {listed(agent for agent in agents if agent not in reports)}")
-        return [self.rule.type_number(number, reports[agent]) for number, agent in enumerate(agents)]
+        return Round([self.report(number, reports[agent]) for number, agent in enumerate(agents)], self.job_list(jobs))
 
-    def profiles(self, rounds: list[Reports]) -> list[list[int]]:
-        profiles: list[list[int]] = []
+    def rounds(self, reports: Sequence[Reports], jobs: Sequence[object]) -> list[Round]:
+        rounds: list[Round] = []
         try:
-            profiles.extend(map(self.profile, rounds))
+            rounds.extend(map(self.round, reports, jobs))
         except InputError as error:
-            raise InputError(f"round {len(profiles) + 1}: {error}") from None
-        return profiles
+            raise InputError(f"round {len(rounds) + 1}: {error}") from None
+        return rounds
 
-    def draw(self, profiles: list[list[int]], draws: Floats) -> list[Outcome]:
-        """Each profile's outcome under the direction that its uniform number picks."""
-        if not profiles:
-            return []
-        table, picks = np.array(profiles), self.contents.lottery.pick(draws)
-        if len(table) == 1:
-            return self._outcomes(table, self._allocators[picks[0]](table))
-        return self._outcomes(table, allocate_drawn(self._allocators, picks, table))
+    def draw(self, rounds: Sequence[Round], draws: Floats) -> list[Outcome]:
+        """Each round's outcome under its uniform number."""
+        outcomes: list[Outcome] = []
+        width = max((len(each.jobs) for each in rounds), default=0) + len(self.rule.prior.agent_of)
+        step = max(1, _CELLS_AT_ONCE // (width + (np.size(rounds[0].reports) if rounds else 0)))
+        for start in range(0, len(rounds), step):
+            part = rounds[start : start + step]
+            work, lists = self._work([each.jobs for each in part])
+            played = self.game.play(np.array([each.reports for each in part]), lists, draws[start : start + step], work)
+            outcomes += self._outcomes(played, [each.jobs for each in part])
+        return outcomes
 
-    def lottery(self, profile: list[int]) -> list[tuple[float, Outcome]]:
-        table = np.array([profile])
-        parts = [allocate(table) for allocate in self._allocators]
-        allocations = Allocations(*map(np.concatenate, zip(*parts, strict=True)))
-        outcomes = self._outcomes(np.repeat(table, len(parts), axis=0), allocations)
+    def lottery(self, asked: Round) -> list[tuple[float, Outcome]]:
+        work, lists = self._work([asked.jobs])
+        _, probabilities, played = self.game.every_way(np.array([asked.reports]), lists, work)
         chances: dict[int, float] = {}
         first_with: dict[object, int] = {}
-        for place, chance in enumerate(self.contents.lottery.probabilities.tolist()):
+        for place, chance in enumerate(probabilities.tolist()):
             # A setting's outcomes may have no equality, so only assignments of jobs are merged.
-            key = allocations.outcomes[place].tobytes() if self.rule.assigns_jobs else place
+            key = (
+                (played.outcomes[place].tobytes(), played.payments[place].tobytes())
+                if self.rule.assigns_jobs
+                else place
+            )
             first = first_with.setdefault(key, place)
             chances[first] = chances.get(first, 0.0) + chance
-        return [(chance, outcomes[place]) for place, chance in chances.items()]
+        kept = Played._make(each[list(chances)] for each in played)
+        return list(zip(chances.values(), self._outcomes(kept, [asked.jobs] * len(chances)), strict=True))
 
-    @cached_property
-    def _allocators(self) -> list[Allocator]:
-        return [self.rule.allocator(direction) for direction in self.contents.lottery.directions]
+    def _work(self, lists: list[JobList]) -> tuple[Work, Ints]:
+        own = self.rule.work
+        if all(jobs is own.lists[0] for jobs in lists):
+            return own, np.zeros(len(lists), np.int64)
+        return Work.even(lists)
 
-    def _outcomes(self, profiles: Ints, allocations: Allocations) -> list[Outcome]:
-        agents = self.rule.prior.agents
-        worth = at_reports(allocations.worth, profiles)
-        payments = self.contents.payment_rule.paid(profiles, worth).tolist()
-        loads = (np.abs(worth) if self.rule.assigns_jobs else worth).tolist()
-        return [
-            Outcome(
-                self.rule.assignment(each), dict(zip(agents, paid, strict=True)), dict(zip(agents, load, strict=True))
+    def _outcomes(self, played: Played, lists: list[JobList]) -> list[Outcome]:
+        agents, outcomes = self.rule.prior.agents, list[Outcome]()
+        for outcome, jobs, payments, loads, types in zip(
+            played.outcomes, lists, *(each.tolist() for each in played[1:]), strict=True
+        ):
+            common = (
+                self.rule.assignment(outcome, jobs),
+                dict(zip(agents, payments, strict=True)),
+                dict(zip(agents, loads, strict=True)),
             )
-            for each, paid, load in zip(allocations.outcomes, payments, loads, strict=True)
-        ]
-
-
-def as_uniform(bits: NDArray[np.uint64]) -> Floats:
-    """A draw from [0, 1) for each 64 random bits."""
-    return (bits >> np.uint64(11)) / 2.0**53
+            if isinstance(self.game, ByQuote):
+                outcomes.append(
+                    QuotedOutcome(*common, [agent for agent, taken in zip(agents, types, strict=True) if taken == AWAY])
+                )
+            else:
+                outcomes.append(Outcome(*common))
+        return outcomes

@@ -77,7 +77,7 @@ class Summary:
         budget: The option of that name.
         payment_weight: The option of that name.
         payments: The option of that name.
-        epsilon: The option of that name.
+        epsilon: The option of that name. If a menu is measured on draws and none was given, the `regret_bound` reached.
         method: The method that searched.
         oracle: The oracle's name.
         workers: The most Ray actors that were at work together, or 0 without Ray.
@@ -85,6 +85,12 @@ class Summary:
         directions: How many directions the oracle was asked about.
         lottery_size: How many of those the mechanism draws from.
         seconds: The time taken, without compiling and starting Ray.
+        lists: How many job lists it was solved for.
+        menu: If it takes any quote, the most entries that an agent's menu has. Otherwise None.
+        ceiling: If it takes any quote, the option of that name. `regret_bound` covers all costs under the ceiling.
+        held_out_value: If the menu's size was chosen, the objective on rounds of the history that the trial menus had
+            not seen. It is an estimate, and the better guide to later rounds.
+        warnings: Reasons to doubt that the problem meets the assumptions of the guarantees.
 
     >>> import distmech
     >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
@@ -123,6 +129,11 @@ class Summary:
     directions: int
     lottery_size: int
     seconds: float
+    lists: int = 1
+    menu: int | None = None
+    ceiling: float | None = None
+    held_out_value: float | None = None
+    warnings: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as a dictionary, which `--json` prints."""
@@ -133,6 +144,6 @@ class Summary:
         """The inverse of `as_dict`, also after a trip through JSON."""
         parts = {"best_lie": Lie, "vcg": Baseline, "if_nobody_lied": Baseline}
         typed = {key: fields[key] and kind(**fields[key]) for key, kind in parts.items()}
-        typed |= {key: tuple(value) for key, value in fields.items() if key.endswith("_interval")}
+        typed |= {key: tuple(value) for key, value in fields.items() if key.endswith("_interval") or key == "warnings"}
         typed |= {"status": Status(fields["status"]), "payments": Payments(fields["payments"])}
         return cls(**fields | typed)

@@ -1,6 +1,7 @@
 """The `exact` oracle for makespan and fairness: branch and bound, run to its end."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from distmech.oracles.local_search_v1.pipeline import FLOAT_ERROR, Work, assign
 from distmech.oracles.protocol import Answers, Approximation, Batch, Identity
 from distmech.problem.additive import Problem
+from distmech.problem.work import JobList
 
 _UNLIMITED = 2**62
 _FEW_JOBS = 16  # Up to here, the search tree gains nothing from a better start.
@@ -39,25 +41,40 @@ class Exact:
         return Work(max(6, min(jobs, 100)), min(jobs * jobs // 10, 1000) if jobs > _FEW_JOBS else None, nodes)
 
 
-def is_cheap(problem: Problem) -> bool:
-    """Whether the problem has so few assignments that no heuristic is worth having."""
-    choices = (problem.allowed.sum(axis=0) + (not problem.assigns_every_job)).tolist()
+def is_cheap(problem: Problem, lists: Sequence[JobList] | None = None) -> bool:
+    """Whether the lists, by default the problem's own, have so few assignments that no heuristic is worth having."""
     most = _CHEAP_ASSIGNMENTS_OF_GOODS if problem.maximise else _CHEAP_ASSIGNMENTS
-    return sum(count > 1 for count in choices) <= _CHEAP_JOBS and math.prod(choices) <= most
+    every = (_open_choices(problem, jobs) for jobs in lists or problem.work.lists)
+    return all(len(choices) <= _CHEAP_JOBS and math.prod(choices) <= most for choices in every)
+
+
+def assignments(problem: Problem, jobs: JobList) -> int:
+    """How many ways there are to assign the list."""
+    return math.prod(_open_choices(problem, jobs))
+
+
+def _open_choices(problem: Problem, jobs: JobList) -> list[int]:
+    takers = (problem.allowed.sum(axis=0) + (not problem.assigns_every_job)).tolist()
+    return [takers[kind] for kind in jobs.kinds if takers[kind] > 1]
 
 
 def refusal(problem: Problem) -> str | None:
     """Why the problem is too large, if it is."""
     if is_cheap(problem) or _finishes_trials(problem):
         return None
-    shape = f"{len(problem.agents)} agents and {len(problem.jobs)} jobs"
+    shape = f"{len(problem.agents)} agents and {problem.work.longest} jobs"
     return f"the exact oracle cannot finish even one profile of these {shape}"
 
 
 def _finishes_trials(problem: Problem) -> bool:
-    prior = problem.prior
-    costs = -problem.rates if problem.maximise else problem.rates.copy()
-    virtuals = np.where(np.isfinite(problem.vectors), 0.0, np.inf)
-    profiles = (prior.first_type + number % prior.counts for number in range(_TRIAL_PROFILES))
-    nodes = int(min(2e7, _TRIAL_WORK / problem.allowed.size))
-    return all(Exact().finishes(Batch(costs, virtuals, profile[None], problem.maximise), nodes) for profile in profiles)
+    prior, jobs = problem.prior, max(problem.work.lists, key=lambda jobs: assignments(problem, jobs))
+    nodes = int(min(2e7, _TRIAL_WORK / (len(problem.agents) * len(jobs))))
+    for number in range(_TRIAL_PROFILES):
+        vectors = problem.vectors[prior.first_type + number % prior.counts][:, jobs.kinds]
+        able = np.isfinite(vectors)
+        costs = np.where(able, vectors, 0.0) * jobs.sizes * (-1.0 if problem.maximise else 1.0)
+        tables = (np.ascontiguousarray(each[:, able.any(axis=0)]) for each in (costs, np.where(able, 0.0, np.inf)))
+        batch = Batch(next(tables), next(tables), np.arange(len(vectors))[None], problem.maximise)
+        if able.any() and not Exact().finishes(batch, nodes):
+            return False
+    return True

@@ -1,6 +1,7 @@
 """What every oracle for an additive problem is given, and what it answers."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -24,6 +25,7 @@ class Batch:
     profiles: Ints  # [profile, agent]: the type reported
     optional: bool  # whether a job may go to nobody, at no virtual cost
     seed: int = 0
+    names: Sequence[str] = ()  # of the jobs, for messages
 
 
 class Answers(NamedTuple):

@@ -17,8 +17,10 @@ from distmech.oracles.makespan.shmoys_tardos import ShmoysTardos
 from distmech.oracles.protocol import Identity, Oracle
 from distmech.problem.additive import Problem
 from distmech.problem.objectives import Objective
+from distmech.problem.work import JobList
 
 _LP_JOBS = 2000  # The kernels' LPs keep a dense inverse with a row for each job, which takes memory in its square.
+_THOROUGH_EFFORT = 2000  # Steps that take a few milliseconds. More would gain little.
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,14 @@ class Entry:
 
 
 def _too_large_for_an_lp(name: str) -> Callable[[Problem], str | None]:
-    return lambda problem: f"oracle {name!r} takes at most {_LP_JOBS:,} jobs" if len(problem.jobs) > _LP_JOBS else None
+    return lambda problem: (
+        f"oracle {name!r} takes at most {_LP_JOBS:,} jobs" if problem.work.longest > _LP_JOBS else None
+    )
 
 
-def _best_of_the_papers(problem: Problem) -> Oracle:
+def _best_of_the_papers(problem: Problem, jobs: int) -> Oracle:
     """What `local-search` falls back on: whichever promises most."""
-    agents, jobs = len(problem.agents), len(problem.jobs)
+    agents = len(problem.agents)
     papers: list[Oracle] = (
         [BezakovaDani(agents, jobs), AsadpourSaberi(agents)] if problem.maximise else [ShmoysTardos()]
     )
@@ -55,7 +59,7 @@ ENTRIES = [
         "local-search",
         1,
         _PEAKS,
-        lambda problem, effort: local_search_v1.LocalSearch(effort, _best_of_the_papers(problem)),
+        lambda problem, effort: local_search_v1.LocalSearch(effort, _best_of_the_papers(problem, problem.work.longest)),
         usual_effort=local_search_v1.usual_effort,
     ),
     Entry(
@@ -69,7 +73,7 @@ ENTRIES = [
         "bezakova-dani",
         1,
         (Objective.FAIRNESS,),
-        lambda problem, _: BezakovaDani(len(problem.agents), len(problem.jobs)),
+        lambda problem, _: BezakovaDani(len(problem.agents), problem.work.longest),
     ),
     Entry(
         "asadpour-saberi",
@@ -103,6 +107,31 @@ def restore(problem: Problem, identity: Identity) -> Oracle:
         if (entry.name, entry.version) == (identity.name, identity.version) and problem.objective in entry.objectives:
             return entry.build(problem, identity.effort)
     raise InputError(f"oracle {quoted(identity.name)}, version {identity.version}, needs a newer distmech")
+
+
+def for_list(problem: Problem, oracle: Oracle, jobs: JobList) -> Oracle:
+    """The oracle for a round's list: the problem's own, unless the list is far beyond those that it was chosen for.
+
+    Stored mechanisms rest on this choice, so it never changes.
+    """
+    if isinstance(oracle, exact.Exact):
+        too_hard = not exact.is_cheap(problem, [jobs])
+        too_hard = too_hard and all(
+            exact.assignments(problem, jobs) > exact.assignments(problem, each) for each in problem.work.lists
+        )
+    else:
+        too_hard = isinstance(oracle, ShmoysTardos | AsadpourSaberi) and len(jobs) > _LP_JOBS
+    return _thorough(problem, len(jobs)) if too_hard else oracle
+
+
+def for_few_rounds(problem: Problem) -> Oracle:
+    """The best oracle when there is time for each round, as in a replay."""
+    usual = choose(problem, "auto")
+    return _thorough(problem, problem.work.longest) if usual.identity.effort else usual
+
+
+def _thorough(problem: Problem, jobs: int) -> Oracle:
+    return local_search_v1.LocalSearch(_THOROUGH_EFFORT + jobs, _best_of_the_papers(problem, jobs))
 
 
 def _newest(objective: Objective) -> dict[str, Entry]:

@@ -31,7 +31,7 @@ class TypeView:
 def report_html(contents: Contents, name: str) -> str:
     summary, problem = contents.summary, contents.problem
     jobs = problem.jobs if problem else ()
-    job_grid = len(jobs) <= _GRID_JOBS and contents.evidence.shares.size <= _GRID_CELLS
+    job_grid = len(jobs) <= _GRID_JOBS and contents.evidence.amounts.size <= _GRID_CELLS
     values = {
         "title": name,
         "summary": summary,
@@ -94,7 +94,7 @@ def _agents(contents: Contents, jobs: tuple[str, ...], job_grid: bool) -> list[t
         views = []
         for place, (name, row) in enumerate(zip(names, prior.square(gains, agent).tolist(), strict=True)):
             number = prior.first_type[agent] + place
-            chances = list(zip(jobs, evidence.shares[number].tolist(), strict=True))
+            chances = list(zip(jobs, evidence.amounts[number].tolist(), strict=True))
             if not job_grid:
                 chances = sorted((each for each in chances if each[1] > 0), key=lambda each: -each[1])[:_LISTED_JOBS]
             lies = [(report, None if report == name else gain) for report, gain in zip(names, row, strict=True)]

@@ -35,8 +35,13 @@ def lines(summary: Summary) -> list[tuple[str, str]]:
         ("Expected payments", _payments(summary)),
         ("Best lie's gain", _best_lie(summary)),
         ("Baselines", _baselines(summary)),
+        *([("Quotes", _quotes(summary))] if summary.menu is not None else []),
         ("Evidence", _evidence(summary)),
     ]
+    if summary.held_out_value is not None:
+        found.insert(
+            1, ("On rounds held out", f"about {figure(summary.held_out_value)}, the better guide to later rounds")
+        )
     return [*found, ("Status", f"{summary.status}; {summary.advice}")] if summary.advice else found
 
 
@@ -79,6 +84,13 @@ def _payments(summary: Summary) -> str:
 
 def _best_lie(summary: Summary) -> str:
     lie = summary.best_lie
+    if summary.menu is not None and (lie is None or lie.gain <= 0):
+        bound = figure(summary.regret_bound, 3)
+        return (
+            "0, for any quote"
+            if not summary.regret_bound
+            else f"none is known; sampling error could hide one of {bound}"
+        )
     if lie is None:
         return "0: no agent has another type to report"
     named = f"{lie.agent!r} of type {lie.type!r} reporting {lie.report!r}"
@@ -88,6 +100,13 @@ def _best_lie(summary: Summary) -> str:
     return f"{figure(max(lie.gain, 0.0), 3)}{at_most}, by {named}"
 
 
+def _quotes(summary: Summary) -> str:
+    return (
+        f"any is taken, through a menu of up to {summary.menu} for each agent; the guarantees cover quotes up to "
+        f"{summary.ceiling:g} times its highest so far"
+    )
+
+
 def _baselines(summary: Summary) -> str:
     ideal = f"{figure(summary.if_nobody_lied.value)} if nobody lied"
     return ideal if summary.vcg is None else f"{ideal}; {figure(summary.vcg.value)} under VCG"
@@ -95,8 +114,11 @@ def _baselines(summary: Summary) -> str:
 
 def _evidence(summary: Summary) -> str:
     measured = counted(summary.measured_profiles, "profile")
+    measured += f", with {summary.lists:,} job lists" if summary.lists > 1 else ""
+    if summary.menu is not None and summary.confidence is not None:
+        return f"measured on the history's real quotes, in {measured}, at {100 * summary.confidence:.10g}% confidence"
     sample = f"solved on a sample of {summary.profiles:,}"
     if summary.confidence is not None:
         return f"{sample}, and measured on {measured} drawn afresh, at {100 * summary.confidence:.10g}% confidence"
     exact = f"exact, over all {measured}"
-    return exact if summary.profiles == summary.measured_profiles else f"{exact}; {sample}"
+    return exact if summary.menu or summary.profiles == summary.measured_profiles else f"{exact}; {sample}"

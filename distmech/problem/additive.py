@@ -10,6 +10,7 @@ from distmech.errors import InputError, quoted
 from distmech.limits import LARGEST_NUMBER, check_size
 from distmech.problem.objectives import Cells, Objective
 from distmech.problem.prior import Prior, checked_names, checked_number
+from distmech.problem.work import JobList, Work
 
 
 class Problem:
@@ -17,20 +18,24 @@ class Problem:
 
     Args:
         costs: For each agent, a table with a row for each of its types and a column for each job. An agent with one
-            type may give just that row. `None` or infinity bars the agent from the job.
+            type may give just that row. `None` or infinity bars that type from the job, and a type that is barred from
+            every job is a machine that is down.
         values: The same, where the jobs are goods that agents want. Give either `costs` or `values`.
         probabilities: For each agent, the chance of each of its types. By default they are equally likely.
         objective: "makespan", "fairness", "welfare" or "revenue". The default is makespan for costs, and fairness
             for values.
         agents: The agents' names.
         types: For each agent, its types' names.
-        jobs: The jobs' names.
+        jobs: The jobs' names. With `work`, they are kinds of job, and the costs are for one unit of each.
+        work: The job lists that a round may bring, each as {"probability": 0.4, "jobs": [{"name": "trailer",
+            "kind": "encode", "size": 2.5}, …]}. By default every round brings one unit of each job.
 
     Attributes:
         cells: "costs" or "values".
         prior: The agents and their types, with `prior.probability` for each type in order.
         rates: [type, job]: the costs or values, with 0 for a bar.
-        allowed: [agent, job]: whether the agent may take the job.
+        able: [type, job]: whether the type may take the job.
+        allowed: [agent, job]: whether any of the agent's types may.
 
     >>> problem = Problem(costs=[[[3, 8], [5, 14]], [4, None]], probabilities=[[0.7, 0.3], [1]])
     >>> problem.agents, problem.jobs
@@ -47,6 +52,7 @@ class Problem:
         agents: Sequence[str] | None = None,
         types: Sequence[Sequence[str]] | None = None,
         jobs: Sequence[str] | None = None,
+        work: Sequence[Any] | Work | None = None,
     ) -> None:
         if (costs is None) == (values is None):
             raise InputError("give either costs or values")
@@ -58,24 +64,28 @@ class Problem:
         tables = [_rows(table, self.cells) for table in _as_list(values if costs is None else costs, self.cells)]
         if not tables:
             raise InputError("there must be at least one agent")
+        self.jobs = checked_names(_numbered("job", len(next(iter(tables[0]), "?"))) if jobs is None else jobs, "job")
+        check_size("jobs", len(self.jobs))
+        work = _one_of_each(self.jobs) if work is None else work
+        self.work = work if isinstance(work, Work) else Work.parse(work, self.jobs)
         self.prior = Prior(
             _numbered("agent", len(tables)) if agents is None else agents,
             [_numbered("type", len(rows)) for rows in tables] if types is None else _as_list(types, "types"),
             [[1 / len(rows) for _ in rows] for rows in tables]
             if probabilities is None
             else _as_list(probabilities, "probabilities"),
+            self.work.probabilities,
         )
         if [len(rows) for rows in tables] != self.prior.counts.tolist():
             raise InputError(f"the {self.cells} need a table for each agent, with a row for each of its types")
-        self.jobs = checked_names(_numbered("job", len(tables[0][0])) if jobs is None else jobs, "job")
-        check_size("jobs", len(self.jobs))
         check_size("cells", len(self.jobs) * len(self.prior.agent_of))
 
         rows = [row for table in tables for row in table]
         cells = np.array([self._checked_row(number, row) for number, row in enumerate(rows)])
-        self.allowed: Bools = np.isfinite(cells[self.prior.first_type])
-        self._check_bars(np.isfinite(cells))
-        self.rates: Floats = np.where(np.isfinite(cells), cells, 0.0)
+        self.able: Bools = np.isfinite(cells)
+        self.allowed: Bools = np.logical_or.reduceat(self.able, self.prior.first_type)
+        self.rates: Floats = np.where(self.able, cells, 0.0)
+        self._check_takers()
 
     @property
     def agents(self) -> tuple[str, ...]:
@@ -99,8 +109,13 @@ class Problem:
 
     @property
     def vectors(self) -> Floats:
-        """A row for each type, with infinity where the agent is barred."""
-        return np.where(self.allowed[self.prior.agent_of], self.rates, np.inf)
+        """A row for each type, with infinity where it is barred."""
+        return np.where(self.able, self.rates, np.inf)
+
+    @property
+    def has_lists(self) -> bool:
+        """Whether its rounds bring anything but one unit of each job."""
+        return self.work != _one_of_each(self.jobs)
 
     @property
     def sizes(self) -> Floats:
@@ -119,36 +134,34 @@ class Problem:
 
     def _contents(self) -> tuple[object, ...]:
         numbers = self.vectors.tobytes(), self.prior.probability.tobytes()
-        return self.objective, self.cells, self.agents, self.types, self.jobs, numbers
+        return self.objective, self.cells, self.agents, self.types, self.jobs, self.work, numbers
 
     def _checked_row(self, number: int, row: list[Any]) -> list[float]:
+        if len(row) == len(self.jobs) and all(type(cell) is float and 0 < cell <= LARGEST_NUMBER for cell in row):
+            return row
         place = "agent {}, type {}".format(*map(quoted, self.prior.names(number)))
         if len(row) != len(self.jobs):
             raise InputError(f"{place}: there are {len(self.jobs)} jobs, but {len(row)} {self.cells}")
         return [
             cell + 0.0
             if type(cell) is float and 0 <= cell <= LARGEST_NUMBER
-            else _checked_cell(cell, f"{place}, job {quoted(job)}: the {self.cells[:-1]}")
+            else checked_cell(cell, f"{place}, job {quoted(job)}: the {self.cells[:-1]}")
             for cell, job in zip(row, self.jobs, strict=True)
         ]
 
-    def _check_bars(self, open_to_type: Bools) -> None:
-        if len(differing := np.argwhere(open_to_type != self.allowed[self.prior.agent_of])):
-            number, job = differing[0]
-            agent, name = self.prior.names(number)
-            first = self.types[self.prior.agent_of[number]][0]
-            raise InputError(
-                f"agent {quoted(agent)}, job {quoted(self.jobs[job])}: only one of the types {quoted(first)} and "
-                f"{quoted(name)} is barred; a bar is public, so all types of an agent must agree on it"
-            )
-        if self.assigns_every_job and not (takeable := self.allowed.any(axis=0)).all():
-            job_name = quoted(self.jobs[takeable.argmin()])
-            raise InputError(f"job {job_name}: no agent may take it, but every job must be assigned")
+    def _check_takers(self) -> None:
+        if self.assigns_every_job:
+            for kind in np.flatnonzero(~self.allowed.any(axis=0)):
+                if any(kind in jobs.kinds for jobs in self.work.lists):
+                    name = quoted(self.jobs[kind])
+                    raise InputError(f"job {name}: no agent may take it, but every job must be assigned")
 
 
-def from_flat(prior: Prior, jobs: Sequence[str], vectors: Floats, objective: Objective, cells: Cells) -> Problem:
+def from_flat(
+    prior: Prior, vectors: Floats, *, jobs: Sequence[str], objective: Objective, cells: Cells, work: Work | None
+) -> Problem:
     """The problem with a row of `vectors` for each of the prior's types."""
-    tables = np.split(vectors, prior.first_type[1:])
+    tables = [table.tolist() for table in np.split(vectors, prior.first_type[1:])]
     return Problem(
         costs=tables if cells is Cells.COSTS else None,
         values=tables if cells is Cells.VALUES else None,
@@ -157,21 +170,50 @@ def from_flat(prior: Prior, jobs: Sequence[str], vectors: Floats, objective: Obj
         agents=prior.agents,
         types=prior.types,
         jobs=jobs,
+        work=work,
     )
+
+
+def like(problem: Problem, prior: Prior | None = None, vectors: Floats | None = None, **changes: Any) -> Problem:
+    """The problem with other types, or with other keywords of `from_flat`."""
+    same: dict[str, Any] = {
+        "jobs": problem.jobs,
+        "objective": problem.objective,
+        "cells": problem.cells,
+        "work": problem.work,
+    }
+    return from_flat(prior or problem.prior, problem.vectors if vectors is None else vectors, **same | changes)
 
 
 def restated(problem: Problem, objective: str | None, cells: str | None) -> Problem:
     """The same numbers, with another objective or another meaning."""
     goal = problem.objective if objective is None else Objective.parse(objective)
     meaning = problem.cells if cells is None else Cells.parse(cells)
-    return from_flat(problem.prior, problem.jobs, problem.vectors, goal, meaning)
+    return like(problem, objective=goal, cells=meaning)
+
+
+def aligned(other: Problem, model: Problem) -> Problem:
+    """`other`, with its agents and jobs in the order of `model`'s, and with that one's objective."""
+    for what, ours, theirs in (("agent", model.agents, other.agents), ("job", model.jobs, other.jobs)):
+        if differing := set(ours) ^ set(theirs):
+            name = min(differing)
+            raise InputError(f"{what} {quoted(name)} {'is missing' if name in ours else 'is new, so solve again'}")
+    if other.cells is not model.cells:
+        raise InputError(f"it must have {model.cells}, as the mechanism does, and not {other.cells}")
+    spans = [other.prior.types_of(other.agents.index(agent)) for agent in model.agents]
+    types = [other.types[other.agents.index(agent)] for agent in model.agents]
+    prior = Prior(model.agents, types, [other.prior.probability[span] for span in spans])
+    column = {job: place for place, job in enumerate(other.jobs)}
+    vectors = other.vectors[:, [column[job] for job in model.jobs]]
+    work = Work.parse(other.work.as_plain(other.jobs), model.jobs) if other.has_lists else model.work
+    return like(model, prior, np.concatenate([vectors[span] for span in spans]), work=work)
 
 
 def merge_identical_types(problem: Problem) -> tuple[Problem, Ints]:
     """The problem with each vector once per agent, under its first name, and every type's number in it."""
     prior = problem.prior
     numbers: dict[tuple[int, bytes], int] = {}
-    keys = zip(prior.agent_of.tolist(), map(np.ndarray.tobytes, problem.rates), strict=True)
+    keys = zip(prior.agent_of.tolist(), map(np.ndarray.tobytes, problem.vectors), strict=True)
     merged = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
     if len(numbers) == len(merged):
         return problem, merged
@@ -183,7 +225,11 @@ def merge_identical_types(problem: Problem) -> tuple[Problem, Ints]:
         [[prior.names(number)[1] for number in group] for group in groups],
         [chances[merged[group]] for group in groups],
     )
-    return from_flat(distinct, problem.jobs, problem.vectors[kept], problem.objective, problem.cells), merged
+    return like(problem, distinct, problem.vectors[kept]), merged
+
+
+def _one_of_each(jobs: Sequence[str]) -> Work:
+    return Work((JobList.one_of_each(jobs),), (1.0,))
 
 
 def _numbered(what: str, count: int) -> list[str]:
@@ -191,6 +237,8 @@ def _numbered(what: str, count: int) -> list[str]:
 
 
 def _is_list(value: object) -> bool:
+    if type(value) in (float, list):  # Asked of every row of a long history.
+        return type(value) is list
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict) and getattr(value, "ndim", 1) > 0
 
 
@@ -207,7 +255,7 @@ def _rows(table: Any, cells: Cells) -> list[list[Any]]:
     return [_as_list(row, cells) for row in rows] if any(map(_is_list, rows)) else [rows] if rows else []
 
 
-def _checked_cell(cell: object, what: str) -> float:
+def checked_cell(cell: object, what: str) -> float:
     if cell is None or (isinstance(cell, float | np.floating) and cell == np.inf):
         return np.inf
     number = checked_number(cell, what)

@@ -12,19 +12,25 @@ import numpy as np
 from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, quoted, suggestion
 from distmech.limits import check_size
+from distmech.problem.profiles import Profiles
 
 _SUM_TOLERANCE = 1e-6  # Wide enough for single precision, and too narrow to hide a mistake.
 
 
 class Prior:
-    """Independent agents with finitely many types each.
+    """Independent agents with finitely many types each, and the chance of each job list.
 
-    Types are numbered through all agents, so a profile is one such number per agent. A *pair* is a true type and a
-    report of the same agent. Pairs are numbered report by report, and the truthful ones are among them.
+    Types are numbered through all agents, so a profile is one such number per agent and the number of a list. A *pair*
+    is a true type and a report of the same agent. Pairs are numbered report by report, and the truthful ones are among
+    them.
     """
 
     def __init__(
-        self, agents: Sequence[str], types: Sequence[Sequence[str]], probabilities: Sequence[Iterable[object]]
+        self,
+        agents: Sequence[str],
+        types: Sequence[Sequence[str]],
+        probabilities: Sequence[Iterable[object]],
+        lists: Sequence[float] = (1.0,),
     ) -> None:
         self.agents = checked_names(agents, "agent")
         check_size("agents", len(self.agents))
@@ -35,17 +41,17 @@ class Prior:
         self.types = tuple(checked_names(names, "type", place) for names, place in zip(types, places, strict=True))
         self.counts: Ints = np.array([len(names) for names in self.types], np.int64)
         check_size("types of one agent", int(self.counts.max()))
-        check_size("pairs of types", int((self.counts**2).sum()))
         self.probability: Floats = np.concatenate(
-            [_checked_chances(*entry) for entry in zip(probabilities, self.types, places, strict=True)]
+            [checked_chances(*entry) for entry in zip(probabilities, self.types, places, strict=True)]
         )
+        self.list_probability: Floats = np.array(lists)
         self.first_type: Ints = np.cumsum(self.counts) - self.counts
         self.agent_of: Ints = np.repeat(np.arange(len(self.agents)), self.counts)
 
     @property
     def support(self) -> int:
         """The number of profiles."""
-        return math.prod(self.counts.tolist())
+        return math.prod(self.counts.tolist()) * len(self.list_probability)
 
     @cached_property
     def first_pair(self) -> Ints:
@@ -94,9 +100,11 @@ class Prior:
             choices = suggestion(name, self.types[agent])
             raise InputError(f"agent {quoted(self.agents[agent])} has no type {quoted(name)}; {choices}") from None
 
-    def some_profiles(self, count: int) -> Ints:
-        """Always the same ones, with every type equally likely."""
-        return self.first_type + np.random.default_rng(0).integers(self.counts, size=(count, len(self.agents)))
+    def some_profiles(self, count: int) -> Profiles:
+        """Always the same ones, with every type and every list equally likely."""
+        generator = np.random.default_rng(0)
+        types = self.first_type + generator.integers(self.counts, size=(count, len(self.agents)))
+        return Profiles(types, generator.integers(len(self.list_probability), size=count))
 
     def places_in(self, other: "Prior") -> Ints:
         """Each type's number in `other`, which must have the same agents and types in any order."""
@@ -108,7 +116,15 @@ class Prior:
         return np.array([theirs[names] for names in ours])
 
     def with_probabilities(self, probability: Floats) -> "Prior":
-        return Prior(self.agents, self.types, np.split(probability, self.first_type[1:]))
+        return Prior(
+            self.agents, self.types, np.split(probability, self.first_type[1:]), self.list_probability.tolist()
+        )
+
+
+def check_entries(counts: Ints) -> None:
+    """The limits on the types that a mechanism tells apart, since its LP has a row for each pair."""
+    check_size("types of one agent to tell apart", int(counts.max()))
+    check_size("pairs of types", int((counts**2).sum()))
 
 
 def checked_names(names: Iterable[object], what: str, place: str = "") -> tuple[str, ...]:
@@ -144,12 +160,12 @@ def checked_number(value: object, what: str) -> float:
     return number + 0.0
 
 
-def _checked_chances(given: Iterable[object], types: tuple[str, ...], place: str) -> Floats:
+def checked_chances(given: Iterable[object], types: tuple[str, ...], place: str, what: str = "type") -> Floats:
     given = list(given) if isinstance(given, Iterable) else [given]
     if len(given) != len(types):
         raise InputError(f"{place}there are {len(types)} types, but {len(given)} probabilities")
     chances = [
-        checked_number(chance, f"{place}the probability of type {quoted(name)}")
+        checked_number(chance, f"{place}the probability of {what} {quoted(name)}")
         for chance, name in zip(given, types, strict=True)
     ]
     total = math.fsum(min(chance, 1e300) for chance in chances)

@@ -3,13 +3,19 @@
 from dataclasses import dataclass, replace
 
 from distmech.mechanism.contents import Contents
+from distmech.mechanism.payments import PaymentRule
+from distmech.mechanism.rules.job_rule import JobRule
 from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.summary import Status, Summary
 from distmech.options import Options
+from distmech.problem.additive import Problem
+from distmech.problem.history import warnings_about
 from distmech.reduction.certification.bound import lower_bound
 from distmech.reduction.certification.certificate import Certificate, Estimates
 from distmech.reduction.certification.conclusion import Certified, Effort, conclude
 from distmech.reduction.lp.program import Goal
+from distmech.reduction.menus.assessment import AMOUNTS_DRAWS_A_ROUND
+from distmech.reduction.menus.audit import audit_menu
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.sampling.evaluator import Evaluator
 from distmech.reduction.sampling.interruptible import Interruptible
@@ -43,12 +49,24 @@ class Audit:
             epsilon=solved.epsilon,
             confidence=self.confidence,
             seed=self.seed,
+            quotes=solved.menu is not None,
+            ceiling=solved.ceiling or Options.ceiling,
         )
 
     @property
+    def _draws(self) -> int:
+        solved = self.contents.summary
+        earlier = solved.measured_profiles * (1 if solved.menu is None else AMOUNTS_DRAWS_A_ROUND)
+        return self.options.samples or min(max(_MORE_THAN_THE_SOLVE * earlier, _FEWEST_AUDITED), _MOST_AUDITED)
+
+    @property
     def source(self) -> Support | Draws:
-        solved, support, samples = self.contents.summary, self.rule.prior.support, self.options.samples
-        draws = samples or min(max(_MORE_THAN_THE_SOLVE * solved.measured_profiles, _FEWEST_AUDITED), _MOST_AUDITED)
+        solved, support, samples, draws = (
+            self.contents.summary,
+            self.rule.prior.support,
+            self.options.samples,
+            self._draws,
+        )
         if support <= draws if samples else solved.exact or support * solved.lottery_size <= 4 * draws:
             return Support(support)
         self.rule.ranges()
@@ -56,10 +74,24 @@ class Audit:
 
     @property
     def oracle_calls(self) -> int:
+        if self.options.quotes:
+            return min(self._draws, self.rule.prior.support * self.contents.summary.lottery_size)
         source = self.source
         return source.size * (self.contents.summary.lottery_size if isinstance(source, Support) else 1)
 
     def run(self, evaluator: Evaluator, monitor: Monitor) -> Summary:
+        terms = self.contents.payment_rule
+        if isinstance(terms, PaymentRule):
+            summary = self._audit_types(terms, evaluator, monitor)
+        else:
+            assert isinstance(self.rule, JobRule)
+            summary = audit_menu(self.contents, self.rule, self.options, evaluator, monitor=monitor, draws=self._draws)
+        given = self.rule.given
+        summary = replace(summary, warnings=warnings_about(given) if isinstance(given, Problem) else ())
+        more = _MORE_THAN_THE_SOLVE * (self._draws if self.options.quotes else summary.measured_profiles)
+        return replace(summary, advice=_advice(summary, more)) if summary.status is Status.UNCERTIFIED else summary
+
+    def _audit_types(self, terms: PaymentRule, evaluator: Evaluator, monitor: Monitor) -> Summary:
         contents, rule, options, source = self.contents, self.rule, self.options, self.source
         monitor.stage(f"running the mechanism on {source.size:,} profiles")
         measured = measure(rule, Interruptible(evaluator, monitor), contents.lottery, source)
@@ -67,7 +99,7 @@ class Audit:
             estimates = Estimates.exactly(float(measured.objective.mean), measured.difference.mean)
         else:
             estimates = Estimates.of_draws(rule, measured, options.risk_of_certificate)
-        certificate = Certificate(rule.prior, estimates, contents.payment_rule)
+        certificate = Certificate(rule.prior, estimates, terms)
 
         monitor.stage("comparing with the baselines")
         stale = bool((rule.prior.probability != contents.prior.probability).any())
@@ -83,15 +115,15 @@ class Audit:
         solved, found = contents.summary, Certified(contents.lottery, certificate, source)
         summary = conclude(rule, options, evaluator, found, lower_bound=bound, effort=Effort.behind(solved))
         # The oracle's worst-case ratio was proved for the prior that the mechanism was solved on.
-        summary = replace(summary, guarantee=None if stale else solved.guarantee)
-        return replace(summary, advice=_advice(summary)) if summary.status is Status.UNCERTIFIED else summary
+        same_work = contents.problem is None or contents.problem.work == rule.work
+        return replace(summary, guarantee=solved.guarantee if same_work and not stale else None)
 
 
-def _advice(summary: Summary) -> str:
+def _advice(summary: Summary, more_samples: int) -> str:
     if summary.best_lie and summary.best_lie.shown_to_pay:
         return "a lie pays under this prior: solve again"
     if summary.budget is not None and summary.payments_interval[0] > summary.budget:
         return "the budget is overspent under this prior: solve again"
-    return (
-        f"no lie is shown to pay; --samples {_MORE_THAN_THE_SOLVE * summary.measured_profiles} would narrow the bounds"
-    )
+    if summary.exact:
+        return "no lie among the history's own quotes pays, but another quote may: solve again"
+    return f"no lie is shown to pay; --samples {more_samples} would narrow the bounds"

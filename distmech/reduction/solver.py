@@ -1,26 +1,24 @@
 """A whole solve: choose the way, certify, compare, and gather what is to be stored."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from distmech.arrays import Floats
 from distmech.errors import OracleError
 from distmech.mechanism.evidence import Evidence
-from distmech.mechanism.payments import PaymentRule
-from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.rule import Rule
-from distmech.mechanism.summary import Summary
 from distmech.reduction.certification.baselines import simulate
 from distmech.reduction.certification.bound import lower_bound
 from distmech.reduction.certification.conclusion import Effort, conclude, total_of
 from distmech.reduction.certification.promise import broken, keeps_its_promise
 from distmech.reduction.lp.program import Goal
+from distmech.reduction.menus.solver import solve_menu
 from distmech.reduction.sampling.evaluator import Evaluator
 from distmech.reduction.sampling.interruptible import Interruptible
 from distmech.reduction.sampling.measurement import measure
 from distmech.reduction.sampling.samples import Draws, Support
-from distmech.reduction.strategies.context import Candidate, Context
+from distmech.reduction.strategies.context import Candidate, Context, Solution
 from distmech.reduction.strategies.plan import Plan
 
 _COMPARED_IN_A_HURRY = 8192  # Draws for the bound and the baselines once time is up: more are tighter, and later.
@@ -28,17 +26,16 @@ _COMPARED_IN_A_HURRY = 8192  # Draws for the bound and the baselines once time i
 _PICTURED_ROWS, _PICTURED_ROUNDS = 8192, 1000
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A solved mechanism, before it is stored."""
-
-    lottery: Lottery
-    payment_rule: PaymentRule
-    summary: Summary
-    evidence: Evidence
-
-
 def solve(context: Context) -> Solution:
+    solution = solve_menu(context) if context.options.quotes else _solve_types(context)
+    rule, summary = solution.rule, replace(solution.summary, seconds=context.monitor.seconds)
+    on_trust = context.goal.on_trust(rule.prior)
+    if rule.identity.plugin and not keeps_its_promise(rule, [on_trust, *solution.lottery.directions]):
+        summary = replace(summary, guarantee=None)
+    return replace(solution, summary=summary)
+
+
+def _solve_types(context: Context) -> Solution:
     rule, options, evaluator, monitor = context.rule, context.options, context.evaluator, context.monitor
     found = Plan.of(rule, options).carry_out(context)
     on_draws = isinstance(found.measured_on, Draws)
@@ -56,12 +53,7 @@ def solve(context: Context) -> Solution:
         complete=found.complete,
     )
     summary = conclude(rule, options, in_time, found, lower_bound=bound, effort=effort)
-    evidence = _evidence(context, found)
-    summary = replace(summary, seconds=monitor.seconds)
-    on_trust = context.goal.on_trust(rule.prior)
-    if rule.identity.plugin and not keeps_its_promise(rule, [on_trust, *found.lottery.directions]):
-        summary = replace(summary, guarantee=None)
-    return Solution(found.lottery, found.certificate.payment_rule, summary, evidence)
+    return Solution(rule, found.lottery, found.certificate.payment_rule, summary, _evidence(context, found))
 
 
 def _lower_bound(rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate, risk: float) -> Floats:
@@ -74,7 +66,7 @@ def _lower_bound(rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate,
     if (
         rule.identity.plugin
         and isinstance(source, Support)
-        and bound[0] > total_of(goal, found.certificate) + 1e-6 * unit
+        and bound[0] > total_of(goal, found.certificate.estimates.objective, found.certificate.payments) + 1e-6 * unit
     ):
         raise OracleError(f"{broken(rule)}: its own answers beat its bound")
     return bound
@@ -83,17 +75,17 @@ def _lower_bound(rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate,
 def _evidence(context: Context, found: Candidate) -> Evidence:
     rule, evaluator, prior, certificate = context.rule, context.evaluator, context.rule.prior, found.certificate
     on_trust = context.goal.on_trust(prior)
-    shares = np.empty((len(prior.agent_of), 0))
+    amounts = np.empty((len(prior.agent_of), 0))
     if rule.assigns_jobs:
         few = prior.support * len(found.lottery.directions) <= 2 * _PICTURED_ROWS
         source = Support(prior.support) if few else Draws(_PICTURED_ROWS, on_trust.seed, 0)
-        shares = measure(rule, evaluator, found.lottery, source).shares
+        amounts = measure(rule, evaluator, found.lottery, source).amounts.mean
     return Evidence(
         queries=context.journal.queries,
         convergence=np.array(context.monitor.convergence).reshape(-1, 3),
         dual=found.search.dual,
         payment=certificate.payment_rule.expected(certificate.estimates.difference[1, prior.truths]),
         gain=certificate.gain[1],
-        shares=shares,
+        amounts=amounts,
         rounds=simulate(evaluator, found.lottery, certificate.payment_rule, on_trust, _PICTURED_ROUNDS),
     )

@@ -25,7 +25,12 @@ class Round(BaseModel):
     """One round to play."""
 
     model_config = ConfigDict(extra="forbid", strict=True)
-    reports: dict[str, Any] = Field(description="For each agent, its type's name or its vector.")
+    reports: dict[str, Any] = Field(
+        description="For each agent, its type's name, its costs as a list or by job, or null if it is away."
+    )
+    jobs: list[Any] | None = Field(
+        None, description="The round's jobs, each with a kind, and perhaps a name, a size and a count."
+    )
     round: Annotated[str, Field(max_length=256)] | Annotated[int, Field(ge=-(2**63), lt=2**64)] | None = Field(
         None, description="An id that makes the draw repeatable."
     )
@@ -44,6 +49,7 @@ class Outcome(BaseModel):
     assignment: Any = Field(description="For each job its agent or null; for a setting, its own outcome.")
     payments: dict[str, float] = Field(description="Money to each agent. A negative payment is a price.")
     loads: dict[str, float] = Field(description="Each agent's reported cost or value of what it gets.")
+    sat_out: list[str] = Field([], description="Only from a mechanism that takes any quote: the agents who sat out.")
 
 
 class Outcomes(BaseModel):
@@ -63,7 +69,7 @@ Body = TypeVar("Body", Round, Batch)
 
 def parse(model: type[Body], data: bytes) -> Body:
     try:
-        document = json.loads(data, parse_constant=_refuse_constant)
+        document = json.loads(data, parse_constant=_refuse_constant, parse_float=_finite)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the body is not valid JSON: {error}") from None
     if not isinstance(document, dict):
@@ -93,6 +99,11 @@ def answer(document: object) -> Response:
 
 def refusal(status: int, cause: str, headers: dict[str, str] | None = None) -> Response:
     return Response(json.dumps({"error": cause}), status, headers, "application/json")
+
+
+def _finite(text: str) -> float:
+    number = float(text)
+    return number if number - number == 0 else _refuse_constant(text[:20])
 
 
 def _refuse_constant(name: str) -> NoReturn:

@@ -10,7 +10,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from distmech.mechanism.runner import Outcome, Runner, as_uniform
+from distmech.mechanism.game import as_uniform
+from distmech.mechanism.runner import Outcome, Runner
+from distmech.mechanism.runner import Round as Checked
 from distmech.serving.messages import Round
 
 LOG = logging.getLogger("distmech.rounds")
@@ -26,21 +28,28 @@ class Player:
         self.name, self.runner, self._meter = name, runner, meter
         self._key = hmac.digest(secret, runner.digest, "sha256")
         runner.verify()  # This machine may not be the one that loaded it. The kernels are ready afterwards, too.
+        first = {agent: types[0] for agent, types in zip(runner.given.agents, runner.given.types, strict=True)}
         started = time.perf_counter()
-        runner.draw([runner.rule.prior.first_type.tolist()], np.zeros(1))
+        runner.draw(
+            [runner.round(first, max(runner.rule.work.lists, key=len))],
+            np.zeros(1),
+        )
         # A round that takes less than the hand-over to a thread is played on the event loop.
-        self.is_quick = time.perf_counter() - started < _QUICK_SECONDS and not runner.rule.runs_users_code
+        self._is_quick = time.perf_counter() - started < _QUICK_SECONDS and not runner.rule.runs_users_code
+
+    def is_quick(self, asked: Round) -> bool:
+        return self._is_quick and asked.jobs is None
 
     def play_one(self, asked: Round) -> Outcome:
-        return self._play([asked], [self.runner.profile(asked.reports)])[0]
+        return self._play([asked], [self.runner.round(asked.reports, asked.jobs)])[0]
 
     def play(self, rounds: list[Round]) -> list[Outcome]:
-        return self._play(rounds, self.runner.profiles([each.reports for each in rounds]))
+        return self._play(rounds, self.runner.rounds([each.reports for each in rounds], [each.jobs for each in rounds]))
 
-    def _play(self, rounds: list[Round], profiles: list[list[int]]) -> list[Outcome]:
+    def _play(self, rounds: list[Round], checked: list[Checked]) -> list[Outcome]:
         started = time.perf_counter()
         bits = np.frombuffer(b"".join(self._bits(each.round) for each in rounds), ">u8")
-        outcomes = self.runner.draw(profiles, as_uniform(bits))
+        outcomes = self.runner.draw(checked, as_uniform(bits))
         if rounds:
             self._meter(self.name, len(rounds), time.perf_counter() - started)
             self._log(rounds)

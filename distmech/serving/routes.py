@@ -17,7 +17,7 @@ from distmech.serving.messages import RefusalError, answer, refusal
 from distmech.serving.player import Meter, Player
 
 _BYTES_OF_A_ROUND, _BYTES_OF_A_BATCH = 2**20, 2**23
-_BYTES_OF_A_NUMBER = 32
+_BYTES_OF_A_NUMBER, _BYTES_OF_A_JOB = 32, 128
 _SECONDS_FOR_A_BODY = 60.0  # A caller who stalls would otherwise keep a place at the gate for ever.
 _ERRORS: dict[int | str, dict[str, Any]] = {
     status: {"model": messages.Error} for status in (401, 404, 408, 413, 422, 503)
@@ -46,7 +46,7 @@ def web_app(bundle: Bundle, meter: Meter) -> FastAPI:
         """Draw an assignment and payments for one report from each agent."""
         player = player_of(name)
         asked = messages.parse(messages.Round, await _body(request, player, _BYTES_OF_A_ROUND))
-        if player.is_quick:
+        if player.is_quick(asked):
             return answer(player.play_one(asked))
         return answer(await asyncio.wrap_future(thread.submit(player.play_one, asked)))
 
@@ -76,7 +76,7 @@ def web_app(bundle: Bundle, meter: Meter) -> FastAPI:
     async def mechanism(name: str) -> Response:
         """The summary, with the agents, their types and the jobs."""
         runner = player_of(name).runner
-        given = runner.rule.given
+        given = runner.given
         names = {"agents": given.agents, "types": dict(zip(given.agents, given.types, strict=True))}
         return answer({"name": name, **runner.contents.summary.as_dict(), **names, "jobs": runner.rule.jobs})
 
@@ -89,9 +89,13 @@ def web_app(bundle: Bundle, meter: Meter) -> FastAPI:
 
 
 async def _body(request: Request, player: Player, usual_limit: int) -> bytes:
-    """The limit always leaves room for one round of vectors."""
+    """The limit always leaves room for one round of vectors and the longest list that was expected."""
     rule = player.runner.rule
-    limit = max(usual_limit, _BYTES_OF_A_NUMBER * len(rule.jobs) * len(rule.prior.agents))
+    limit = max(
+        usual_limit,
+        _BYTES_OF_A_NUMBER * len(rule.jobs) * len(rule.prior.agents)
+        + _BYTES_OF_A_JOB * (rule.work.longest if player.runner.contents.summary.lists > 1 else 0),
+    )
     stated = request.headers.get("content-length", "")
     if not (stated.isdecimal() and int(stated) > limit):
         body = await _read_until_past(request, limit)

@@ -30,6 +30,8 @@ def read_table(
     wanted: Sequence[str],
     encoding: str | None = None,
     fold: Callable[[Cell], str] = folded,
+    *,
+    optional: Sequence[str] = (),
 ) -> Table:
     """The table under the first row that has every heading in `wanted`. Headings are compared by their `fold`."""
     keys = {fold(name) for name in wanted}
@@ -42,7 +44,8 @@ def read_table(
             if found == len(keys):
                 if sheet.name and any(_has_header(other, keys, fold) for other in candidates):
                     note(f"{source} has such a table on several sheets; {quoted(sheet.name)} was read")
-                columns = {name: _column(name, header, row.number, fold) for name in wanted}
+                present = [*wanted, *(name for name in optional if fold(name) in map(fold, header))]
+                columns = {name: _column(name, header, row.number, fold) for name in present}
                 return Table(header, columns, _body(sheet.rows, header), sheet.delimiter)
             nearest = max(nearest, (found, sum(map(bool, header)), header), key=lambda each: each[:2])
     raise InputError(_no_header(wanted, [name for name in nearest[2] if name], fold))

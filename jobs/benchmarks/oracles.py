@@ -71,7 +71,7 @@ def _compare(name: str, baseline: Callable[[Floats, Floats], Ints]) -> str:
     problem, rng = case(name), np.random.default_rng(0)
     sizes = -problem.rates if problem.maximise else problem.rates
     costs = problem.rates * rng.normal(0, 0.02, sizes.shape)
-    batch = Batch(sizes, costs, problem.prior.some_profiles(PROFILES), problem.maximise)
+    batch = Batch(sizes, costs, problem.prior.some_profiles(PROFILES).types, problem.maximise)
     oracle, few = registry.choose(problem, "auto"), batch.profiles[:COMPARED]
     ours, answers = timed(lambda: oracle.solve(batch), repeats=4)
     theirs, owners = timed(lambda: [baseline(sizes[each], costs[each]) for each in few], repeats=3)

@@ -151,7 +151,6 @@ FAULTS = [
     (CLEAN.replace("busy", "idle"), "row 3, column 'type': duplicate type name 'idle'"),
     (CLEAN.replace("rénder", "encode"), "duplicate job name 'encode'"),
     (CLEAN.replace("1200", "-").replace("14", "-"), "job 'rénder': no agent may take it"),
-    (CLEAN.replace("1200", "-"), "agent 'east', job 'rénder': only one of the types"),
     (CLEAN.replace("probability", "probabilty"), "is 'probabilty' meant as 'probability'"),
     (
         "agent;type;probability;job\na;t;1;1.234\n",

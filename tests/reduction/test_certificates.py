@@ -109,5 +109,5 @@ def test_awkward_types_finish_with_an_honest_status(change, objective):
 @pytest.mark.parametrize("sample", [Sobol(512, 0), Draws(4096, 0, 1)])
 def test_a_rare_type_gets_samples_of_its_own(sample):
     prior = rebuilt(case("fairness-2x4"), probabilities=[[1e-10, 1, 0], [0.2, 0.3, 0.5]]).prior
-    profiles = np.concatenate([rows.profiles for rows in sample.rows(prior, range(sample.chunks))])
+    profiles = np.concatenate([rows.profiles.types for rows in sample.rows(prior, range(sample.chunks))])
     assert np.bincount(profiles.ravel()).min() >= sample.size / 40

@@ -18,7 +18,7 @@ def record(problem, name, *flags):
     )
     mechanism, rounds = distmech.load(folder), []
     prior = mechanism.problem.prior
-    for seed, profile in enumerate(prior.some_profiles(ROUNDS)):
+    for seed, profile in enumerate(prior.some_profiles(ROUNDS).types):
         reports = dict(map(prior.names, profile))
         lottery = [[chance, vars(outcome)] for chance, outcome in mechanism.lottery(reports)]
         rounds.append([reports, lottery, vars(mechanism.run(reports, seed=seed))])

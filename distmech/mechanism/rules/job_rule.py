@@ -1,145 +1,212 @@
 """The allocation rule of an additive problem."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from distmech.arrays import Floats, Ints
+from distmech.arrays import Bools, Floats, Ints
 from distmech.compiled import kernel_in_place, owned
 from distmech.errors import InputError, listed, quoted
+from distmech.mechanism.rules import rivals
+from distmech.mechanism.rules.assigner import Assigner, loads_of_every_type, own_loads
 from distmech.mechanism.rules.direction import Direction
-from distmech.mechanism.rules.rule import Allocations, Allocator, Ranges, Rule, at_reports
-from distmech.mechanism.rules.vcg import auction_each_job
+from distmech.mechanism.rules.rule import Allocations, Allocator, Ranges
+from distmech.mechanism.rules.vectors import AWAY_WORD, read_vector
 from distmech.oracles import registry
+from distmech.oracles.custom.plugin import Plugin
 from distmech.oracles.greedy import Greedy
-from distmech.oracles.protocol import Approximation, Batch, Identity, Oracle
-from distmech.problem.additive import Problem, from_flat, merge_identical_types
+from distmech.oracles.protocol import Approximation, Identity, Oracle
+from distmech.problem.additive import Problem, aligned, like, merge_identical_types
+from distmech.problem.profiles import Profiles
 from distmech.problem.setting import Setting
+from distmech.problem.work import JobList, Work
+
+# To the LP, a job that the liar cannot do costs it so many times the dearest rate for that kind. With more, a smaller
+# risk of that job would deter the lie, which costs less value; but the LP would be worse scaled.
+_PENALTY = 1e5
 
 
 class JobRule:
-    """Works on the problem with identical types merged, so that they get the same outcome and the same payment."""
+    """Works on the problem with identical types merged, so that they get the same outcome and the same payment.
+
+    The types may instead be the entries of a menu. Those are never merged, and the oracle balances their `planned`
+    rates, which allow for how far the real quotes stray from them.
+    """
 
     assigns_jobs = True
 
-    def __init__(self, problem: Problem, oracle_for: Callable[[Problem], Oracle]) -> None:
-        self.given = problem
-        self.problem, merged = merge_identical_types(problem)
-        self._merged_number: list[int] = merged.tolist()
+    def __init__(
+        self, problem: Problem, oracle_for: Callable[[Problem], Oracle], planned: Floats | None = None
+    ) -> None:
+        self.given, self._planned = problem, planned
+        self.problem, self.merged = (
+            merge_identical_types(problem) if planned is None else (problem, np.arange(len(planned)))
+        )
         self.oracle = oracle_for(self.problem)
-        self.prior = self.problem.prior
+        self._chosen_for = self.problem  # whose lists the oracle is known to cope with
+        self.prior, self.jobs, self.work = self.problem.prior, problem.jobs, problem.work
         self.objective_name = problem.objective.value
         self.maximise = problem.maximise
-        self.price_weight = self.problem.objective.definition.price_weight
+        self.price_weight = problem.objective.definition.price_weight
         self.worth_sign = problem.cells.sign
-        self.jobs = problem.jobs
         self.identity: Identity = self.oracle.identity
         self.runs_users_code = self.identity.plugin
         self.approximation: Approximation = self.oracle.approximation
 
     def allocator(self, direction: Direction) -> Allocator:
-        problem, prior = self.problem, self.prior
-        worth = self.worth_sign * problem.rates
-        virtuals = np.zeros_like(worth)
-        _add_weighted_rows(owned(direction.weights), owned(prior.pair_type), owned(prior.pair_report), worth, virtuals)
-        if self.problem.objective.definition.worth_weight:
-            virtuals -= direction.objective * self.problem.objective.definition.worth_weight * worth
-        virtuals[~problem.allowed[prior.agent_of]] = np.inf
-        costs = -problem.rates if problem.maximise else owned(problem.rates)
-        oracle = self.oracle if direction.objective else Greedy()
+        problem, prior, definition = self.problem, self.prior, self.problem.objective.definition
+        virtuals, planned = np.zeros_like(self._worth), problem.rates if self._planned is None else self._planned
+        _add_weighted_rows(
+            owned(direction.weights), owned(prior.pair_type), owned(prior.pair_report), owned(self._worth), virtuals
+        )
+        if definition.worth_weight:
+            virtuals -= direction.objective * definition.worth_weight * self._worth
+        virtuals[~problem.able] = np.inf
+        assign = Assigner(
+            costs=-planned if problem.maximise else planned,
+            virtuals=virtuals,
+            optional=not problem.assigns_every_job,
+            oracle_for=self._oracle_for_list if direction.objective else lambda _: Greedy(),
+            seed=direction.seed,
+            down_is_away=self._planned is not None,
+        )
 
-        def allocate(profiles: Ints) -> Allocations:
-            profiles = owned(profiles)
-            owners, bounds = oracle.solve(
-                Batch(costs, virtuals, profiles, not problem.assigns_every_job, direction.seed)
-            )
-            return Allocations(owners, *self._assess(profiles, owners), bounds)
+        def allocate(profiles: Profiles, work: Work | None = None) -> Allocations:
+            work = work or self.work
+            owners, bounds = assign(profiles, work)
+            objective = definition.score(own_loads(planned, profiles, owners, work), self.worth_sign)
+            worth = loads_of_every_type(self._worth, prior.first_type, profiles.lists, owners, work)
+            # Adding to 0 loses the sign of a cost of 0, which stored figures have.
+            return Allocations(owners, objective, np.where(worth == 0, 0.0 * self.worth_sign, worth), bounds)
 
         return allocate
 
     def ranges(self) -> Ranges:
-        problem, prior = self.problem, self.prior
-        worth = self.worth_sign * problem.rates
-        certain = problem.allowed & (problem.allowed.sum(axis=0) == 1) & problem.assigns_every_job
+        problem, prior, worth, most = self.problem, self.prior, self._worth, self._most_amounts
+        sole = problem.allowed & (problem.allowed.sum(axis=0) == 1)
+        certain = sole & (problem.assigns_every_job and len(self.work.lists) == 1)
         difference = np.empty((2, len(prior.pair_type)))
         for report, agent in enumerate(prior.agent_of):
             change = worth[prior.types_of(agent)] - worth[report]
             change[report - prior.first_type[agent]] = worth[report]
+            change *= most * problem.able[report]
             pairs = slice(prior.first_pair[report], prior.first_pair[report] + len(change))
             difference[0, pairs] = np.where(certain[agent], change, np.minimum(change, 0)).sum(axis=1)
             difference[1, pairs] = np.where(certain[agent], change, np.maximum(change, 0)).sum(axis=1)
-        totals = np.maximum.reduceat(problem.rates.sum(axis=1), prior.first_type)
-        extreme = self.problem.objective.definition.extreme(totals, problem.rates.max(axis=0).sum(), self.worth_sign)
-        return Ranges(np.sort([0.0, extreme]), difference)
+        return Ranges(self.objective_range(), difference)
 
-    def strongest(self) -> Rule:
-        usual = registry.choose(self.problem, "auto")
-        return self if self.identity in (usual.identity, Identity("exact")) else JobRule(self.problem, lambda _: usual)
+    def objective_range(self) -> Floats:
+        """[least, most]. Unlike `ranges`, it needs no pairs, so it serves for a long history too."""
+        rates = self.problem.rates if self._planned is None else self._planned
+        each, together = self._largest_loads(rates)
+        return np.sort([0.0, self.problem.objective.definition.extreme(each, together, self.worth_sign)])
 
-    def under(self, other: Problem | Setting) -> Rule:
+    def largest_total_load(self) -> float:
+        return self._largest_loads(self.problem.rates)[1]
+
+    def leeway(self) -> Floats:
+        prior = self.prior
+        # No type needs a utility above the largest load for each other type, and no lie's difference is above one.
+        most = prior.counts * self._largest_loads(self.problem.rates)[0]
+        return self.deterred(self.problem.able.astype(np.float64)) * most[prior.agent_of[prior.pair_type]]
+
+    def deterred(self, amounts: Floats) -> Bools:
+        prior, found = self.prior, np.zeros(len(self.prior.pair_type), np.bool_)
+        for number in np.flatnonzero(self._barred_alone.any(axis=1)):
+            agent = prior.agent_of[number]
+            reports = prior.types_of(agent)
+            pairs = prior.first_pair[reports] + number - prior.first_type[agent]
+            found[pairs] = (amounts[reports][:, self._barred_alone[number]] > 0).any(axis=1)
+        return found
+
+    def strongest(self) -> "JobRule":
+        return self._strongest or self
+
+    def under(self, other: Problem | Setting) -> "JobRule":
         given = self.given
         if not isinstance(other, Problem) or other.cells is not given.cells or set(other.jobs) != set(given.jobs):
             raise InputError(f"it must have the mechanism's jobs, and {given.cells} for them")
-        places, column = given.prior.places_in(other.prior), {job: place for place, job in enumerate(other.jobs)}
-        vectors = other.vectors[places][:, [column[job] for job in given.jobs]]
-        if len(changed := np.argwhere(~np.isclose(vectors, given.vectors, rtol=1e-12, atol=0.0))):
+        given.prior.places_in(other.prior)  # It names a type that is new or missing.
+        other = aligned(other, given)
+        places = given.prior.places_in(other.prior)
+        if len(changed := np.argwhere(~np.isclose(other.vectors[places], given.vectors, rtol=1e-12, atol=0.0))):
             number, job = changed[0]
             agent, name = map(quoted, given.prior.names(number))
             raise InputError(
                 f"agent {agent}, type {name}, job {quoted(given.jobs[job])}: the {given.cells[:-1]} has changed; only "
                 "probabilities may, since the mechanism knows no other types, so solve again"
             )
-        prior = given.prior.with_probabilities(other.prior.probability[places])
-        return JobRule(from_flat(prior, given.jobs, given.vectors, given.objective, given.cells), lambda _: self.oracle)
+        return self.on(like(given, given.prior.with_probabilities(other.prior.probability[places]), work=other.work))
 
-    def vcg(self, profiles: Ints) -> tuple[Floats, Floats]:
-        owners, paid = auction_each_job(self.problem, profiles)
-        return self._assess(owned(profiles), owners)[0], paid
+    def on(self, problem: Problem, planned: Floats | None = None) -> "JobRule":
+        """The same oracle on other types or lists."""
+        oracle = self.oracle
+        rule = JobRule(
+            problem, lambda merged: replace(oracle, problem=merged) if isinstance(oracle, Plugin) else oracle, planned
+        )
+        rule._chosen_for = self._chosen_for
+        return rule
+
+    def vcg(self, profiles: Profiles) -> tuple[Floats, Floats]:
+        return rivals.vcg(self.problem, profiles)
 
     def type_number(self, agent: int, report: object) -> int:
-        given = self.given
-        if isinstance(report, str):
-            return self._merged_number[given.prior.number(agent, report)]
-        place = f"agent {quoted(given.agents[agent])}"
-        vector = _as_vector(report)
-        if vector is None or len(vector) != len(self.jobs):
-            wanted = f"a type's name or its {len(self.jobs)} {given.cells}"
-            raise InputError(f"{place}: a report is {wanted}, not {quoted(report)}")
-        types = self.prior.types_of(agent)
-        known = np.where(given.allowed[agent], self.problem.rates[types], np.inf)
+        given, types = self.given, self.prior.types_of(agent)
+        means_down = report == AWAY_WORD and AWAY_WORD not in given.types[agent] if isinstance(report, str) else False
+        if isinstance(report, str) and not (means_down and not self.problem.able[types].any(axis=1).all()):
+            return int(self.merged[given.prior.number(agent, report)])
+        vector = read_vector(given, agent, None if means_down else report)
+        known = np.where(self.problem.able[types], self.problem.rates[types], np.inf)
         for matches in ((known == vector), np.isclose(known, vector, rtol=1e-12, atol=0.0)):
             if matches.all(axis=1).any():
                 return int(types.start + matches.all(axis=1).argmax())
         raise InputError(
-            f"{place} has no type with the {given.cells} {quoted(report)}; it has {listed(given.types[agent])}"
+            f"agent {quoted(given.agents[agent])} has no type with the {given.cells} {quoted(report)}; it has "
+            f"{listed(given.types[agent])}. A mechanism that is solved with --quotes takes any {given.cells}"
         )
 
     def owners(self, outcomes: Ints) -> Ints:
         return outcomes
 
-    def assignment(self, outcome: Ints) -> dict[str, str | None]:
+    def assignment(self, outcome: Ints, jobs: JobList) -> dict[str, str | None]:
         names = (*self.prior.agents, None)
-        return {job: names[owner] for job, owner in zip(self.jobs, outcome.tolist(), strict=True)}
+        return {job: names[owner] for job, owner in zip(jobs.names, outcome.tolist(), strict=False)}
 
-    def _assess(self, profiles: Ints, owners: Ints) -> tuple[Floats, Floats]:
-        """Each profile's objective, and its outcome's worth to every type."""
-        prior = self.prior
-        loads = np.zeros((len(profiles), len(prior.agent_of)))
-        _add_loads(owned(self.problem.rates), owned(prior.first_type), owned(prior.counts), owners, loads)
-        objective = self.problem.objective.definition.score(at_reports(loads, profiles), self.worth_sign)
-        loads *= self.worth_sign
-        return objective, loads
+    @cached_property
+    def _barred_alone(self) -> Bools:
+        """[type, kind]: bars that another type of the same agent does not have."""
+        return self.problem.allowed[self.prior.agent_of] & ~self.problem.able
 
+    @cached_property
+    def _worth(self) -> Floats:
+        """[type, kind]: of one unit."""
+        rates = self.problem.rates
+        dearest = np.where(rates.any(axis=0), rates.max(axis=0), rates.max() or 1.0)
+        return np.where(self._barred_alone, -_PENALTY * dearest, self.worth_sign * rates)
 
-def _as_vector(report: Any) -> Floats | None:
-    cells = report.tolist() if isinstance(report, np.ndarray) else report
-    if not isinstance(cells, list | tuple) or any(isinstance(cell, str | bool | list | tuple) for cell in cells):
-        return None
-    try:
-        return np.array([np.inf if cell is None else float(cell) for cell in cells])
-    except (TypeError, ValueError, OverflowError):
-        return None
+    @cached_property
+    def _most_amounts(self) -> Floats:
+        return self.work.amounts(len(self.jobs))[1]
+
+    @cached_property
+    def _strongest(self) -> "JobRule | None":
+        usual = registry.choose(self.problem, "auto")
+        is_best = self.identity in (usual.identity, Identity("exact"))
+        return None if is_best else JobRule(self.problem, lambda _: usual, self._planned)
+
+    def _largest_loads(self, rates: Floats) -> tuple[Floats, float]:
+        """The most that each agent's load can be, and the most that they can add up to."""
+        loads = rates * self._most_amounts
+        return np.maximum.reduceat(loads.sum(axis=1), self.prior.first_type), float(loads.max(axis=0).sum())
+
+    def _oracle_for_list(self, jobs: JobList) -> Oracle:
+        return self.oracle if jobs in self._expected else registry.for_list(self._chosen_for, self.oracle, jobs)
+
+    @cached_property
+    def _expected(self) -> set[JobList]:
+        return set(self._chosen_for.work.lists)
 
 
 @kernel_in_place
@@ -149,13 +216,3 @@ def _add_weighted_rows(weights: Floats, source: Ints, target: Ints, rows: Floats
         if weights[pair] != 0.0:
             for job in range(rows.shape[1]):
                 sums[target[pair], job] += weights[pair] * rows[source[pair], job]
-
-
-@kernel_in_place
-def _add_loads(costs: Floats, first_type: Ints, counts: Ints, owners: Ints, loads: Floats) -> None:
-    for number in range(len(owners)):
-        for job in range(owners.shape[1]):
-            agent = owners[number, job]
-            if agent >= 0:
-                for type_number in range(first_type[agent], first_type[agent] + counts[agent]):
-                    loads[number, type_number] += costs[type_number, job]

@@ -1,17 +1,19 @@
 """What the reduction and a mechanism know of a problem and its oracle, whatever the objective."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distmech.arrays import Floats, Ints
+from distmech.arrays import Bools, Floats, Ints
 from distmech.mechanism.rules.direction import Direction
 from distmech.oracles.protocol import Approximation, Identity
 from distmech.problem.additive import Problem
 from distmech.problem.prior import Prior
+from distmech.problem.profiles import Profiles, distinct_rows, groups_of
 from distmech.problem.setting import Setting
+from distmech.problem.work import JobList, Work
 
 
 class Allocations(NamedTuple):
@@ -27,12 +29,14 @@ class Ranges(NamedTuple):
     """What no outcome goes beyond, each as [least, most]."""
 
     objective: Floats
-    difference: (
-        Floats  # [2, pair]: the worth to the true type less that to the reported one; for a truthful pair, its worth
-    )
+    difference: Floats  # [2, pair], as in `differences_of`
 
 
-Allocator = Callable[[Ints], Allocations]
+class Allocator(Protocol):
+    """One direction's way to choose outcomes."""
+
+    def __call__(self, profiles: Profiles, work: Work | None = None, /) -> Allocations:
+        """`work` holds the lists that the profiles name, if those are not the problem's own."""
 
 
 class Rule(Protocol):
@@ -69,7 +73,11 @@ class Rule(Protocol):
 
     @property
     def jobs(self) -> tuple[str, ...]:
-        """The names of the jobs. A setting has none."""
+        """The kinds of job. A setting has none."""
+
+    @property
+    def work(self) -> Work:
+        """The lists that a round may bring. A setting has one, which is empty."""
 
     @property
     def identity(self) -> Identity: ...
@@ -83,43 +91,39 @@ class Rule(Protocol):
     def ranges(self) -> Ranges:
         """What no outcome goes beyond. Confidence bounds rest on it."""
 
+    def leeway(self) -> Floats:
+        """[pair]: what a lie may seem to gain in a truthful mechanism, as it risks a job that the liar cannot do."""
+
+    def deterred(self, amounts: Floats) -> Bools:
+        """[pair]: whether the report, which was seen to get these amounts [type, kind], risks such a job."""
+
     def strongest(self) -> "Rule":
         """The same problem with the best oracle at hand, for baselines and bounds."""
 
     def under(self, other: Problem | Setting) -> "Rule":
         """The same rule, with the probabilities that `other` gives the same types."""
 
-    def vcg(self, profiles: Ints) -> tuple[Floats, Floats] | None:
+    def vcg(self, profiles: Profiles) -> tuple[Floats, Floats] | None:
         """The objective and the total payment of the VCG mechanism, where that is known."""
 
     def type_number(self, agent: int, report: object) -> int:
         """The type that an agent's report names."""
 
+    def assignment(self, outcome: Any, jobs: JobList) -> Any:
+        """The outcome as the user knows it."""
+
     def owners(self, outcomes: NDArray[Any]) -> Ints:
         """[outcome, job]: the agent who gets the job, or NOBODY."""
 
-    def assignment(self, outcome: Any) -> Any:
-        """The outcome as the user knows it."""
 
-
-def allocate_drawn(allocators: list[Allocator], picks: Ints, profiles: Ints) -> Allocations:
+def allocate_drawn(
+    allocators: Sequence[Allocator], picks: Ints, profiles: Profiles, work: Work | None = None
+) -> Allocations:
     """Allocate each profile with the allocator that it picked. A repeated pair is worked out once."""
-    rows, inverse = distinct_rows(np.column_stack([picks, profiles]))
-    order = np.argsort(rows[:, 0], kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(rows[order, 0])) + 1)
-    parts = [allocators[rows[group[0], 0]](rows[group, 1:]) for group in groups]
-    place = np.argsort(order)[inverse]
+    if len(profiles) == 1:
+        return allocators[picks[0]](profiles, work)
+    first, inverse = distinct_rows(np.column_stack([picks, profiles.types, profiles.lists]))
+    groups = groups_of(picks[first])
+    parts = [allocators[picks[first[group[0]]]](profiles[first[group]], work) for group in groups]
+    place = np.argsort(np.concatenate(groups))[inverse]
     return Allocations(*(np.concatenate(field)[place] for field in zip(*parts, strict=True)))
-
-
-def at_reports(by_type: Floats, profiles: Ints) -> Floats:
-    """From [profile, type] to [profile, agent], each agent at the type that it reported."""
-    return by_type[np.arange(len(profiles))[:, None], profiles]
-
-
-def distinct_rows(table: Ints) -> tuple[Ints, Ints]:
-    """The distinct rows, and each row's place among them."""
-    table = np.ascontiguousarray(table)
-    as_bytes = table.view(np.dtype((np.void, table.strides[0]))).ravel()
-    _, first, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
-    return table[first], inverse

@@ -8,20 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distmech.arrays import Floats, Ints
+from distmech.arrays import Bools, Floats, Ints
 from distmech.errors import InputError, OracleError, listed, quoted
 from distmech.mechanism.rules.direction import Direction
 from distmech.mechanism.rules.rule import Allocations, Allocator, Ranges, Rule
 from distmech.oracles.custom.algorithm import EVERY_OUTCOME, Algorithm, Instance
 from distmech.oracles.custom.plugin import blaming
 from distmech.problem.additive import Problem
+from distmech.problem.profiles import Profiles
 from distmech.problem.setting import Setting
+from distmech.problem.work import JobList, Work
 
 
 class SettingRule:
     """Calls the user's functions once for each profile, and checks what they return."""
 
     jobs: tuple[str, ...] = ()
+    work = Work((JobList.one_of_each(()),), (1.0,))
     assigns_jobs = False
     price_weight = 0.0
     runs_users_code = True
@@ -48,12 +51,12 @@ class SettingRule:
         for pair in np.flatnonzero(direction.weights):
             terms[prior.pair_report[pair]].append((float(direction.weights[pair]), int(prior.pair_type[pair])))
 
-        def allocate(profiles: Ints) -> Allocations:
+        def allocate(profiles: Profiles, work: Work | None = None) -> Allocations:
             count = len(profiles)
             result = Allocations(
                 np.empty(count, object), np.empty(count), np.empty((count, len(terms))), np.empty(count)
             )
-            for number, profile in enumerate(profiles):
+            for number, profile in enumerate(profiles.types):
                 seen = prior.first_type if direction.is_blind else profile
                 weighted = [term for report in seen for term in terms[report]]
                 virtual = [(sign * weight, *self._named_types[each]) for weight, each in weighted]
@@ -79,6 +82,12 @@ class SettingRule:
         difference[:, prior.truths] = [[least], [most]]
         return Ranges(np.array(setting.objective_range), difference)
 
+    def leeway(self) -> Floats:
+        return np.zeros(len(self.prior.pair_type))
+
+    def deterred(self, amounts: Floats) -> Bools:
+        return np.zeros(len(self.prior.pair_type), np.bool_)
+
     def strongest(self) -> Rule:
         return self
 
@@ -89,7 +98,7 @@ class SettingRule:
         setting.prior = self.prior.with_probabilities(other.prior.probability[self.prior.places_in(other.prior)])
         return SettingRule(setting, self.algorithm if self.identity.plugin else None)
 
-    def vcg(self, profiles: Ints) -> None:
+    def vcg(self, profiles: Profiles) -> None:
         return None
 
     def type_number(self, agent: int, report: object) -> int:
@@ -107,7 +116,7 @@ class SettingRule:
     def owners(self, outcomes: NDArray[Any]) -> Ints:
         return np.empty((len(outcomes), 0), np.int64)
 
-    def assignment(self, outcome: Any) -> Any:
+    def assignment(self, outcome: Any, jobs: JobList) -> Any:
         return outcome
 
     def _types(self, profile: Ints) -> dict[str, Any]:

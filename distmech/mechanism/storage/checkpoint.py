@@ -88,6 +88,9 @@ def _holds_only_scraps(folder: Folder) -> bool:
 def _difference(stored: Origin, asked: Origin) -> str:
     if stored.get("problem") != asked["problem"]:
         return "another problem"
-    changed = [key for key in asked if stored.get(key) != asked[key]]
-    words = [f"{key.replace('_', ' ')} was {stored.get(key)}, and is now {asked[key]}" for key in changed]
+    changed = [key for key in asked | stored if stored.get(key) != asked.get(key)]
+    words = [
+        f"{key.replace('_', ' ')} was {stored.get(key, 'unset')}, and is now {asked.get(key, 'unset')}"
+        for key in changed
+    ]
     return f"other options ({'; '.join(words)})"

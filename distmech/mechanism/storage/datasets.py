@@ -7,21 +7,24 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from distmech.mechanism.contents import Contents, Origin
 from distmech.mechanism.evidence import Dual, Evidence, Query
+from distmech.mechanism.menu import Menu
 from distmech.mechanism.payments import PaymentRule
 from distmech.mechanism.probes import Probes
 from distmech.mechanism.rules.direction import Direction, Lottery
+from distmech.mechanism.storage.columns import as_lists, read_column, read_matrix, read_prior, read_rows, type_columns
 from distmech.mechanism.summary import Summary
+from distmech.options import Payments
 from distmech.oracles.protocol import Identity
-from distmech.problem.additive import from_flat
+from distmech.problem.additive import Problem, from_flat, like
 from distmech.problem.objectives import Cells, Objective
-from distmech.problem.prior import Prior
+from distmech.problem.profiles import Profiles
+from distmech.problem.work import JobList, Work
 
 IMPLICIT_FORMS = "implicit_forms"
-NAMES = ("problem", "lottery", "payments", "pairs", "probes", "convergence", "rounds", IMPLICIT_FORMS)
+NAMES = ("problem", "lottery", "payments", "pairs", "probes", "convergence", "rounds", "work", "menu", IMPLICIT_FORMS)
 _CONVERGENCE = ("directions", "value", "bound")
 _ROUNDS = ("mechanism", "if_nobody_lied", "vcg")
 
@@ -36,16 +39,15 @@ def to_tables(contents: Contents) -> tuple[dict[str, Any], dict[str, pa.Table]]:
         "problem": problem and {"objective": problem.objective, "cells": problem.cells, "jobs": problem.jobs},
         "budget_multiplier": evidence.dual.budget,
     }
-    types = _types(prior)
+    types, terms = type_columns(prior), contents.payment_rule
     columns = {
-        "problem": {**_types(problem.prior), "vector": _lists(problem.vectors)} if problem else types,
+        "problem": {**type_columns(problem.prior), "vector": as_lists(problem.vectors)} if problem else types,
         "lottery": {"probability": contents.lottery.probabilities, **_directions(contents.lottery.directions)},
         "payments": {
             **types,
-            "bonus": contents.payment_rule.bonus,
-            "share": contents.payment_rule.share,
+            **({} if isinstance(terms, Menu) else {"bonus": terms.bonus, "share": terms.share}),
             "expected_payment": evidence.payment,
-            "job_chances": _lists(evidence.shares),
+            "job_chances": as_lists(evidence.amounts),
         },
         "pairs": {
             "agent": types["agent"].take(prior.pair_type),
@@ -56,13 +58,18 @@ def to_tables(contents: Contents) -> tuple[dict[str, Any], dict[str, pa.Table]]:
         },
         "probes": {
             "direction": probes.directions,
-            "profile": _lists(probes.profiles),
-            "owners": _lists(probes.owners),
-            "figures": _lists(probes.figures),
+            "profile": as_lists(probes.profiles.types),
+            "list": probes.profiles.lists,
+            "owners": as_lists(probes.owners),
+            "figures": as_lists(probes.figures),
         },
         "convergence": dict(zip(_CONVERGENCE, evidence.convergence.T, strict=True)),
         "rounds": dict(zip(_ROUNDS, evidence.rounds.T, strict=True)),
     }
+    if problem and problem.has_lists:
+        columns["work"] = _work_columns(problem)
+    if isinstance(terms, Menu):
+        columns["menu"] = {**types, **_menu_columns(terms)}
     tables = {name: pa.table(table) for name, table in columns.items()}
     return fields, {**tables, IMPLICIT_FORMS: queries_table(evidence.queries, contents.origin)}
 
@@ -70,28 +77,48 @@ def to_tables(contents: Contents) -> tuple[dict[str, Any], dict[str, pa.Table]]:
 def from_tables(fields: dict[str, Any], tables: dict[str, pa.Table]) -> Contents:
     problem, stated = None, fields["problem"]
     if stated:
-        prior, vectors = _prior(tables["problem"]), _matrix(tables["problem"], "vector")
-        problem = from_flat(prior, stated["jobs"], vectors, Objective(stated["objective"]), Cells(stated["cells"]))
+        prior, vectors = read_prior(tables["problem"]), read_matrix(tables["problem"], "vector")
+        work = _read_work(tables["work"], stated["jobs"]) if "work" in tables else None
+        problem = from_flat(
+            prior,
+            vectors,
+            jobs=stated["jobs"],
+            work=work,
+            objective=Objective(stated["objective"]),
+            cells=Cells(stated["cells"]),
+        )
     payments, pairs, probes = tables["payments"], tables["pairs"], tables["probes"]
+    summary, directions = Summary.from_dict(fields["summary"]), read_column(probes, "direction")
+    lists = (
+        read_column(probes, "list") if "list" in probes.column_names else np.zeros_like(directions)
+    )  # Format 1 has none.
+    terms: PaymentRule | Menu
+    if problem and "menu" in tables:
+        terms = _read_menu(tables["menu"], problem, summary)
+    else:
+        terms = PaymentRule(read_column(payments, "bonus"), read_column(payments, "share"))
     return Contents(
         problem=problem,
-        prior=_prior(payments),
+        prior=read_prior(payments, problem.work.probabilities if problem else (1.0,)),
         identity=Identity(**fields["oracle"]),
         origin=fields["origin"],
-        lottery=Lottery(_read_directions(tables["lottery"]), _vector(tables["lottery"], "probability")),
-        payment_rule=PaymentRule(_vector(payments, "bonus"), _vector(payments, "share")),
+        lottery=Lottery(_read_directions(tables["lottery"]), read_column(tables["lottery"], "probability")),
+        payment_rule=terms,
         probes=Probes(
-            _vector(probes, "direction"), *(_matrix(probes, name) for name in ("profile", "owners", "figures"))
+            directions,
+            Profiles(read_matrix(probes, "profile"), lists),
+            read_matrix(probes, "owners"),
+            read_matrix(probes, "figures"),
         ),
-        summary=Summary.from_dict(fields["summary"]),
+        summary=summary,
         evidence=Evidence(
             queries=read_queries(tables[IMPLICIT_FORMS]),
-            convergence=np.column_stack([_vector(tables["convergence"], name) for name in _CONVERGENCE]),
-            dual=Dual(_vector(pairs, "multiplier"), fields["budget_multiplier"]),
-            payment=_vector(payments, "expected_payment"),
-            gain=_vector(pairs, "gain"),
-            shares=_matrix(payments, "job_chances"),
-            rounds=np.column_stack([_vector(tables["rounds"], name) for name in _ROUNDS]),
+            convergence=np.column_stack([read_column(tables["convergence"], name) for name in _CONVERGENCE]),
+            dual=Dual(read_column(pairs, "multiplier"), fields["budget_multiplier"]),
+            payment=read_column(payments, "expected_payment"),
+            gain=read_column(pairs, "gain"),
+            amounts=read_matrix(payments, "job_chances"),
+            rounds=np.column_stack([read_column(tables["rounds"], name) for name in _ROUNDS]),
         ),
     )
 
@@ -101,7 +128,7 @@ def queries_table(queries: Sequence[Query], origin: Origin) -> pa.Table:
         "sample": [query.sample for query in queries],
         **_directions([query.direction for query in queries]),
         "objective": [query.objective for query in queries],
-        "worth": _lists(np.array([query.worth for query in queries])),
+        "worth": as_lists([query.worth for query in queries]),
         "bound": [query.bound for query in queries],
     }
     return pa.table(columns, metadata={"origin": json.dumps(origin)})
@@ -109,53 +136,63 @@ def queries_table(queries: Sequence[Query], origin: Origin) -> pa.Table:
 
 def read_queries(table: pa.Table) -> tuple[Query, ...]:
     samples, objectives, bounds = (table[name].to_pylist() for name in ("sample", "objective", "bound"))
-    return tuple(map(Query, samples, _read_directions(table), objectives, _matrix(table, "worth"), bounds))
+    return tuple(map(Query, samples, _read_directions(table), objectives, read_rows(table, "worth"), bounds))
 
 
 def read_origin(table: pa.Table) -> Origin:
     return json.loads(table.schema.metadata[b"origin"])
 
 
-def _types(prior: Prior) -> dict[str, pa.Array]:
-    agents, types = zip(*map(prior.names, range(len(prior.agent_of))), strict=True)
-    return {"agent": pa.array(agents), "type": pa.array(types), "probability": pa.array(prior.probability)}
+def _work_columns(problem: Problem) -> dict[str, Any]:
+    lists, text = problem.work.lists, pa.list_(pa.string())
+    return {
+        "probability": problem.work.probabilities,
+        "names": pa.array([jobs.names for jobs in lists], text),
+        "kinds": pa.array([[problem.jobs[kind] for kind in jobs.kinds] for jobs in lists], text),
+        "sizes": pa.array([jobs.sizes for jobs in lists], pa.list_(pa.float64())),
+    }
 
 
-def _prior(table: pa.Table) -> Prior:
-    agents: dict[str, dict[str, float]] = {}
-    for agent, name, chance in zip(*(table[key].to_pylist() for key in ("agent", "type", "probability")), strict=True):
-        agents.setdefault(agent, {})[name] = chance
-    return Prior(list(agents), [list(each) for each in agents.values()], [each.values() for each in agents.values()])
+def _read_work(table: pa.Table, kinds: list[str]) -> Work:
+    number = {kind: place for place, kind in enumerate(kinds)}
+    rows = zip(*(table[name].to_pylist() for name in ("names", "kinds", "sizes")), strict=True)
+    lists = (JobList(tuple(names), tuple(number[kind] for kind in each), tuple(sizes)) for names, each, sizes in rows)
+    return Work(tuple(lists), tuple(table["probability"].to_pylist()))
+
+
+def _menu_columns(menu: Menu) -> dict[str, Any]:
+    agents = menu.entries.prior.agent_of
+    return {
+        "vector": as_lists(menu.entries.vectors),
+        "planned": as_lists(menu.planned),
+        "amounts": as_lists(menu.amounts),
+        "price": menu.prices,
+        "temperature": menu.temperatures[agents],
+        "ceiling": as_lists(menu.ceilings[agents]),
+    }
+
+
+def _read_menu(table: pa.Table, problem: Problem, summary: Summary) -> Menu:
+    entries = like(problem, read_prior(table), read_matrix(table, "vector"))
+    return Menu(
+        entries=entries,
+        planned=read_matrix(table, "planned"),
+        amounts=read_matrix(table, "amounts"),
+        prices=read_column(table, "price"),
+        temperatures=read_column(table, "temperature")[entries.prior.first_type],
+        ceilings=read_matrix(table, "ceiling")[entries.prior.first_type],
+        proportional=summary.payments is Payments.PROPORTIONAL,
+    )
 
 
 def _directions(directions: Sequence[Direction]) -> dict[str, Any]:
     return {
         "objective_weight": [float(direction.objective) for direction in directions],
-        "weights": _lists(np.array([direction.weights for direction in directions])),
+        "weights": as_lists([direction.weights for direction in directions]),
         "seed": [direction.seed for direction in directions],
     }
 
 
 def _read_directions(table: pa.Table) -> tuple[Direction, ...]:
-    weights = _matrix(table, "weights")
+    weights = read_rows(table, "weights")
     return tuple(map(Direction, table["objective_weight"].to_pylist(), weights, table["seed"].to_pylist()))
-
-
-def _lists(matrix: NDArray[Any]) -> pa.Array:
-    return pa.LargeListArray.from_arrays(np.arange(len(matrix) + 1) * matrix.shape[1], matrix.ravel())
-
-
-def _vector(table: pa.Table, name: str) -> NDArray[Any]:
-    return _copied(table[name].combine_chunks())
-
-
-def _matrix(table: pa.Table, name: str) -> NDArray[Any]:
-    lists = table[name].combine_chunks()
-    values = _copied(lists.values)
-    return values.reshape(len(lists), len(values) // len(lists))
-
-
-def _copied(array: pa.Array) -> NDArray[Any]:
-    """Straight from the buffer: `to_numpy` imports pandas where it is installed, which triples the time to load."""
-    dtype = {pa.float64(): np.float64, pa.int64(): np.int64}[array.type]
-    return np.frombuffer(array.buffers()[1] or b"", dtype, len(array), 8 * array.offset).copy()

@@ -48,13 +48,13 @@ class Plugin:
             entropy = (batch.seed, *profile.tolist())
             instance = JobInstance(entropy, self.problem.maximise, sign * cost, sign * virtual, np.isfinite(virtual))
             with blaming(f"oracle {self.identity.name!r}", self.problem.prior, profile):
-                answers.owners[number] = self._checked(self.algorithm.function(instance))
+                answers.owners[number] = self._checked(self.algorithm.function(instance), batch, profile)
             peak, total = peak_and_virtual(cost, virtual, len(profile), answers.owners[number])
             answers.bounds[number] = promise.bound(peak, total)
         return answers
 
-    def _checked(self, answer: object) -> list[int]:
-        jobs, agents = self.problem.jobs, self.problem.agents
+    def _checked(self, answer: object, batch: Batch, profile: Ints) -> list[int]:
+        jobs, agents = batch.names, [self.problem.prior.names(number)[0] for number in profile]
         if not isinstance(answer, list | tuple | np.ndarray) or len(answer) != len(jobs):
             raise OracleError(f"it returned {quoted(answer)}, not a list with an owner for each of {len(jobs)} jobs")
         owners = [NOBODY if owner is None else owner for owner in answer]
@@ -63,7 +63,7 @@ class Plugin:
                 raise OracleError(f"it gave job {quoted(jobs[job])} to {quoted(owner)}, which is no agent's index")
             if owner == NOBODY and self.problem.assigns_every_job:
                 raise OracleError(f"its outcome is infeasible: job {quoted(jobs[job])} is unassigned")
-            if owner != NOBODY and not self.problem.allowed[owner, job]:
+            if owner != NOBODY and batch.virtuals[profile[owner], job] == np.inf:
                 barred = f"agent {quoted(agents[owner])} is barred from job {quoted(jobs[job])}"
                 raise OracleError(f"its outcome is infeasible: {barred}")
         return owners

@@ -55,7 +55,7 @@ def usual_effort(problem: Problem) -> int:
 
     It depends on the problem alone, so that more samples never mean a weaker search.
     """
-    agents, jobs = len(problem.agents), len(problem.jobs)
+    agents, jobs = len(problem.agents), problem.work.longest
     microseconds_a_step = 0.15 + 0.002 * min(jobs / agents, MOST_DEPARTURES) * (agents + jobs / LANES)
     affordable = 1e6 / (min(problem.prior.support, 65536) * microseconds_a_step)
     return int(min(max(affordable, 20 + jobs // 2), 200 * jobs, 50_000))

@@ -3,13 +3,14 @@
 Times are compared by their logarithms, so a type is a way of being so many percent slower or faster than usual.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from distmech.arrays import Bools, Floats, Ints
 from distmech.checks import Choice
+from distmech.errors import counted, note
 from distmech.limits import check_size
 from distmech.problem.additive import Problem
 from distmech.problem.fitting.clustering import centres, cluster
@@ -38,6 +39,7 @@ class AgentFit:
     error_with_one_type: float
     unmeasured_jobs: int
     filled_cells: int  # jobs that a type never ran, scaled from the agent's other runs of them
+    rounds_away: int = 0  # in a history, those in which the agent ran nothing
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Fit:
     problem: Problem
     agents: list[AgentFit]
     dependent: list[Dependence]
-    pairs_tested: int
+    warnings: list[str]
 
 
 class _Types(NamedTuple):
@@ -60,20 +62,39 @@ class _Types(NamedTuple):
 
 
 def fit(log: Log, most_types: int, by_round: bool, missing: Missing) -> Fit:
-    check_size("types of one agent", most_types)
+    """At most so many types for each agent."""
+    check_size("types of one agent to tell apart", most_types)
+    log = replace(log, time=log.time / log.size)
     positive = log.time[log.time > 0]
     # A time of 0 has no logarithm. It is taken as too short to measure: half the shortest that was.
     logs = np.log(np.maximum(log.time, positive.min() / 2 if len(positive) else 1.0))
     fitted = [_types(log, agent, logs, most_types, by_round) for agent in range(len(log.agents))]
     tables = [each.times for each in fitted]
     problem = Problem(
-        costs=[_rounded(table) for table in (_estimated(tables) if missing is Missing.ESTIMATE else tables)],
+        costs=[rounded(table) for table in (estimated(tables) if missing is Missing.ESTIMATE else tables)],
         probabilities=[each.frequencies for each in fitted],
         agents=log.agents,
         types=[_NAMES.get(len(table), [f"type-{n + 1}" for n in range(len(table))]) for table in tables],
         jobs=log.jobs,
     )
-    return Fit(problem, [each.figures for each in fitted], *dependent_pairs(log.agents, [each.seen for each in fitted]))
+    agents = [each.figures for each in fitted]
+    dependent, tested = dependent_pairs(log.agents, [each.seen for each in fitted])
+    if not by_round and any(each.types > 1 for each in agents):
+        note("without --round, a type is taken to be slow on all jobs at once, and runs are paired by order")
+    return Fit(problem, agents, dependent, _warnings(agents, dependent, tested))
+
+
+def _warnings(agents: list[AgentFit], dependent: list[Dependence], pairs_tested: int) -> list[str]:
+    if dependent:
+        worst = dependent[0]
+        return [
+            f"the types of {counted(len(dependent), 'pair')} of agents move together, most of all those of "
+            f"{worst.agents[0]!r} and {worst.agents[1]!r} (Cramér's V {worst.strength:.2f} in {worst.rounds} rounds), "
+            "but the guarantees assume independence; if a common cause such as input size has a column, add it to --job"
+        ]
+    if not pairs_tested and sum(each.types > 1 for each in agents) > 1:
+        return ["the agents share too few rounds to test the independence that the guarantees assume"]
+    return []
 
 
 def _types(log: Log, agent: int, logs: Floats, most_types: int, by_round: bool) -> _Types:
@@ -98,7 +119,7 @@ def _types(log: Log, agent: int, logs: Floats, most_types: int, by_round: bool) 
     return _Types(times, np.bincount(labels) / len(labels), (occasions, labels), figures)
 
 
-def _estimated(tables: list[Floats]) -> list[Floats]:
+def estimated(tables: list[Floats]) -> list[Floats]:
     """Fill each gap with the type's slowness times the job's length, both fitted to the times that are known."""
     times = np.vstack(tables)
     known = np.isfinite(times) & (times > 0)
@@ -110,5 +131,5 @@ def _estimated(tables: list[Floats]) -> list[Floats]:
     return np.split(filled, np.cumsum([len(table) for table in tables])[:-1])
 
 
-def _rounded(table: Floats) -> list[list[float]]:
+def rounded(table: Floats) -> list[list[float]]:
     return [[float(f"{time:.6g}") for time in row] for row in table.tolist()]

@@ -26,6 +26,7 @@ class Columns:
     job: Sequence[str]
     time: str
     round: str | None = None
+    size: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,22 +35,25 @@ class Log:
 
     agents: list[str]
     jobs: list[str]
+    rounds: list[str]
     # Each array has an entry for each measurement.
     agent: Ints
     job: Ints
     round: Ints  # Without a column for it, a job's n-th run on each agent counts as one round.
     time: Floats
+    size: Floats  # 1 without a column for it
     skipped: int  # rows without a time
 
 
 def read_log(paths: Sequence[str], columns: Columns, encoding: str | None = None, decimal: str | None = None) -> Log:
     agents, jobs, rounds = dict[str, int](), dict[tuple[str, ...], int](), dict[object, int]()
-    numbers, times, runs, skipped = [], [], Counter[tuple[int, int]](), 0
+    numbers, times, sizes, runs = [], [], [], Counter[tuple[int, int]]()
+    skipped = sizeless = 0
     for path in paths:
         with located(path):
-            for names, time in _measurements(path, columns, encoding, decimal):
-                if time is None:
-                    skipped += 1
+            for names, time, size in _measurements(path, columns, encoding, decimal):
+                if time is None or not size:
+                    skipped, sizeless = skipped + (time is None), sizeless + (time is not None)
                     continue
                 agent = agents.setdefault(names[0], len(agents))
                 job = jobs.setdefault(names[1 : 1 + len(columns.job)], len(jobs))
@@ -57,44 +61,64 @@ def read_log(paths: Sequence[str], columns: Columns, encoding: str | None = None
                 occasion = names[-1] if columns.round else (job, runs[agent, job])
                 numbers.append((agent, job, rounds.setdefault(occasion, len(rounds))))
                 times.append(time)
+                sizes.append(size)
             for what, count in (("measurements", len(times)), ("agents", len(agents)), ("jobs", len(jobs))):
                 check_size(what, count)
     if not times:
-        raise InputError(f"no row has a time in the column {columns.time!r}")
+        wanted = (
+            f"a size above 0 in the column {columns.size!r}" if sizeless else f"a time in the column {columns.time!r}"
+        )
+        raise InputError(f"no row has {wanted}")
     check_size("cells", len(agents) * len(jobs))
-    if skipped:
-        note(f"{counted(skipped, 'row')} had no time, and {'was' if skipped == 1 else 'were'} left out")
+    for count, lack in ((skipped, "no time"), (sizeless, "no size above 0")):
+        if count:
+            note(f"{counted(count, 'row')} had {lack}, and {'was' if count == 1 else 'were'} left out")
     job_names = [" / ".join(job) for job in jobs]
     for known in (list(agents), job_names):
         first: dict[str, str] = {}
         if name := next((name for name in known if first.setdefault(folded(name), name) != name), None):
             note(f"{quoted(first[folded(name)])} and {quoted(name)} look alike, but are taken as two names")
     agent_of, job_of, round_of = np.array(numbers).T
-    return Log(list(agents), job_names, agent_of, job_of, round_of, np.array(times), skipped)
+    return Log(
+        agents=list(agents),
+        jobs=job_names,
+        rounds=list(map(str, rounds)),
+        agent=agent_of,
+        job=job_of,
+        round=round_of,
+        time=np.array(times),
+        size=np.array(sizes),
+        skipped=skipped,
+    )
 
 
 def _measurements(
     path: str, columns: Columns, encoding: str | None, decimal: str | None
-) -> list[tuple[tuple[str, ...], float | None]]:
+) -> list[tuple[tuple[str, ...], float | None, float | None]]:
+    """Each row's names, time and size."""
     named = [columns.agent, *columns.job, *([columns.round] if columns.round else [])]
-    table = read_table(read_bytes(path), path, [*named, columns.time], encoding)
-    places, time_at = [table.columns[name] for name in named], table.columns[columns.time]
-    entries: list[tuple[int, tuple[str, ...], Cell]] = []
+    measured = {"the time": columns.time} | ({"the size": columns.size} if columns.size else {})
+    table = read_table(read_bytes(path), path, [*named, *measured.values()], encoding)
+    places, numbers_at = ([table.columns[name] for name in each] for each in (named, measured.values()))
+    entries: list[tuple[int, tuple[str, ...], list[Cell]]] = []
     known: dict[tuple[str, ...], tuple[str, ...]] = {}
     for row in table.rows:
         names = tuple(as_name(row.cells[place]) for place in places)
         if entries and not names[0]:
             names = (entries[-1][1][0], *names[1:])
-        if "" in names and as_name(row.cells[time_at]).lower() not in _NO_TIME:
+        if "" in names and as_name(row.cells[numbers_at[0]]).lower() not in _NO_TIME:
             raise InputError(f"{table.place(row.number, places[names.index('')])}: the cell is empty")
-        entries.append((row.number, known.setdefault(names, names), row.cells[time_at]))
+        entries.append((row.number, known.setdefault(names, names), [row.cells[place] for place in numbers_at]))
         check_size("measurements", len(entries))
-    numerals = Numerals((cell for _, _, cell in entries), table.delimiter, decimal)
-    found: list[tuple[tuple[str, ...], float | None]] = []
-    try:
-        for _, names, cell in entries:
-            missing = as_name(cell).lower() in _NO_TIME
-            found.append((names, None if missing else checked_number(numerals.number(cell), "the time")))
-    except InputError as error:
-        raise InputError(f"{table.place(entries[len(found)][0], time_at)}: {error}") from None
-    return found
+    numerals = Numerals((cell for _, _, cells in entries for cell in cells), table.delimiter, decimal)
+    read: list[list[float | None]] = []
+    for place, what in enumerate(measured):
+        read.append([])
+        try:
+            for _, _, cells in entries:
+                missing = as_name(cells[place]).lower() in _NO_TIME
+                read[-1].append(None if missing else checked_number(numerals.number(cells[place]), what))
+        except InputError as error:
+            raise InputError(f"{table.place(entries[len(read[-1])][0], numbers_at[place])}: {error}") from None
+    sizes = read[1] if columns.size else [1.0] * len(entries)
+    return list(zip((names for _, names, _ in entries), read[0], sizes, strict=True))

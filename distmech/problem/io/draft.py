@@ -21,7 +21,9 @@ class AgentDraft:
     rows: list[Any] = field(default_factory=list)
 
 
-def build(agents: list[AgentDraft], jobs: list[str], objective: Objective, cells: Cells, source: str) -> Problem:
+def build(
+    agents: list[AgentDraft], jobs: list[str], *, objective: Objective, cells: Cells, source: str, work: Any = None
+) -> Problem:
     tables = [agent.rows for agent in agents]
     return Problem(
         costs=tables if cells is Cells.COSTS else None,
@@ -31,6 +33,7 @@ def build(agents: list[AgentDraft], jobs: list[str], objective: Objective, cells
         agents=[agent.name for agent in agents],
         types=[agent.types for agent in agents],
         jobs=jobs,
+        work=work,
     )
 
 

@@ -9,6 +9,7 @@ from distmech.errors import InputError, located, quoted
 from distmech.problem.additive import Problem
 from distmech.problem.io.from_json import problem_from_json
 from distmech.problem.io.from_table import HEADINGS, problem_from_table
+from distmech.problem.io.work_table import WorkSource, with_work
 from distmech.problem.objectives import Cells, Objective
 from distmech.tables.formats import is_binary
 from distmech.tables.text import decode, read_bytes
@@ -24,6 +25,7 @@ def read_problem(
     cells: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    work: WorkSource | None = None,
 ) -> Problem:
     """Read a `Problem` from JSON, CSV, TSV, xlsx or Parquet.
 
@@ -33,6 +35,7 @@ def read_problem(
         cells: Whether a table holds "costs" or "values". The default is what the objective usually has.
         encoding: The text's encoding, if the file leaves it open.
         decimal: The decimal mark, "." or ",", if the file leaves it open.
+        work: The job lists to expect: a table's path, or lists as `Problem` takes them.
 
     >>> _ = Path("pool.csv").write_text("agent,type,probability,encode\\neast,idle,0.7,3\\neast,busy,0.3,5")
     >>> read_problem("pool.csv").types
@@ -45,14 +48,16 @@ def read_problem(
     source = os.fspath(path)
     with located(source):
         data = read_bytes(path)
-        if _is_json(data, source):
-            return problem_from_json(decode(data, encoding, source), source, goal, meaning)
-        goal = goal or Objective.usual_for(Cells.COSTS)
-        return problem_from_table(data, source, goal, meaning or goal.definition.usual_cells, encoding, decimal)
+        if is_json(data, source):
+            problem = problem_from_json(decode(data, encoding, source), source, goal, meaning)
+        else:
+            goal = goal or Objective.usual_for(Cells.COSTS)
+            problem = problem_from_table(data, source, goal, meaning or goal.definition.usual_cells, encoding, decimal)
+    return problem if work is None else with_work(problem, work, encoding, decimal)
 
 
 def problem_bytes(problem: Problem, suffix: str) -> bytes:
-    """The file that `read_problem` reads back as `problem`. A table does not hold the objective."""
+    """The file that `read_problem` reads back as `problem`. A table holds neither the objective nor the work."""
     prior = problem.prior
     entries = list(zip(prior.probability.tolist(), problem.vectors.tolist(), strict=True))
     if suffix.lower() in TABLE_SUFFIXES:
@@ -70,11 +75,13 @@ def problem_bytes(problem: Problem, suffix: str) -> bytes:
         f'  {{"name": {_json(name)}, "types": [\n    ' + ",\n    ".join(types[prior.types_of(agent)]) + "]}"
         for agent, name in enumerate(problem.agents)
     ]
-    head = f'{{"objective": {_json(problem.objective)},\n "jobs": {_json(problem.jobs)},\n "agents": [\n'
-    return (head + ",\n".join(agents) + "]}\n").encode()
+    head = f'{{"objective": {_json(problem.objective)},\n "jobs": {_json(problem.jobs)},\n'
+    if problem.has_lists:
+        head += ' "work": [\n  ' + ",\n  ".join(map(_json, problem.work.as_plain(problem.jobs))) + "],\n"
+    return (head + ' "agents": [\n' + ",\n".join(agents) + "]}\n").encode()
 
 
-def _is_json(data: bytes, source: str) -> bool:
+def is_json(data: bytes, source: str) -> bool:
     suffix = Path(source).suffix.lower()
     start = data[:256].lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n")
     opens_an_object = start.startswith(b"{") and start[1:].lstrip(b"\x00 \t\r\n").startswith(b'"')

@@ -19,7 +19,7 @@ _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 
 
 def problem_from_json(text: str, source: str, objective: Objective | None, cells: Cells | None) -> Problem:
-    document = _fields(_parse(text), "the document", ["jobs", "agents"], ["objective", "name"])
+    document = _fields(_parse(text), "the document", ["jobs", "agents"], ["objective", "name", "work"])
     agents, meanings = [], set()
     for position, entry in enumerate(_list(document["agents"], "agents"), 1):
         with located(_place("agent", position, entry)):
@@ -36,7 +36,8 @@ def problem_from_json(text: str, source: str, objective: Objective | None, cells
     if objective is None and "objective" not in document and found is Cells.VALUES:
         raise InputError("the key 'objective' is missing; with values it is usually fairness, welfare or revenue")
     objective = objective or Objective.parse(document.get("objective", Objective.usual_for(found)))
-    return build(agents, [_name(job) for job in _list(document["jobs"], "jobs")], objective, found, source)
+    jobs, work = [_name(job) for job in _list(document["jobs"], "jobs")], _without_remarks(document.get("work"))
+    return build(agents, jobs, objective=objective, cells=found, source=source, work=work)
 
 
 def _parse(text: str) -> Any:
@@ -79,10 +80,7 @@ def _add_type(agent: AgentDraft, entry: Any) -> Cells:
     for position, cell in enumerate(row, 1):
         if isinstance(cell, _NonFinite | list | dict):
             raise InputError(f"{given[0][:-1]} {position} must be a finite number, or null for a bar: {quoted(cell)}")
-    chance = fields["probability"]
-    if isinstance(chance, str):
-        with located("the probability"):
-            chance = Numerals([], ",").share(chance.strip())
+    chance = _chance(fields["probability"])
     agent.types.append(_name(fields["name"]))
     agent.probabilities.append(checked_number(chance, "the probability"))
     agent.rows.append(row)
@@ -100,6 +98,28 @@ def _fields(entry: Any, what: str, needed: list[str], optional: list[str]) -> di
         if key not in entry:
             raise InputError(f"the key {key!r} is missing")
     return entry
+
+
+def _without_remarks(work: Any) -> Any:
+    def bare(entry: Any) -> Any:
+        if not isinstance(entry, dict):
+            return entry
+        return {key: value for key, value in entry.items() if key not in _REMARKS and not key.startswith("_")}
+
+    if not isinstance(work, list):
+        return work
+    lists = list(map(bare, work))
+    for entry in lists:
+        if isinstance(entry, dict) and isinstance(entry.get("jobs"), list):
+            entry["jobs"] = list(map(bare, entry["jobs"]))
+        if isinstance(entry, dict) and "probability" in entry:
+            entry["probability"] = _chance(entry["probability"])
+    return lists
+
+
+def _chance(given: Any) -> Any:
+    with located("the probability"):
+        return Numerals([], ",").share(given.strip()) if isinstance(given, str) else given
 
 
 def _list(value: Any, key: str) -> list[Any]:

@@ -20,6 +20,14 @@ _BARS = {"-", "–", "—", "−", "inf", "+inf", "infinity", "∞"}
 def problem_from_table(
     data: bytes, source: str, objective: Objective, cells: Cells, encoding: str | None, decimal: str | None
 ) -> Problem:
+    agents, jobs = table_drafts(data, source, cells, encoding, decimal)
+    return build(agents, jobs, objective=objective, cells=cells, source=source)
+
+
+def table_drafts(
+    data: bytes, source: str, cells: Cells, encoding: str | None, decimal: str | None
+) -> tuple[list[AgentDraft], list[str]]:
+    """The agents and the jobs, before the probabilities are checked against each other."""
     table = read_table(data, source, HEADINGS, encoding, _heading)
     agent_at, type_at, chance_at = (table.columns[name] for name in HEADINGS)
     jobs_at = [place for place, name in enumerate(table.header) if name and place not in table.columns.values()]
@@ -31,22 +39,23 @@ def problem_from_table(
     in_percent = folded(table.header[chance_at]) in _IN_PERCENT
 
     agents: dict[str, AgentDraft] = {}
-    agent = None
+    agent, seen = None, set[tuple[str, str]]()
     for row in rows:
         name, type_name = as_name(row.cells[agent_at]), as_name(row.cells[type_at])
         agent = agents.setdefault(name, AgentDraft(name)) if name else agent
         if agent is None or not type_name:
             raise InputError(f"{table.place(row.number, type_at if agent else agent_at)}: the cell is empty")
-        if type_name in agent.types:
+        if (agent.name, type_name) in seen:
             place = table.place(row.number, type_at)
             raise InputError(f"{place}: duplicate type name {quoted(type_name)} for agent {quoted(agent.name)}")
+        seen.add((agent.name, type_name))
         agent.types.append(type_name)
         check_size("agents", len(agents))
         check_size("types of one agent", len(agent.types))
         with located(table.place(row.number, chance_at)):
             agent.probabilities.append(_probability(row.cells[chance_at], numerals, in_percent))
         agent.rows.append(_vector(table, row, jobs_at, numerals, cells))
-    return build(list(agents.values()), [table.header[place] for place in jobs_at], objective, cells, source)
+    return list(agents.values()), [table.header[place] for place in jobs_at]
 
 
 def _heading(cell: Cell) -> str:
@@ -58,7 +67,6 @@ def _rows_within_limits(table: Table, jobs: int) -> list[Row]:
     for row in table.rows:
         rows.append(row)
         check_size("cells", len(rows) * jobs)
-        check_size("pairs of types", len(rows))
     return rows
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from distmech.arrays import Floats
 from distmech.mechanism.payments import PaymentRule
 from distmech.mechanism.rules.direction import Direction, Lottery
-from distmech.mechanism.rules.rule import Rule, allocate_drawn, at_reports, distinct_rows
+from distmech.mechanism.rules.rule import Rule, allocate_drawn
 from distmech.mechanism.summary import Baseline
 from distmech.reduction.certification.certificate import Certificate
 from distmech.reduction.sampling.evaluator import Evaluator, Workspace
@@ -49,9 +49,9 @@ def simulate(
 
 def _ideal_and_vcg(rule: Rule, on_trust: Direction, rows: Rows) -> Floats:
     """[4, row]: the value and the total payment of each."""
-    profiles, place = distinct_rows(rows.profiles)
+    profiles, place = rows.profiles.distinct()
     ideal = rule.allocator(on_trust)(profiles)
-    refund = -at_reports(ideal.worth, profiles).sum(axis=1)
+    refund = -profiles.at_types(ideal.worth).sum(axis=1)
     vcg = rule.vcg(profiles) or np.full((2, len(profiles)), np.nan)
     figures = np.array([ideal.objective, refund, *vcg])
     figures[::2] -= rule.price_weight * figures[1::2]
@@ -93,8 +93,7 @@ class _SimulationTask:
             common = rows.forced == EVERYONE
             allocators = [rule.allocator(direction) for direction in self.lottery.directions]
             drawn = allocate_drawn(allocators, self.lottery.pick(rows.draws[common]), rows.profiles[common])
-            paid = self.payment_rule.paid(rows.profiles[common], at_reports(drawn.worth, rows.profiles[common])).sum(
-                axis=1
-            )
+            profiles = rows.profiles[common]
+            paid = self.payment_rule.paid(profiles.types, profiles.at_types(drawn.worth)).sum(axis=1)
             others = _ideal_and_vcg(rule.strongest(), self.on_trust, rows)[::2, common]
             yield np.column_stack([drawn.objective - rule.price_weight * paid, *others])

@@ -8,7 +8,7 @@ import numpy as np
 from distmech.arrays import Floats
 from distmech.mechanism.evidence import Dual
 from distmech.mechanism.rules.direction import Direction
-from distmech.mechanism.rules.rule import Rule, distinct_rows
+from distmech.mechanism.rules.rule import Rule
 from distmech.problem.prior import Prior
 from distmech.reduction.certification import confidence
 from distmech.reduction.lp.program import Goal
@@ -37,7 +37,7 @@ def lower_bound(
 
     def bound_at(dual: Dual, to_beat: float = -np.inf) -> Floats:
         direction = goal.direction(prior, masses_of(prior), dual.pairs[prior.lies], goal.payment_weight + dual.budget)
-        rebate = dual.budget * (goal.budget or 0.0)
+        rebate = dual.budget * (goal.budget or 0.0) + float((dual.pairs * rule.leeway()).sum())
         return _mean_bound(rule, evaluator, source, direction, risk / 2, to_beat + rebate) - rebate
 
     nothing = Dual(np.zeros(len(dual.pairs)), 0.0)
@@ -120,8 +120,8 @@ class _BoundTask:
         allocate, types = rule.allocator(self.direction), len(rule.prior.agent_of)
         for rows in self.source.rows(rule.prior, chunks):
             common = rows.forced == EVERYONE
-            reports, weights = rows.profiles[common], rows.weights[common]
-            profiles, place = distinct_rows(reports)
+            reports, weights = rows.profiles.types[common], rows.weights[common]
+            profiles, place = rows.profiles[common].distinct()
             # The optimum lies within the limits, so a bound moved into them is still a bound.
             bounds = np.clip(allocate(profiles).bounds, *self.limits)[place] - self.offsets[reports].sum(axis=1)
             by_type = [

@@ -11,12 +11,14 @@ from distmech.mechanism.payments import PaymentRule, differences_of
 from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.summary import Interval, Lie
+from distmech.options import Options
 from distmech.problem.prior import Prior
 from distmech.reduction.certification import confidence
 from distmech.reduction.sampling.measurement import Measurement
+from distmech.reduction.sampling.samples import Draws, Support
 
 # Of an agent's typical worth: what floating-point error in the LP and in sums can amount to.
-_FLOAT_ERROR = 2e-8
+FLOAT_ERROR = 2e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,21 @@ def ends(prior: Prior) -> int:
     return 2 * (1 + len(prior.pair_type))
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings:
+    """What a summary says of a mechanism itself. The arrays are [least, estimate, most]."""
+
+    objective: Floats
+    payments: Floats
+    regret: float
+    regret_bound: float
+    best_lie: Lie | None
+    float_error: float  # in one agent's payment
+    overspends: bool
+    exact: bool
+    measured_profiles: int
+
+
 @dataclass(frozen=True, eq=False)
 class Certificate:
     """The intervals hold whatever the payments, so those may be fitted to them."""
@@ -74,7 +91,7 @@ class Certificate:
     @cached_property
     def float_error(self) -> float:
         worth = np.abs(self.estimates.difference[1, self.prior.truths])
-        return _FLOAT_ERROR * float((self.prior.probability * worth).sum()) / len(self.prior.agents)
+        return FLOAT_ERROR * float((self.prior.probability * worth).sum()) / len(self.prior.agents)
 
     @property
     def regret(self) -> float:
@@ -102,6 +119,19 @@ class Certificate:
         agent, type_name = self.prior.names(self.prior.pair_type[pair])
         report = self.prior.names(self.prior.pair_report[pair])[1]
         return Lie(agent, type_name, report, gain if abs(gain) > self.float_error else 0.0, bool(len(shown)))
+
+    def findings(self, options: Options, measured_on: Support | Draws) -> Findings:
+        return Findings(
+            objective=self.estimates.objective,
+            payments=self.payments,
+            regret=self.regret,
+            regret_bound=self.regret_bound,
+            best_lie=self.best_lie(options.epsilon),
+            float_error=self.float_error,
+            overspends=self.overspends(options.budget),
+            exact=isinstance(measured_on, Support),
+            measured_profiles=measured_on.size,
+        )
 
     def meets(self, epsilon: float, budget: float | None) -> bool:
         return self.regret_bound <= epsilon and not self.overspends(budget)

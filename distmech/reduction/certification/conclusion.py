@@ -1,16 +1,17 @@
 """The end of a solve and of an audit alike: from a certified lottery to its summary."""
 
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
 from distmech.arrays import Floats
 from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.rule import Rule
-from distmech.mechanism.summary import Status, Summary
+from distmech.mechanism.summary import Baseline, Status, Summary
 from distmech.options import Options
 from distmech.reduction.certification.baselines import baselines
-from distmech.reduction.certification.certificate import Certificate, ends_of
+from distmech.reduction.certification.certificate import Certificate, Findings, ends_of
 from distmech.reduction.lp.program import Goal
 from distmech.reduction.sampling.evaluator import Evaluator
 from distmech.reduction.sampling.samples import Draws, Support
@@ -45,46 +46,60 @@ class Certified:
     measured_on: Support | Draws
 
 
-def total_of(goal: Goal, certificate: Certificate) -> float:
-    """What the solve minimised."""
-    return float(goal.sign * certificate.estimates.objective[1] + goal.payment_weight * certificate.payments[1])
+class Comparisons(NamedTuple):
+    """What a mechanism is set beside."""
+
+    lower_bound: Floats  # [least, estimate, most], of the total that is minimised
+    if_nobody_lied: Baseline
+    vcg: Baseline | None
+
+
+def total_of(goal: Goal, objective: Floats, payments: Floats) -> float:
+    """The estimate of what the solve minimised."""
+    return float(goal.sign * objective[1] + goal.payment_weight * payments[1])
 
 
 def conclude(
     rule: Rule, options: Options, evaluator: Evaluator, found: Certified, *, lower_bound: Floats, effort: Effort
 ) -> Summary:
-    """Measure the baselines, and sum up. `lower_bound` is [least, estimate, most], of the total that is minimised."""
-    goal, certificate, measured_on = Goal.of(rule, options), found.certificate, found.measured_on
-    if_nobody_lied, vcg = baselines(rule, evaluator, measured_on, goal.on_trust(rule.prior), found.lottery, certificate)
-    total, exact = total_of(goal, certificate), isinstance(measured_on, Support)
+    """Measure the baselines, and sum up."""
+    on_trust = Goal.of(rule, options).on_trust(rule.prior)
+    others = baselines(rule, evaluator, found.measured_on, on_trust, found.lottery, found.certificate)
+    findings = found.certificate.findings(options, found.measured_on)
+    return summarise(rule, options, findings, Comparisons(lower_bound, *others), effort=effort)
+
+
+def summarise(rule: Rule, options: Options, findings: Findings, beside: Comparisons, *, effort: Effort) -> Summary:
+    goal, exact, lower_bound = Goal.of(rule, options), findings.exact, beside.lower_bound
+    total = total_of(goal, findings.objective, findings.payments)
     overshoot = lower_bound[0] - total
-    if exact and -1e-6 * certificate.float_error <= overshoot <= _FLOAT_ERROR * abs(total) + certificate.float_error:
+    if exact and -1e-6 * findings.float_error <= overshoot <= _FLOAT_ERROR * abs(total) + findings.float_error:
         lower_bound = np.full(3, total)
-    value = certificate.estimates.objective - rule.price_weight * certificate.payments[::-1]
+    value = findings.objective - rule.price_weight * findings.payments[::-1]
     bound = goal.sign * lower_bound + 0.0
-    certified = certificate.meets(options.epsilon, options.budget)
+    certified = findings.regret_bound <= options.epsilon and not findings.overspends
     status = Status.UNCERTIFIED if not certified else Status.CONVERGED if effort.complete else Status.TIME_LIMIT
     return Summary(
         objective=rule.objective_name,
         maximise=rule.maximise,
         value=float(value[1]),
         value_interval=ends_of(value),
-        expected_payments=float(certificate.payments[1]),
-        payments_interval=ends_of(certificate.payments),
+        expected_payments=float(findings.payments[1]),
+        payments_interval=ends_of(findings.payments),
         bound=float(bound[0]),
         bound_interval=ends_of(np.sort(bound)),
         ratio=_ratio(total, float(lower_bound[0])),
         guarantee=_guarantee(rule, goal),
-        regret=certificate.regret,
-        regret_bound=certificate.regret_bound,
-        best_lie=certificate.best_lie(options.epsilon),
+        regret=findings.regret,
+        regret_bound=findings.regret_bound,
+        best_lie=findings.best_lie,
         exact=exact,
         confidence=None if exact else options.confidence,
-        measured_profiles=measured_on.size,
+        measured_profiles=findings.measured_profiles,
         status=status,
-        advice=None if status is Status.CONVERGED else _advice(options, certificate, effort, exact),
-        if_nobody_lied=if_nobody_lied,
-        vcg=vcg,
+        advice=None if status is Status.CONVERGED else _advice(options, findings, effort),
+        if_nobody_lied=beside.if_nobody_lied,
+        vcg=beside.vcg,
         budget=options.budget,
         payment_weight=options.payment_weight,
         payments=options.payments,
@@ -96,6 +111,7 @@ def conclude(
         directions=effort.directions,
         lottery_size=effort.lottery_size,
         seconds=effort.seconds,
+        lists=len(rule.work.lists),
     )
 
 
@@ -117,11 +133,11 @@ def _guarantee(rule: Rule, goal: Goal) -> float | None:
     return promise.ratio
 
 
-def _advice(options: Options, certificate: Certificate, effort: Effort, exact: bool) -> str:
+def _advice(options: Options, findings: Findings, effort: Effort) -> str:
     if not effort.complete:
         return "the search was stopped early: --resume goes on from here"
-    accept = f"--epsilon {certificate.regret_bound * 1.01:.3g} accepts the bound reached"
-    if exact:
+    accept = f"--epsilon {findings.regret_bound * 1.01:.3g} accepts the bound reached"
+    if findings.exact:
         return f"rounding is the limit here, which bars in place of enormous costs would ease; or {accept}"
     more = f"--samples {4 * effort.profiles} would narrow the intervals"
-    return f"{more}; or {'raise --budget' if certificate.regret_bound <= options.epsilon else accept}"
+    return f"{more}; or {'raise --budget' if findings.regret_bound <= options.epsilon else accept}"

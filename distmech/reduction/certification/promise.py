@@ -24,13 +24,12 @@ def keeps_its_promise(rule: Rule, directions: Sequence[Direction]) -> bool:
     profiles = prior.some_profiles(_PROFILES)
     for direction in directions[:_DIRECTIONS]:
         claimed, best = rule.allocator(direction)(profiles).bounds, rival.allocator(direction)(profiles)
-        reported = (profiles[:, prior.agent_of[prior.pair_report]] == prior.pair_report) * direction.weights
+        reported = (profiles.types[:, prior.agent_of[prior.pair_report]] == prior.pair_report) * direction.weights
         terms = np.column_stack([reported * best.worth[:, prior.pair_type], direction.objective * best.objective])
         terms[:, -1] *= -1.0 if rule.maximise else 1.0
         beaten = claimed > terms.sum(axis=1) + 1e-7 * np.abs(terms).sum(axis=1) + 1e-7 * abs(claimed)
         if beaten.any():
-            note(
-                f"{broken(rule)} on the profile {prior.describe(profiles[beaten.argmax()])}, so no guarantee is stated"
-            )
+            profile = prior.describe(profiles.types[beaten.argmax()])
+            note(f"{broken(rule)} on the profile {profile}, so no guarantee is stated")
             return False
     return True

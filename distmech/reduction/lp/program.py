@@ -165,7 +165,12 @@ class Program:
     def dual_bound(self, multipliers: Floats, mean_bound: float) -> float:
         """What no truthful mechanism beats, from the mean of the oracle's bounds in the multipliers' direction."""
         rebate = self._on_budget(multipliers) * (self.goal.budget or 0.0) / self.units.worth
+        rebate += float((multipliers[: len(self.liars)] * self._leeway).sum())
         return mean_bound / self.units.objective - rebate
+
+    @cached_property
+    def _leeway(self) -> Floats:
+        return self.rule.leeway()[self.rule.prior.lies] / self.units.worth
 
     def _on_budget(self, multipliers: Floats) -> float:
         return 0.0 if self.goal.budget is None else float(multipliers[-1])

@@ -14,6 +14,7 @@ class Workspace:
     def __init__(self, rule: Rule) -> None:
         self.rule = rule
         self.resident: dict[object, Any] = {}
+        self.inner: tuple[object, Workspace] | None = None  # for the menu in hand, under its key
 
     def run(self, task: "Task", chunks: range) -> list["Partial"]:
         sums = task.run(self, chunks)

@@ -12,7 +12,8 @@ from distmech.arrays import Floats, Ints
 from distmech.compiled import kernel_in_place, owned
 from distmech.mechanism.evidence import Query
 from distmech.mechanism.rules.direction import Direction
-from distmech.mechanism.rules.rule import Rule, distinct_rows
+from distmech.mechanism.rules.rule import Rule
+from distmech.problem.profiles import Profiles
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.sampling.evaluator import Evaluator, Workspace
 from distmech.reduction.sampling.journal import Journal
@@ -31,6 +32,7 @@ class Forms:
     evaluator: Evaluator
     journal: Journal
     monitor: Monitor
+    label: str = ""  # tells this rule's queries from those of others in the same solve
 
     @cached_property
     def _masses_and_total(self) -> tuple[Floats, float]:
@@ -44,7 +46,7 @@ class Forms:
         return sums / total
 
     def query(self, direction: Direction) -> Query:
-        query = self.journal.recall(self.sample.name, direction, lambda: self._evaluate(direction))
+        query = self.journal.recall(self.label + self.sample.name, direction, lambda: self._evaluate(direction))
         self.monitor.queried(len(self.journal))
         return query
 
@@ -52,13 +54,13 @@ class Forms:
         masses, total = self._masses_and_total
         sums = self.evaluator.total(FormTask(self.sample, direction))
         worth = sums[2:] / masses[self.rule.prior.pair_report]
-        return Query(self.sample.name, direction, float(sums[0] / total), worth, float(sums[1] / total))
+        return Query(self.label + self.sample.name, direction, float(sums[0] / total), worth, float(sums[1] / total))
 
 
 class _Block(NamedTuple):
     """A run of chunks, with each repeated profile kept once."""
 
-    profiles: Ints
+    profiles: Profiles
     place: Ints  # [row]: its profile
     weights: Floats  # [row]
     ends: Ints  # [chunk]: one past its last row
@@ -74,11 +76,11 @@ def _shard(workspace: Workspace, sample: Sample, chunks: range) -> list[_Block]:
 
 
 def _blocks(rule: Rule, sample: Sample, chunks: range) -> Iterator[_Block]:
-    width = len(rule.prior.agent_of) + len(rule.jobs)
+    width = len(rule.prior.agent_of) + rule.work.longest
     chunks_in_a_block = max(1, _CELLS_IN_A_BLOCK * sample.chunks // (sample.size * width))
     source = sample.rows(rule.prior, chunks)
     while group := list(itertools.islice(source, chunks_in_a_block)):
-        profiles, place = distinct_rows(np.concatenate([rows.profiles for rows in group]))
+        profiles, place = Profiles.joined([rows.profiles for rows in group]).distinct()
         weights = np.concatenate([rows.weights for rows in group])
         yield _Block(profiles, place, weights, np.cumsum([len(rows.weights) for rows in group]))
 
@@ -98,7 +100,7 @@ class _MassTask:
         for block in _shard(workspace, self.sample, chunks):
             for place, weights in zip(*(np.split(rows, block.ends[:-1]) for rows in block[1:3]), strict=True):
                 each = np.repeat(weights, len(prior.agents))
-                yield np.bincount(block.profiles[place].ravel(), each, len(prior.agent_of)).astype(np.float64)
+                yield np.bincount(block.profiles.types[place].ravel(), each, len(prior.agent_of)).astype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,7 @@ class FormTask:
         for block in _shard(workspace, self.sample, chunks):
             _, objective, worth, bounds = allocate(block.profiles)
             sums = np.zeros((len(block.ends), 2 + len(prior.pair_type)))
-            _add_up(*block, objective, bounds, worth, layout[0], layout[1], layout[2], sums)
+            _add_up(block.profiles.types, *block[1:], objective, bounds, worth, layout[0], layout[1], layout[2], sums)
             yield from sums
 
 

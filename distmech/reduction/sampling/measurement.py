@@ -9,8 +9,9 @@ from distmech.arrays import Floats, Ints
 from distmech.compiled import kernel_in_place, owned
 from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.rule import Allocations, Rule, allocate_drawn
+from distmech.problem.profiles import AWAY
 from distmech.reduction.sampling.evaluator import Evaluator, Workspace
-from distmech.reduction.sampling.samples import EVERYONE, Rows, Source
+from distmech.reduction.sampling.samples import EVERYONE, Rows, Source, Support
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,24 +35,27 @@ class Measurement:
 
     objective: Moments
     difference: Moments  # [pair], as in `differences_of`
-    shares: Floats  # [type, job]
+    amounts: Moments  # [type, kind]: the total size of the jobs of that kind that the type gets
 
 
 def measure(rule: Rule, evaluator: Evaluator, lottery: Lottery, source: Source) -> Measurement:
     prior = rule.prior
     types, pairs = len(prior.agent_of), len(prior.pair_type)
     sums = evaluator.total(_MeasureTask(source, lottery))
-    objective, counts, differences, squares, shares = np.split(sums, np.cumsum([3, types, pairs, pairs]))
-    return Measurement(
-        Moments.from_sums(objective[0], objective[1], objective[2]),
-        Moments.from_sums(counts[prior.pair_report], differences, squares),
-        shares.reshape(types, len(rule.jobs)) / np.where(counts > 0, counts, 1.0)[:, None],
-    )
+    objective, counts, differences, amounts = np.split(sums, np.cumsum([3, types, 2 * pairs]))
+    by_kind = Moments.from_sums(counts[:, None], *amounts.reshape(2, types, len(rule.jobs)))
+    by_pair = Moments.from_sums(counts[prior.pair_report], *differences.reshape(2, pairs))
+    if not isinstance(source, Support) and (deterred := rule.deterred(by_kind.mean)).any():
+        # To have seen a report get a job even once proves that it may, so no sampling error is left in that lie.
+        by_pair.mean[deterred], by_pair.variance[deterred] = -2 * rule.leeway()[deterred], 0.0
+    return Measurement(Moments.from_sums(objective[0], objective[1], objective[2]), by_pair, by_kind)
 
 
 def prior_weights(rule: Rule, rows: Rows) -> Floats:
     """The rows' weights in a mean under the prior, without those that are there only for a rare type's sake."""
-    return np.asarray(rows.weights * ((rows.forced == EVERYONE) & rule.prior.probability[rows.profiles].all(axis=1)))
+    return np.asarray(
+        rows.weights * ((rows.forced == EVERYONE) & rule.prior.probability[rows.profiles.types].all(axis=1))
+    )
 
 
 @dataclass(frozen=True)
@@ -77,43 +81,49 @@ class _MeasureTask:
 
 
 def _sums(rule: Rule, rows: Rows, allocations: Allocations) -> Floats:
-    prior, objective = rule.prior, allocations.objective
-    weights = prior_weights(rule, rows)
+    prior, objective, work = rule.prior, allocations.objective, rule.work
+    weights, types = prior_weights(rule, rows), owned(rows.profiles.types)
     counts, differences = np.zeros(len(prior.agent_of)), np.zeros((2, len(prior.pair_type)))
-    shares = np.zeros((len(counts), len(rule.jobs)))
-    owners = rule.owners(allocations.outcomes)
+    amounts, held = np.zeros((2, len(counts), len(rule.jobs))), np.zeros((len(prior.agents), len(rule.jobs)))
     layout = np.stack([prior.first_pair, prior.first_type[prior.agent_of], prior.counts[prior.agent_of]], axis=1)
-    _add_up(
-        rows.profiles, rows.weights, rows.forced, owned(allocations.worth), owners, layout, counts, differences, shares
+    # A row that was drawn for one agent's sake counts for that agent alone.
+    counted = np.where(
+        (rows.forced[:, None] == EVERYONE) | (rows.forced[:, None] == np.arange(len(prior.agents))), types, AWAY
     )
+    _add_differences(counted, rows.weights, owned(allocations.worth), layout, counts, differences)
+    owners, lists = rule.owners(allocations.outcomes), owned(rows.profiles.lists)
+    _add_amounts(counted, rows.weights, lists, owned(work.kinds), owned(work.sizes), owners, held, amounts)
     moments = [weights.sum(), (weights * objective).sum(), (weights * objective * objective).sum()]
-    return np.concatenate([moments, counts, differences.ravel(), shares.ravel()])
+    return np.concatenate([moments, counts, differences.ravel(), amounts.ravel()])
 
 
 @kernel_in_place
-def _add_up(
-    profiles: Ints,
-    weights: Floats,
-    forced: Ints,
-    worth: Floats,
-    owners: Ints,
-    layout: Ints,
-    counts: Floats,
-    differences: Floats,
-    shares: Floats,
-) -> None:
-    for row in range(len(profiles)):
+def _add_differences(types: Ints, weights: Floats, worth: Floats, layout: Ints, counts: Floats, sums: Floats) -> None:
+    for row in range(len(types)):
         weight = weights[row]
-        for agent in range(profiles.shape[1]):
-            if forced[row] == EVERYONE or forced[row] == agent:
-                report = profiles[row, agent]
+        for report in types[row]:
+            if report != AWAY:
                 first_pair, first_type = layout[report, 0], layout[report, 1]
                 counts[report] += weight
                 for place in range(layout[report, 2]):
                     difference = worth[row, first_type + place] - (first_type + place != report) * worth[row, report]
-                    differences[0, first_pair + place] += weight * difference
-                    differences[1, first_pair + place] += weight * difference * difference
+                    sums[0, first_pair + place] += weight * difference
+                    sums[1, first_pair + place] += weight * difference * difference
+
+
+@kernel_in_place
+def _add_amounts(
+    types: Ints, weights: Floats, lists: Ints, kinds: Ints, sizes: Floats, owners: Ints, held: Floats, sums: Floats
+) -> None:
+    """`held` is scratch, [agent, kind], and all 0 between rows."""
+    for row in range(len(types)):
         for job in range(owners.shape[1]):
-            agent = owners[row, job]
-            if agent >= 0 and (forced[row] == EVERYONE or forced[row] == agent):
-                shares[profiles[row, agent], job] += weight
+            if owners[row, job] >= 0:
+                held[owners[row, job], kinds[lists[row], job]] += sizes[lists[row], job]
+        for job in range(owners.shape[1]):
+            agent, kind = owners[row, job], kinds[lists[row], job]
+            if agent >= 0:
+                if types[row, agent] != AWAY:
+                    sums[0, types[row, agent], kind] += weights[row] * held[agent, kind]
+                    sums[1, types[row, agent], kind] += weights[row] * held[agent, kind] * held[agent, kind]
+                held[agent, kind] = 0.0

@@ -10,17 +10,20 @@ import numpy as np
 from distmech.arrays import Floats, Ints
 from distmech.mechanism.rules.rule import Rule
 from distmech.problem.prior import Prior
+from distmech.problem.profiles import Profiles
 
 EVERYONE = -1
 # A type that never occurs can still be reported, so it needs a mass to divide by. This one changes no figure.
 LEAST_MASS = 1e-30
 DRAWS_IN_A_CHUNK = 2048  # Larger chunks have less overhead, and keep fewer workers busy.
+# Rare types get rows of their own, up to this part of an even share. More measures them better, and takes longer.
+_LIFT = 1 / 8
 
 
 class Rows(NamedTuple):
     """One chunk's profiles."""
 
-    profiles: Ints  # [row, agent]
+    profiles: Profiles
     weights: Floats
     forced: Ints  # The agent whose type was set rather than drawn, for whom alone the row counts; else EVERYONE.
     draws: Floats | None = None  # Uniform numbers for the lottery; without them a row stands for all its directions.
@@ -54,7 +57,8 @@ class Support:
             for agent, count in enumerate(prior.counts):
                 numbers, profiles[:, agent] = np.divmod(numbers, count)
             profiles += prior.first_type
-            yield Rows(profiles, masses_of(prior)[profiles].prod(axis=1), np.full(len(profiles), EVERYONE))
+            weights = masses_of(prior)[profiles].prod(axis=1) * prior.list_probability[numbers]
+            yield Rows(Profiles(profiles, numbers), weights, np.full(len(profiles), EVERYONE))
 
 
 @dataclass(frozen=True)
@@ -80,22 +84,22 @@ class Sobol:
     def rows(self, prior: Prior, chunks: range) -> Iterator[Rows]:
         from scipy.stats import qmc  # Slow to import, and an enumerated problem never needs it.
 
-        own = _own_rows(prior, self.size, self.size // 4, present=True)
+        own = _own_sobol_rows(prior, self.size)
         common = self.size - int(own.sum())
         ends, boost = np.cumsum(own), own / masses_of(prior)
-        engine = qmc.Sobol(len(prior.agents), rng=np.random.default_rng([self.seed, 0]))
+        engine = qmc.Sobol(_coordinates(prior), rng=np.random.default_rng([self.seed, 0]))
         position = 0
         for chunk in chunks:
             start, stop = (self.size * edge // self.chunks for edge in (chunk, chunk + 1))
             if start > position:
                 engine.fast_forward(start - position)
             with warnings.catch_warnings(action="ignore"):  # It objects to any count but a power of 2.
-                profiles, position = _types_at(prior, engine.random(stop - start)), stop
+                profiles, position = _profiles_at(prior, engine.random(stop - start)), stop
             given = np.arange(max(start, common), stop)
             rare = np.searchsorted(ends, given - common, side="right")
-            profiles[given - start, prior.agent_of[rare]] = rare
+            profiles.types[given - start, prior.agent_of[rare]] = rare
             # The balance heuristic: a profile's chance under the prior, over its expected count in this sample.
-            yield Rows(profiles, 1 / (common + boost[profiles].sum(axis=1)), np.full(len(profiles), EVERYONE))
+            yield Rows(profiles, 1 / (common + boost[profiles.types].sum(axis=1)), np.full(len(profiles), EVERYONE))
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,7 @@ class Draws:
     size: int
     seed: int
     stream: int  # Draws with different streams are independent.
+    lift: float = _LIFT
 
     @property
     def chunks(self) -> int:
@@ -113,11 +118,11 @@ class Draws:
     def rows(self, prior: Prior, chunks: range) -> Iterator[Rows]:
         for chunk in chunks:
             common = min(DRAWS_IN_A_CHUNK, self.size - chunk * DRAWS_IN_A_CHUNK)
-            rare = np.repeat(np.arange(len(prior.agent_of)), _own_rows(prior, common, common, present=False))
+            rare = np.repeat(np.arange(len(prior.agent_of)), _own_rows(prior, common, common, self.lift))
             generator = np.random.default_rng([self.seed, 1, self.stream, chunk])
-            profiles = _types_at(prior, generator.random((common + len(rare), len(prior.agents))))
+            profiles = _profiles_at(prior, generator.random((common + len(rare), _coordinates(prior))))
             forced = np.concatenate([np.full(common, EVERYONE), prior.agent_of[rare]])
-            profiles[np.arange(common, len(profiles)), forced[common:]] = rare
+            profiles.types[np.arange(common, len(profiles)), forced[common:]] = rare
             yield Rows(profiles, np.ones(len(profiles)), forced, generator.random(len(profiles)))
 
 
@@ -135,26 +140,38 @@ def masses_of(prior: Prior) -> Floats:
 def rows_per_type(prior: Prior, sample: Sobol | Draws) -> Floats:
     """About how many of the sample's rows count for each type."""
     if isinstance(sample, Sobol):
-        own = _own_rows(prior, sample.size, sample.size // 4, present=True)
+        own = _own_sobol_rows(prior, sample.size)
         return np.asarray(own + prior.probability * (sample.size - own.sum()))
     common = min(sample.size, DRAWS_IN_A_CHUNK)
-    return (_own_rows(prior, common, common, present=False) / common + prior.probability) * sample.size
+    return (_own_rows(prior, common, common, sample.lift) / common + prior.probability) * sample.size
 
 
-def _own_rows(prior: Prior, size: int, spare: int, present: bool) -> Ints:
-    """The rows that lift each rare type to an eighth of an even share, within about `spare` in all."""
-    missing = np.maximum(size / (8 * prior.counts[prior.agent_of]) - size * prior.probability, 0.0)
-    own = np.ceil(missing * min(1.0, spare / max(missing.sum(), 1.0))).astype(np.int64)
+def _own_rows(prior: Prior, size: int, spare: int, lift: float) -> Ints:
+    """The rows that lift each rare type to that part of an even share, within about `spare` in all."""
+    missing = np.maximum(size * lift / prior.counts[prior.agent_of] - size * prior.probability, 0.0)
+    return np.ceil(missing * min(1.0, spare / max(missing.sum(), 1.0))).astype(np.int64)
+
+
+def _own_sobol_rows(prior: Prior, size: int) -> Ints:
     # Sobol points are so even that a type with 16 expected rows cannot be missed.
-    return np.maximum(own, size * prior.probability < 16) if present else own
+    return np.maximum(_own_rows(prior, size, size // 4, _LIFT), size * prior.probability < 16)
 
 
-def _types_at(prior: Prior, points: Floats) -> Ints:
-    profiles = np.empty(points.shape, np.int64)
+def _coordinates(prior: Prior) -> int:
+    """One for each agent, and one for the list if there is a choice."""
+    return len(prior.agents) + (len(prior.list_probability) > 1)
+
+
+def _profiles_at(prior: Prior, points: Floats) -> Profiles:
+    types = np.empty((len(points), len(prior.agents)), np.int64)
     for agent in range(len(prior.agents)):
-        edges = np.cumsum(prior.probability[prior.types_of(agent)])
-        profiles[:, agent] = np.searchsorted(edges[:-1] / edges[-1], points[:, agent], side="right")
-    return profiles + prior.first_type
+        types[:, agent] = _quantiles(prior.probability[prior.types_of(agent)], points[:, agent])
+    return Profiles(types + prior.first_type, _quantiles(prior.list_probability, points[:, -1]))
+
+
+def _quantiles(probabilities: Floats, points: Floats) -> Ints:
+    edges = np.cumsum(probabilities)
+    return np.searchsorted(edges[:-1] / edges[-1], points, side="right")
 
 
 def _chunk_count(size: int) -> int:

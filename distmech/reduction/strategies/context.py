@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from distmech.mechanism.payments import least_payments
+from distmech.mechanism.evidence import Evidence
+from distmech.mechanism.menu import Menu
+from distmech.mechanism.payments import PaymentRule, least_payments
 from distmech.mechanism.rules.direction import Direction, Lottery
 from distmech.mechanism.rules.rule import Rule
+from distmech.mechanism.summary import Summary
 from distmech.options import Method, Options
 from distmech.reduction.certification.certificate import Certificate, Estimates
 from distmech.reduction.certification.conclusion import Certified
@@ -42,6 +45,7 @@ class Context:
     journal: Journal
     monitor: Monitor
     start: Sequence[Direction]  # directions to try first, as from the last solve of a sweep
+    label: str = ""  # of the queries, if the solve searches under several rules
 
     @property
     def goal(self) -> Goal:
@@ -59,7 +63,7 @@ class Context:
         return begin(forms, goal, self.options.tolerance, lies, start)
 
     def forms(self, sample: Sample) -> Forms:
-        return Forms(self.rule, sample, self.evaluator, self.journal, self.monitor)
+        return Forms(self.rule, sample, self.evaluator, self.journal, self.monitor, self.label)
 
     def pilot(self, lottery: Lottery) -> Moments:
         """The spread of each difference, from which the first margins are sized."""
@@ -70,3 +74,14 @@ class Context:
             self.rule.prior, self.options.payments, estimates.difference, self.options.epsilon
         )
         return Certificate(self.rule.prior, estimates, payment_rule)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solved mechanism, before it is stored."""
+
+    rule: Rule  # With a menu, it is not the one that the solve started from.
+    lottery: Lottery
+    payment_rule: PaymentRule | Menu
+    summary: Summary
+    evidence: Evidence

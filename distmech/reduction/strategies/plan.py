@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
-from distmech.errors import InputError
+import numpy as np
+
+from distmech.errors import InputError, located
 from distmech.mechanism.rules.rule import Rule
 from distmech.options import Method, Options, Payments
+from distmech.problem.prior import check_entries
 from distmech.reduction.lp.program import Goal
 from distmech.reduction.methods.optimise import choose_method
 from distmech.reduction.sampling.samples import usual_samples
@@ -28,6 +31,12 @@ class Plan:
             raise InputError(
                 "proportional payments charge a share of the value received, so they need values, not costs"
             )
+        if options.quotes:
+            return cls._for_quotes(rule, options)
+        try:
+            check_entries(rule.prior.counts)
+        except InputError as error:
+            raise InputError(f"{error}; --quotes takes a long history" if rule.assigns_jobs else str(error)) from None
         usual = usual_samples(rule)
         samples, support = options.samples or usual, rule.prior.support
         enumerates = support <= (options.samples or 2 * usual) and not options.always_sample
@@ -35,6 +44,15 @@ class Plan:
         if not checks_everywhere:
             rule.ranges()
         return cls(choose_method(options.method, rule, Goal.of(rule, options)), samples, enumerates, checks_everywhere)
+
+    @classmethod
+    def _for_quotes(cls, rule: Rule, options: Options) -> "Plan":
+        """The rest is decided for each menu that is tried."""
+        if not rule.assigns_jobs:
+            raise InputError("--quotes needs costs or values that add up over jobs, which a setting does not have")
+        with located("--menu"):
+            check_entries(np.minimum(rule.prior.counts, options.menu or 1))
+        return cls(options.method, options.samples or usual_samples(rule), False, False)
 
     def carry_out(self, context: Context) -> Candidate:
         if self.enumerates:

@@ -1,0 +1,127 @@
+"""`fit`."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from distmech.checks import whole
+from distmech.errors import InputError, note, quoted
+from distmech.problem.additive import Problem, like
+from distmech.problem.fitting import fit as few_types
+from distmech.problem.fitting.every_round import fit_every_round, lists_in
+from distmech.problem.fitting.logs import Columns, Log, read_log
+from distmech.problem.io.files import problem_bytes
+from distmech.problem.io.work_table import work_bytes
+from distmech.problem.work import Work
+from distmech.tables import writer
+
+File = str | os.PathLike[str]
+EVERY_ROUND = "all"
+
+
+def fit(
+    logs: File | Sequence[File],
+    *,
+    agent: str,
+    job: str | Sequence[str],
+    time: str,
+    round: str | None = None,
+    size: str | None = None,
+    types: int | str = 3,
+    missing: str = "bar",
+    encoding: str | None = None,
+    decimal: str | None = None,
+    output: File | None = None,
+    work: File | None = None,
+    force: bool = False,
+) -> Problem:
+    """Make a `Problem` from logs of how long jobs took. Each row of a log is one run.
+
+    Args:
+        logs: A table's path, or several.
+        agent: The column that says who ran the job.
+        job: The column that says what was run, or several that do so together.
+        time: The column that says how long it took.
+        round: The column that says which runs belong together, such as a day.
+        size: The column with each job's size. The costs are then for one unit of it.
+        types: The most types for one agent. "all" makes each round a type, for `solve` with `quotes`.
+        missing: "bar" keeps an agent from a job that it never ran, and takes it to be down in a round in which it
+            ran nothing. "estimate" fills in both.
+        encoding: The text's encoding, if the logs leave it open.
+        decimal: The decimal mark, "." or ",", if they leave it open.
+        output: A file to write the problem to: JSON, or a table by its suffix.
+        work: A table to write each round's jobs to. The problem that is returned then expects those lists.
+        force: Replace those files if they exist.
+
+    >>> _ = Path("log.csv").write_text("day,host,task,seconds\\nmon,east,sort,10\\ntue,east,sort,14")
+    >>> history = fit("log.csv", agent="host", job="task", time="seconds", round="day", types="all")
+    >>> history.types, history.rates.tolist()
+    ((('mon', 'tue'),), [[10.0], [14.0]])
+    """
+    paths = [logs] if isinstance(logs, str | os.PathLike) else list(logs) if isinstance(logs, Sequence) else []
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError(f"logs are named by their paths, not by {quoted(logs)}")
+    request = FitRequest(
+        columns=Columns(agent, [job] if isinstance(job, str) else job, time, round, size),
+        types=types,
+        missing=few_types.Missing.parse(missing),
+        output=None if output is None else Path(output),
+        work=None if work is None else Path(work),
+        force=force,
+    )
+    fitted = request.carry_out([os.fspath(path) for path in paths], encoding, decimal)
+    for warning in fitted.fit.warnings:
+        note(warning)
+    return fitted.problem
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A fit, with the log behind it."""
+
+    log: Log
+    fit: few_types.Fit
+    problem: Problem  # with the rounds' lists, if they were asked for
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitRequest:
+    """What the function and the command share. Making one refuses all that can be refused before a log is read."""
+
+    columns: Columns
+    types: int | str
+    missing: few_types.Missing
+    output: Path | None
+    work: Path | None
+    force: bool
+
+    def __post_init__(self) -> None:
+        if self.types != EVERY_ROUND:
+            whole(f"types, unless it is {EVERY_ROUND!r},", self.types, 1)
+        if self.columns.round is None and (self.types == EVERY_ROUND or self.work):
+            flag = "--work" if self.work else "--types all"
+            raise InputError(f"{flag} needs --round, the column that says which runs belong together, such as a day")
+        if self.output and self.work and self.output.resolve() == self.work.resolve():
+            raise InputError("the problem and the work need a file each")
+        for path in filter(None, (self.output, self.work)):
+            writer.check_free(path, self.force)
+
+    def carry_out(self, paths: Sequence[str], encoding: str | None, decimal: str | None) -> Fitted:
+        log = read_log(paths, self.columns, encoding, decimal)
+        if isinstance(self.types, str):
+            found = fit_every_round(log, self.missing)
+        else:
+            found = few_types.fit(log, self.types, self.columns.round is not None, self.missing)
+        problem, files = found.problem, {}
+        if self.output:
+            files[self.output] = problem_bytes(problem, self.output.suffix)
+        if self.work:
+            lists, is_benchmark = lists_in(log)
+            if is_benchmark:
+                note("several agents ran the same jobs in a round, as in a benchmark, so the lists have each job once")
+            files[self.work] = work_bytes(lists, log.jobs, self.work.suffix)
+            problem = like(problem, work=Work.even(lists.values())[0])
+        for path, data in files.items():
+            writer.write_file(path, data)
+        return Fitted(log, found, problem)

@@ -1,0 +1,63 @@
+"""`replay`."""
+
+import os
+from pathlib import Path
+
+from distmech.errors import InputError
+from distmech.mechanism.mechanism import Mechanism, runner_of
+from distmech.mechanism.replay.playing import Rerun
+from distmech.mechanism.replay.replaying import replay_rounds
+from distmech.mechanism.replay.result import Replay
+from distmech.options import Options
+from distmech.presentation.replay_page import replay_html
+from distmech.presentation.report_page import is_report
+from distmech.problem.additive import Problem
+from distmech.problem.io.later_rounds import read_later_rounds
+from distmech.problem.io.work_table import WorkSource
+from distmech.tables import writer
+
+
+def replay(
+    mechanism: Mechanism,
+    rounds: str | os.PathLike[str] | Problem,
+    *,
+    work: WorkSource | None = None,
+    confidence: float = Options.confidence,
+    seed: int = Options.seed,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    output: str | os.PathLike[str] | None = None,
+    force: bool = False,
+) -> Replay:
+    """Run later rounds through a mechanism, and return a `Replay` that says how it did.
+
+    Args:
+        mechanism: As `solve` or `load` returns it.
+        rounds: A history as `fit` makes it with types="all", or the path of its table. Each type's name is a round.
+        work: The rounds' jobs: a table's path, one job list for all rounds, or a list for each round.
+        confidence: That of the intervals, and of the tests for drift.
+        seed: Fixes the draws from the lottery.
+        encoding: The tables' encoding, if they leave it open.
+        decimal: Their decimal mark, "." or ",", if they leave it open.
+        output: An HTML file to write, with plots.
+        force: Replace that file, even if it is no page of distmech's.
+
+    >>> import distmech
+    >>> history = Problem(costs=[[[3, 8], [5, 14]], [[4, 9], [6, 7]]])
+    >>> later = Problem(costs=[[[3.2, 8.5], [4.8, 13]], [[4.1, 8.8], [5.5, 7.2]]])
+    >>> found = replay(distmech.solve(history, quotes=True, workers=0), later)
+    >>> found.rounds, found.worst_loss
+    (2, None)
+    """
+    runner, options = runner_of(mechanism), Options(confidence=confidence, seed=seed)
+    if not isinstance(runner.given, Problem):
+        raise InputError("a replay needs costs or values for each job, which a setting does not have")
+    page = None if output is None else Path(output)
+    if page:
+        writer.check_free(page, force or is_report(page))
+    later = read_later_rounds(rounds, runner.given, work, encoding=encoding, decimal=decimal)
+    found = replay_rounds(Rerun(runner, later, options.seed), options.confidence)
+    if page:
+        name = "later rounds" if isinstance(rounds, Problem) else Path(rounds).name
+        writer.write_file(page, replay_html(found, runner.contents.summary, name).encode(errors="replace"))
+    return found

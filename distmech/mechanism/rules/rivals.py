@@ -1,0 +1,83 @@
+"""Other ways to assign the jobs, which a mechanism is compared with."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.mechanism.rules.assigner import Assigner, own_loads
+from distmech.oracles.protocol import NOBODY, Oracle
+from distmech.problem.additive import Problem
+from distmech.problem.objectives import Cells
+from distmech.problem.profiles import Profiles
+
+
+class Result(NamedTuple):
+    """What a way to assign jobs gives on each profile."""
+
+    objective: Floats
+    payments: Floats  # in all
+
+
+def vcg(problem: Problem, profiles: Profiles) -> Result:
+    """Each job goes to the best bidder, at the second-best bid. In scheduling that is known as MinWork.
+
+    A sole supplier gets its highest possible cost. Ties are drawn: giving them all to one agent would make the
+    baseline look worse than it is.
+    """
+    kinds, sizes = problem.work.kinds[profiles.lists], problem.work.sizes[profiles.lists]
+    reserve = problem.rates.max(axis=0) if problem.cells is Cells.COSTS else np.zeros(len(problem.jobs))
+    owners = np.full(kinds.shape, NOBODY)
+    best, second, ties = np.full(owners.shape, np.inf), np.full(owners.shape, np.inf), np.ones(owners.shape)
+    generator = np.random.default_rng([len(profiles), int(profiles.types.sum())])
+    for agent, types in enumerate(profiles.types.T):
+        bids = np.take_along_axis(
+            np.where(problem.able[types], -problem.cells.sign * problem.rates[types], np.inf), kinds, 1
+        )
+        ties = np.where(bids < best, 1.0, ties + (bids == best))
+        owners[(bids <= best) & (bids < np.inf) & (generator.random(owners.shape) * ties < 1)] = agent
+        best, second = np.minimum(best, bids), np.minimum(second, np.maximum(best, bids))
+    paid = (np.where(owners == NOBODY, 0.0, np.minimum(second, reserve[kinds])) * sizes).sum(axis=1)
+    return Result(_score(problem, own_loads(problem.rates, profiles, owners, problem.work)), paid)
+
+
+def in_hindsight(problem: Problem, oracle: Oracle, profiles: Profiles, payment_weight: float) -> tuple[Result, Floats]:
+    """The best assignment for the true rates, paying only for the work; and the oracle's bound on its total."""
+    used, places = np.unique(profiles.types, return_inverse=True)  # A long history's other rows would only cost time.
+    rates, sign = problem.rates[used], problem.cells.sign
+    weight = payment_weight + (problem.objective.definition.worth_weight or 0.0)
+    virtuals = np.where(problem.able[used], -weight * sign * rates, np.inf)
+    compact = Profiles(places.reshape(profiles.types.shape), profiles.lists)
+    owners, bounds = _assigner(problem, oracle, rates, virtuals)(compact, problem.work)
+    loads = own_loads(rates, compact, owners, problem.work)
+    return Result(_score(problem, loads), -sign * loads.sum(axis=1)), bounds
+
+
+def fixed_split(problem: Problem, oracle: Oracle, profiles: Profiles, past: Problem) -> Result:
+    """The assignment that is best for each agent's mean rates in the `past`, whatever it quotes but for its bars.
+
+    Each job is paid for at the worst rate that its agent had in the past, since a fixed price must cover that.
+    """
+    first, sign = past.prior.first_type, past.cells.sign
+    weights = (past.prior.probability[:, None] + 1e-300) * past.able
+    means = np.add.reduceat(weights * past.rates, first) / np.maximum(np.add.reduceat(weights, first), 1e-300)
+    worst = np.where(
+        past.allowed, -sign * np.maximum.reduceat(np.where(past.able, -sign * past.rates, -np.inf), first), 0.0
+    )
+    used, places = np.unique(profiles.types, return_inverse=True)
+    agents, compact = problem.prior.agent_of[used], Profiles(places.reshape(profiles.types.shape), profiles.lists)
+    definition = problem.objective.definition
+    on_worth = definition.worth_weight is not None
+    virtuals = np.where(problem.able[used] & past.allowed[agents], -sign * on_worth * means[agents], np.inf)
+    owners = _assigner(problem, oracle, means[agents], virtuals)(compact, problem.work).owners
+    paid = -sign * own_loads(worst[agents], compact, owners, problem.work).sum(axis=1)
+    return Result(_score(problem, own_loads(problem.rates, profiles, owners, problem.work)), paid)
+
+
+def _assigner(problem: Problem, oracle: Oracle, rates: Floats, virtuals: Floats) -> Assigner:
+    costs = -rates if problem.maximise else rates
+    return Assigner(costs=costs, virtuals=virtuals, optional=not problem.assigns_every_job, oracle_for=lambda _: oracle)
+
+
+def _score(problem: Problem, loads: Floats) -> Floats:
+    return problem.objective.definition.score(loads, problem.cells.sign)

@@ -1,0 +1,45 @@
+"""A report that gives a cost or value for each job."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.errors import InputError, listed, quoted, suggestion
+from distmech.problem.additive import Problem, checked_cell
+
+AWAY_WORD = "away"
+
+
+def read_vector(problem: Problem, agent: int, report: object) -> Floats:
+    """From a list, a mapping by job, or None for an agent who is away. A bar becomes infinity."""
+    jobs, place = problem.jobs, f"agent {quoted(problem.agents[agent])}"
+    cells = report.tolist() if isinstance(report, np.ndarray) else [None] * len(jobs) if report is None else report
+    if isinstance(cells, Mapping):
+        cells = _in_order(problem, agent, cells, place)
+    if not isinstance(cells, list | tuple) or len(cells) != len(jobs):
+        raise InputError(f"{place}: a report is a type's name or its {len(jobs)} {problem.cells}, not {quoted(report)}")
+    vector: list[float] = []
+    try:
+        vector.extend(checked_cell(_as_number(cell), f"the {problem.cells[:-1]}") for cell in cells)
+    except InputError as error:
+        raise InputError(f"{place}, job {quoted(jobs[len(vector)])}: {error}") from None
+    return np.array(vector)
+
+
+def _as_number(cell: object) -> object:
+    """Whatever has a float for its value, such as an array of no dimensions."""
+    foreign = not isinstance(cell, int | float | str) and hasattr(cell, "__float__") and not getattr(cell, "ndim", 0)
+    return cell.__float__() if foreign and hasattr(cell, "__float__") else cell
+
+
+def _in_order(problem: Problem, agent: int, rates: Mapping[object, object], place: str) -> list[object]:
+    jobs, known = problem.jobs, set(problem.jobs)
+    if unknown := [job for job in rates if job not in known]:
+        fault = f"there is no job {quoted(unknown[0])}; {suggestion(unknown[0], jobs)}"
+        raise InputError(f"{place}: a report is a type's name or its {problem.cells} by job, but {fault}")
+    if missing := [
+        job for job, allowed in zip(jobs, problem.allowed[agent], strict=True) if allowed and job not in rates
+    ]:
+        raise InputError(f"{place} gives no {problem.cells[:-1]} for {listed(missing)}; null or None is a bar")
+    return [rates.get(job) for job in jobs]

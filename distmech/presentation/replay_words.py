@@ -1,0 +1,87 @@
+"""A replay in plain words, for the terminal and the page alike."""
+
+from distmech.errors import counted
+from distmech.mechanism.replay.replaying import ratio_to
+from distmech.mechanism.replay.result import Replay
+from distmech.mechanism.summary import Baseline, Summary
+from distmech.presentation.verdict import figure
+
+
+def headline(replay: Replay) -> str:
+    rounds = counted(replay.rounds, "round")
+    return f"Solve again: these {rounds} differ from the history" if replay.drift else f"No drift was found in {rounds}"
+
+
+def rivals(replay: Replay) -> list[tuple[str, Baseline]]:
+    return [
+        ("This mechanism", Baseline(replay.value, replay.payments)),
+        ("As promised", replay.promised),
+        ("Best in hindsight", replay.hindsight),
+        ("One fixed split", replay.fixed_split),
+        ("VCG", replay.vcg),
+    ]
+
+
+def table(replay: Replay) -> list[tuple[str, ...]]:
+    """A header, and a row for each rival."""
+    rows: list[tuple[str, ...]] = [("", replay.objective, "times worse than hindsight", "paid to agents")]
+    for label, each in rivals(replay):
+        ratio = None if each is replay.promised else ratio_to(replay.hindsight.value, each.value, replay.maximise)
+        rows.append(
+            (label, figure(each.value), "" if ratio is None else f"{ratio:.2f}", figure(each.expected_payments))
+        )
+    return rows
+
+
+def lines(replay: Replay, summary: Summary) -> list[tuple[str, str]]:
+    """Each finding, with its label."""
+    loss = replay.worst_loss
+    found = [
+        ("Beside the promise", _promise(replay)),
+        (
+            "Worst loss",
+            f"{figure(loss.amount)}, by {loss.agent!r} in round {loss.round!r}"
+            if loss
+            else "none: no agent was paid less than its jobs cost, or charged more than their value",
+        ),
+        ("Sat out", _sat_out(replay)),
+        ("Best lie's gain", _best_lie(replay, summary)),
+    ]
+    if replay.unassigned_jobs:
+        found.append(("Undone", f"{counted(replay.unassigned_jobs, 'job')} went to nobody, and are not in the figures"))
+    return found + [("Drift", reason) for reason in replay.drift]
+
+
+def _promise(replay: Replay) -> str:
+    promised = replay.promised.value
+    change = f"{abs(replay.value / promised - 1):.1%} " if promised else ""
+    text = f"{change}{'better' if (replay.value > promised) == replay.maximise else 'worse'}"
+    if replay.value == promised:
+        text = "the same"
+    held_out = replay.held_out_value
+    return text if held_out is None else f"{text}; on rounds held out, the solve had seen about {figure(held_out)}"
+
+
+def _sat_out(replay: Replay) -> str:
+    parts = [
+        f"{cause}: " + ", ".join(f"{agent!r} in {counted(count, 'round')}" for agent, count in counts.items())
+        for cause, counts in (("away", replay.away), ("no entry would have paid", replay.priced_out))
+        if counts
+    ]
+    return "; ".join(parts) or "nobody"
+
+
+def _best_lie(replay: Replay, summary: Summary) -> str:
+    lie = replay.best_lie
+    if lie is None:
+        return "unknown: there are too few rounds, or no other type to pose as"
+    low, high = (figure(end, 3) for end in lie.interval)
+    text = f"{figure(lie.gain, 3)} a round (between {low} and {high}), by {lie.agent!r} {lie.lie}"
+    if lie.interval[0] <= 0 or not lie.gain:
+        return f"{text}; no lie is shown to pay"
+    cause = (
+        ", as it can when the agents' reports move together"
+        if any("move together" in each for each in summary.warnings)
+        else ""
+    )
+    return f"{text}; this lie pays{cause}"

@@ -1,0 +1,112 @@
+"""Rounds that came after a mechanism was solved, from a history as `fit --types all` writes it."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.errors import InputError, listed, located, note, quoted, suggestion
+from distmech.limits import check_size
+from distmech.problem.additive import Problem, like
+from distmech.problem.io.files import is_json, read_problem
+from distmech.problem.io.from_table import table_drafts
+from distmech.problem.io.work_table import WorkSource, lists_for, read_work
+from distmech.problem.prior import Prior, checked_names
+from distmech.problem.profiles import Profiles
+from distmech.problem.work import JobList, Work
+from distmech.tables.text import read_bytes
+
+_Rates = Mapping[str, Mapping[str, Sequence[float]]]  # by agent and round
+
+
+@dataclass(frozen=True, eq=False)
+class LaterRounds:
+    """`problem` has a type for each agent in each round, and `profiles` a row for each round."""
+
+    names: list[str]
+    problem: Problem
+    profiles: Profiles
+
+
+def read_later_rounds(
+    source: str | os.PathLike[str] | Problem,
+    past: Problem,
+    work: WorkSource | None,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> LaterRounds:
+    """Probabilities are not used, so the rows may be cut from a longer history as they are."""
+    rates, kinds = _read(source, past, encoding, decimal)
+    with located("the later rounds" if isinstance(source, Problem) else os.fspath(source)):
+        for what, given, known in (("agent", list(rates), past.agents), ("job", kinds, past.jobs)):
+            if new := [name for name in given if name not in known]:
+                raise InputError(f"the mechanism knows no {what} {quoted(new[0])}; {suggestion(new[0], known)}")
+        names = list(dict.fromkeys(name for rounds in rates.values() for name in rounds))
+        check_size("cells", len(names) * len(past.agents) * len(past.jobs))
+    vectors = np.full((len(past.agents), len(names), len(past.jobs)), np.inf)
+    columns, rows = [past.jobs.index(kind) for kind in kinds], {name: row for row, name in enumerate(names)}
+    for agent, name in enumerate(past.agents):
+        if own := rates.get(name):
+            there = [rows[each] for each in own]
+            vectors[agent, there] = np.where(
+                np.isfinite(list(own.values())).any(axis=1, keepdims=True), _usual(past, agent), np.inf
+            )
+            vectors[agent][np.ix_(there, columns)] = list(own.values())
+    if absent := [name for name in past.agents if len(rates.get(name, ())) < len(names)]:
+        note(f"some rounds have no row for {listed(absent)}, which is taken to mean away")
+    if unquoted := [kind for kind in past.jobs if kind not in kinds]:
+        note(f"the later rounds have no column for {listed(unquoted)}, so the history's mean {past.cells} are used")
+    lists, places = Work.even(_lists(names, past, work, encoding, decimal))
+    prior = Prior(past.agents, [names] * len(past.agents), [[1 / len(names)] * len(names)] * len(past.agents))
+    with located("the later rounds"):
+        problem = like(past, prior, vectors.reshape(-1, len(past.jobs)), work=lists)
+    return LaterRounds(names, problem, Profiles(prior.first_type + np.arange(len(names))[:, None], places))
+
+
+def _read(
+    source: str | os.PathLike[str] | Problem, past: Problem, encoding: str | None, decimal: str | None
+) -> tuple[_Rates, Sequence[str]]:
+    if not isinstance(source, str | os.PathLike | Problem):
+        raise InputError(f"the later rounds are a table's path or a Problem, not {quoted(source)}")
+    if not isinstance(source, Problem):
+        path = os.fspath(source)
+        with located(path):
+            if not is_json(data := read_bytes(path), path):
+                agents, kinds = table_drafts(data, path, past.cells, encoding, decimal)
+                return {each.name: dict(zip(each.types, each.rows, strict=True)) for each in agents}, checked_names(
+                    kinds, "job"
+                )
+        source = read_problem(path, objective=past.objective, cells=past.cells, encoding=encoding)
+    tables = np.split(source.vectors, source.prior.first_type[1:])
+    each = zip(source.agents, source.types, tables, strict=True)
+    return {agent: dict(zip(types, table.tolist(), strict=True)) for agent, types, table in each}, source.jobs
+
+
+def _usual(past: Problem, agent: int) -> Floats:
+    own = past.prior.types_of(agent)
+    return np.divide(
+        past.rates[own].sum(axis=0),
+        past.able[own].sum(axis=0),
+        out=np.full(len(past.jobs), np.inf),
+        where=past.allowed[agent],
+    )
+
+
+def _lists(
+    names: list[str], past: Problem, work: WorkSource | None, encoding: str | None, decimal: str | None
+) -> list[JobList]:
+    if isinstance(work, str | os.PathLike):
+        return lists_for(names, read_work(work, past.jobs, encoding, decimal))
+    if work is None:
+        if len(past.work.lists) > 1:
+            note("without --work, each round is given one of the job lists that the mechanism was solved for")
+        drawn = np.random.default_rng(0).choice(len(past.work.lists), len(names), p=past.work.probabilities)
+        return [past.work.lists[number] for number in drawn]
+    if not (isinstance(work, list | tuple) and work and isinstance(work[0], list | tuple)):
+        return [JobList.parse(work, past.jobs)] * len(names)
+    if len(work) != len(names):
+        raise InputError(f"there are {len(names):,} later rounds, but {len(work):,} job lists")
+    return [JobList.parse(jobs, past.jobs) for jobs in work]

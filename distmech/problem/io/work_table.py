@@ -1,0 +1,94 @@
+"""Job lists as a table: a row for each job, or for several alike."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+from distmech.errors import InputError, listed, located, note, quoted, suggestion
+from distmech.limits import check_size
+from distmech.problem.additive import Problem, like
+from distmech.problem.work import JobList, Order, Work, parse_order
+from distmech.tables.numerals import Numerals
+from distmech.tables.reader import Table, read_table
+from distmech.tables.sheet import Cell, Row, as_name
+from distmech.tables.text import read_bytes
+from distmech.tables.writer import table_bytes
+
+WorkSource: TypeAlias = str | os.PathLike[str] | Sequence[Any]
+ONLY_ROUND = ""  # the name of the one round of a table without a column for it
+_OPTIONAL = ("round", "job", "size", "count")
+
+
+def with_work(problem: Problem, work: WorkSource, encoding: str | None = None, decimal: str | None = None) -> Problem:
+    """The problem with the job lists of a table, or with lists as `Problem` takes them."""
+    if isinstance(work, str | os.PathLike):
+        return like(problem, work=Work.even(read_work(work, problem.jobs, encoding, decimal).values())[0])
+    return like(problem, work=Work.parse(work, problem.jobs))
+
+
+def read_work(
+    path: str | os.PathLike[str], kinds: Sequence[str], encoding: str | None = None, decimal: str | None = None
+) -> dict[str, JobList]:
+    """Each round's list, by the round's name."""
+    source, numbers = os.fspath(path), {kind: number for number, kind in enumerate(kinds)}
+    with located(source):
+        table = read_table(read_bytes(path), source, ["kind"], encoding, optional=_OPTIONAL)
+        if spare := [name for place, name in enumerate(table.header) if name and place not in table.columns.values()]:
+            note(f"{source}: a work table has the columns kind, {', '.join(_OPTIONAL)}; {listed(spare)} went unused")
+        rows: list[Row] = []
+        for row in table.rows:
+            rows.append(row)
+            check_size("job lists × the longest's jobs", len(rows))
+        counted_at = [table.columns[name] for name in ("size", "count") if name in table.columns]
+        numerals = Numerals((row.cells[place] for row in rows for place in counted_at), table.delimiter, decimal)
+        orders: dict[str, list[Order]] = {}
+        name = ONLY_ROUND
+        for row in rows:
+            if "round" in table.columns:
+                # As in a problem's table, an empty cell repeats the one above.
+                name = as_name(row.cells[table.columns["round"]]) or name
+                if not name:
+                    raise InputError(f"{table.place(row.number, table.columns['round'])}: the cell is empty")
+            orders.setdefault(name, []).append(_order(table, row, numerals, numbers))
+        lists = {}
+        for name, each in orders.items():
+            with located(f"round {quoted(name)}" if name else "the list"):
+                lists[name] = JobList.of(each, kinds)
+        return lists
+
+
+def lists_for(rounds: Sequence[Cell], lists: Mapping[str, JobList]) -> list[JobList]:
+    """Each round's list, by its name. A table with only one list serves for every round."""
+    if len(lists) == 1:
+        return [next(iter(lists.values()))] * len(rounds)
+    names = list(map(as_name, rounds))
+    if missing := [name for name in names if name not in lists]:
+        raise InputError(f"the work table has no round {quoted(missing[0])}; {suggestion(missing[0], lists)}")
+    return [lists[name] for name in names]
+
+
+def work_bytes(lists: Mapping[str, JobList], kinds: Sequence[str], suffix: str) -> bytes:
+    """A table of the lists' kinds and sizes, with a count for jobs that follow each other and are alike."""
+    rows: list[list[Any]] = []
+    for name, jobs in lists.items():
+        for kind, size in zip(jobs.kinds, jobs.sizes, strict=True):
+            if rows and rows[-1][:3] == [name, kinds[kind], size]:
+                rows[-1][3] += 1
+            else:
+                rows.append([name, kinds[kind], size, 1])
+        if not jobs.names:
+            rows.append([name, kinds[0], 1.0, 0])
+    return table_bytes(["round", "kind", "size", "count"], rows, suffix)
+
+
+def _order(table: Table, row: Row, numerals: Numerals, kinds: Mapping[str, int]) -> Order:
+    cells = {name: row.cells[place] for name, place in table.columns.items()}
+    job: dict[str, object] = {"kind": as_name(cells["kind"]), "name": as_name(cells.get("job", "")) or None}
+    if not job["kind"]:
+        raise InputError(f"{table.place(row.number, table.columns['kind'])}: the cell is empty")
+    for name in ("size", "count"):
+        if cells.get(name, "") != "":
+            with located(table.place(row.number, table.columns[name])):
+                job[name] = numerals.number(cells[name])
+    with located(f"row {row.number}"):
+        return parse_order(job, kinds)

@@ -1,0 +1,105 @@
+"""Chooses a menu's size by how menus do on rounds that they were not made from.
+
+A larger menu fits the history better, but past some size it fits its accidents, and its amounts take longer to measure.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distmech.arrays import Bools, Floats
+from distmech.limits import LIMITS
+from distmech.mechanism.rules.job_rule import JobRule
+from distmech.problem.additive import Problem
+from distmech.problem.history import real_rounds_of
+from distmech.problem.profiles import Profiles
+from distmech.reduction.menus.designer import Designer
+from distmech.reduction.menus.entries import Quotes
+from distmech.reduction.menus.rounds import totals
+from distmech.reduction.strategies.context import Context
+
+_SHORT_HISTORY = 16  # Up to so many quotes, each is an entry. There would be too few to hold any out.
+_SIZES = (4, 8, 16, 32, 64, 128)
+_FOLDS = 3
+_ONE_FOLD_FROM = 3000  # rounds, of which a third already tell menus apart
+_QUOTES_AN_ENTRY = 3  # With fewer, an entry's spread cannot be measured.
+_TRIED_ROUNDS, _TRIED_LINEAR_ROUNDS = 1024, 32768  # in each fold. More tell closer menus apart, and take longer.
+_LEAST_GAIN = 0.002  # Twice the entries must gain this share beyond the standard error, since they cost time.
+
+
+class Sizing(NamedTuple):
+    """The number of entries for each agent, and the value on held-out rounds if any were tried."""
+
+    size: int
+    held_out_value: float | None = None
+
+
+class _Fold(NamedTuple):
+    """The types that a trial menu is made from, and the rounds that it is tried on."""
+
+    kept: Bools
+    rounds: Profiles
+    repeats: int  # of each round, with other lists and draws
+
+
+def choose_size(context: Context) -> Sizing:
+    assert isinstance(context.rule, JobRule)
+    history, monitor = context.rule.given, context.monitor
+    longest = max(int(own.distinct.max()) + 1 for own in Quotes.of(history))
+    if context.options.menu or longest <= _SHORT_HISTORY:
+        return Sizing(context.options.menu or longest)
+    folds = _folds(history, context.options.seed)
+    most = min(
+        longest * (_FOLDS - 1) // (_FOLDS * _QUOTES_AN_ENTRY), (LIMITS["pairs of types"] / len(history.agents)) ** 0.5
+    )
+    best, least, misses = Sizing(_SIZES[0]), None, 0
+    for size in _SIZES:
+        if (size > most and least is not None) or misses == 2 or monitor.expired:
+            break
+        monitor.stage(f"trying a menu of {size} entries on rounds held out")
+        total, value = np.hstack([_tried(context, size, fold) for fold in folds])
+        if least is None or _is_better(total, least):
+            best, least, misses = Sizing(size, float(value.mean())), total, 0
+        else:
+            misses += 1
+    return best
+
+
+def _is_better(total: Floats, least: Floats) -> bool:
+    gains = least - total
+    return bool(gains.mean() - gains.std() / np.sqrt(len(gains)) > _LEAST_GAIN * abs(least.mean()))
+
+
+def _tried(context: Context, size: int, fold: _Fold) -> Floats:
+    designer = Designer(context, size, fold.kept)
+    draft = designer.draft(context.options.budget)
+    design = designer.price(draft, designer.measure(draft, designer.rough_source(draft)).mean)
+    return totals(context.evaluator, design, context.goal, fold.rounds).reshape(2, -1, fold.repeats).mean(axis=2)
+
+
+def _folds(history: Problem, seed: int) -> list[_Fold]:
+    """Rounds are held out whole if the history has them, so that a trial meets the agents' dependence too."""
+    prior, rounds, generator = history.prior, real_rounds_of(history), np.random.default_rng([seed, 4])
+    wanted = _TRIED_ROUNDS if history.objective.definition.worth_weight is None else _TRIED_LINEAR_ROUNDS
+    part = np.full(len(prior.agent_of), -1)  # An agent with few quotes keeps them all.
+    if rounds is None:
+        for own in Quotes.of(history):
+            if len(own.numbers) > _SHORT_HISTORY:
+                part[own.numbers] = generator.permutation(len(own.numbers)) % _FOLDS
+    else:
+        part[rounds] = (generator.permutation(len(rounds)) % _FOLDS)[:, None]
+    folds = []
+    for number in range(1 if prior.counts.max() >= _ONE_FOLD_FROM else _FOLDS):
+        if rounds is None:
+            held_out = Quotes.of(history, (part == number) | (part == -1))
+            types, repeats = (
+                np.column_stack([generator.choice(own.numbers, wanted, p=own.weights) for own in held_out]),
+                1,
+            )
+        else:
+            types = generator.permutation(rounds[part[rounds[:, 0]] == number])[: 4 * wanted]
+            repeats = max(1, wanted // (4 * len(types)))
+            types = np.repeat(types, repeats, axis=0)
+        lists = generator.choice(len(prior.list_probability), len(types), p=prior.list_probability)
+        folds.append(_Fold(part != number, Profiles(types, lists), repeats))
+    return folds

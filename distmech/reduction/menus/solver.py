@@ -1,0 +1,131 @@
+"""A whole solve with `--quotes`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.mechanism.evidence import Evidence
+from distmech.mechanism.rules.job_rule import JobRule
+from distmech.reduction.certification.conclusion import Effort
+from distmech.reduction.menus import regret
+from distmech.reduction.menus.assessment import (
+    AMOUNTS_DRAWS_A_ROUND,
+    AMOUNTS_SHARE,
+    NEGLIGIBLE_MASS,
+    ROUNDS_A_SAMPLE,
+    Assessment,
+    amounts_within,
+)
+from distmech.reduction.menus.designer import Designer, Draft
+from distmech.reduction.menus.rounds import FIGURES, Design, FiguresTask
+from distmech.reduction.menus.sizing import choose_size
+from distmech.reduction.methods.optimise import refuse_budget
+from distmech.reduction.sampling.samples import Draws, Support, usual_samples
+from distmech.reduction.strategies.context import Context, Solution
+
+_ATTEMPTS = 6  # to meet a budget or an epsilon. The risk is split over them.
+_MOST_DRAWS = 2**23  # An epsilon that needs more is given up, since those would take many minutes.
+_PICTURED_ROUNDS, _PICTURED_STREAM, _STREAM = 1000, 2**41, 2**44
+
+
+def solve_menu(context: Context) -> Solution:
+    options, monitor = context.options, context.monitor
+    sizing = choose_size(context)
+    monitor.stage(f"making a menu of {sizing.size} entries")
+    designer, budget = Designer(context, sizing.size), options.budget
+    draft = designer.draft(budget)
+    draws = AMOUNTS_DRAWS_A_ROUND * ROUNDS_A_SAMPLE * (options.samples or usual_samples(draft.rule))
+    payments = np.inf
+    for attempt in range(_ATTEMPTS):
+        assessment, sampled = _assess(context, designer, draft, draws, attempt)
+        findings = assessment.findings
+        too_loose = sampled and 0 < options.epsilon < findings.regret_bound and draws < _MOST_DRAWS
+        if monitor.expired or attempt == _ATTEMPTS - 1 or not (too_loose or findings.overspends):
+            break
+        if too_loose:
+            draws = min(int(draws * max(1.3 * (findings.regret_bound / options.epsilon) ** 2, 2.0)), _MOST_DRAWS)
+        if findings.overspends and budget is not None and options.budget is not None:
+            # Real quotes cost more than their entries' means, so the search is given less to spend.
+            if findings.payments[1] >= payments:
+                raise refuse_budget(options.budget, float(findings.payments[2]), findings.exact, False)
+            payments = findings.payments[1]
+            budget -= 1.5**attempt * (1.1 * (findings.payments[2] - options.budget) + 1e-4 * abs(options.budget))
+            draft = designer.draft(budget)
+
+    effort = Effort(
+        method=draft.method.value,
+        workers=context.evaluator.workers,
+        profiles=draft.searched or findings.measured_profiles,
+        directions=max(len(context.journal), 1),
+        lottery_size=len(draft.lottery.directions),
+        seconds=0.0,
+        complete=draft.complete and not monitor.expired,
+    )
+    # Amounts from draws are never exact, so no bound of 0 can be asked of them. The one reached is stated instead.
+    accepted = replace(options, epsilon=findings.regret_bound) if sampled and not options.epsilon else options
+    summary = assessment.summary(effort, draft.dual if designer.is_whole else None, accepted)
+    summary = replace(summary, held_out_value=sizing.held_out_value)
+    if not monitor.convergence:
+        monitor.improved(summary.value, summary.bound)
+    return Solution(
+        draft.rule, draft.lottery, assessment.design.menu, summary, _evidence(context, draft, assessment.design)
+    )
+
+
+def _assess(context: Context, designer: Designer, draft: Draft, draws: int, attempt: int) -> tuple[Assessment, bool]:
+    """Also says whether the amounts come from draws."""
+    assert isinstance(context.rule, JobRule)
+    options, support = context.options, draft.rule.prior.support
+    may_repeat = options.budget is not None or options.epsilon > 0
+    risk = options.risk_of_certificate / (2 ** min(attempt + 1, _ATTEMPTS - 1) if may_repeat else 1)
+    # Exact amounts make the mechanism exactly truthful, which is worth more oracle calls than the draws would take.
+    few = support * len(draft.lottery.directions) <= 8 * draws and support <= draws and not options.always_sample
+    source = Support(support) if few else Draws(draws, options.seed, _STREAM + 4 * attempt, lift=1.0)
+    context.monitor.stage(f"measuring each entry's amounts on {source.size:,} profiles")
+    amounts = amounts_within(draft.rule, designer.measure(draft, source), source, AMOUNTS_SHARE * risk)
+    design = designer.price(draft, amounts[1])
+    assessment = Assessment(
+        rule=context.rule,
+        options=options,
+        design=design,
+        amounts=_allowing_for_strays(context.rule, design, amounts),
+        evaluator=context.evaluator,
+        monitor=context.monitor,
+        stream=_STREAM + 4 * attempt + 1,
+        risk=(1 - AMOUNTS_SHARE) * risk,
+    )
+    return assessment, not few
+
+
+def _allowing_for_strays(rule: JobRule, design: Design, amounts: Floats) -> Floats:
+    """If the prices leave some entries too popular, the amounts can be off by that share of all the jobs."""
+    assumed = design.menu.entries.prior.probability
+    strays = float(np.abs(regret.popularity(design.menu, rule.given) - assumed)[~design.menu.is_down].sum())
+    if strays <= NEGLIGIBLE_MASS * len(rule.prior.agents):
+        return amounts
+    return amounts + np.multiply.outer([-strays, 0.0, strays], rule.work.amounts(len(rule.jobs))[1])[:, None]
+
+
+def _evidence(context: Context, draft: Draft, design: Design) -> Evidence:
+    menu, prior, rule = design.menu, draft.rule.prior, context.rule
+    worth = (rule.worth_sign * menu.entries.rates[prior.pair_type] * menu.amounts[prior.pair_report]).sum(axis=1)
+    utility = worth + menu.prices[prior.pair_report]
+    source = Draws(_PICTURED_ROUNDS, context.options.seed, _PICTURED_STREAM, lift=0.0)
+    figures = dict(
+        zip(FIGURES, context.evaluator.total(FiguresTask(design, context.goal, source, by_round=True)), strict=True)
+    )
+    shown = (("objective", "payments"), ("ideal", "ideal_payments"), ("vcg", "vcg_payments"))
+    return Evidence(
+        queries=context.journal.queries,
+        convergence=np.array(context.monitor.convergence).reshape(-1, 3),
+        dual=draft.dual,
+        payment=menu.prices,
+        gain=np.where(
+            draft.rule.deterred(menu.entries.able.astype(np.float64)),
+            -draft.rule.leeway(),
+            utility - utility[prior.truths][prior.pair_type],
+        ),
+        amounts=menu.amounts,
+        rounds=np.column_stack([figures[value] - rule.price_weight * figures[paid] for value, paid in shown]),
+    )
