@@ -46,6 +46,7 @@ class Options:
     quotes: bool = False
     menu: int | None = None
     ceiling: float = 2.0
+    headroom: float = 1.0
     always_sample: bool = False  # Calibration sets it, to sample a prior whose truth is known.
 
     def __post_init__(self) -> None:
@@ -61,14 +62,17 @@ class Options:
             "seed": whole("seed", self.seed, 0),
             "menu": None if self.menu is None else whole("menu", self.menu, 1),
             "ceiling": real("ceiling", self.ceiling, 1, 1e9),
+            "headroom": real("headroom", self.headroom, 1, 1e9),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         check_size("samples", self.samples or 0)
         if not isinstance(self.quotes, bool):
             raise InputError(f"quotes must be True or False, not {quoted(self.quotes)}")
-        if not self.quotes and (self.menu is not None or self.ceiling != Options.ceiling):
-            raise InputError("--menu and --ceiling are for a mechanism that takes any quote, so they need --quotes")
+        if not self.quotes and (self.menu, self.ceiling, self.headroom) != (None, Options.ceiling, Options.headroom):
+            raise InputError("--menu, --ceiling and --headroom are for taking any quote, so they need --quotes")
+        if self.headroom > self.ceiling:
+            raise InputError("--headroom must not pass --ceiling, or an agent could take part and lose")
 
     def as_stored(self) -> dict[str, Any]:
         """What a checkpoint compares. An option that came after format 1 stands there only if it is used."""

@@ -33,6 +33,7 @@ def solve(
     quotes: bool = Options.quotes,
     menu: int | None = Options.menu,
     ceiling: float = Options.ceiling,
+    headroom: float = Options.headroom,
     budget: float | None = Options.budget,
     payment_weight: float = Options.payment_weight,
     payments: str = Options.payments.value,
@@ -63,6 +64,7 @@ def solve(
         menu: With `quotes`, how many entries each agent's history is reduced to. By default, menus of several sizes
             are tried on rounds that are held out.
         ceiling: With `quotes`, costs are refunded up to this multiple of the agent's largest in the history.
+        headroom: With `quotes`, pay enough that quotes so many times worse than the history's still take part.
         budget: The most that the agents may be paid in all, on average over the rounds.
         payment_weight: How much of the objective you would give up to pay one unit of money less.
         payments: "bonus" refunds each agent's load and adds a bonus. "proportional" charges a share of the value

@@ -22,7 +22,7 @@ from distmech.mechanism.storage.folder import Folder
 from distmech.options import Options
 from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
-from distmech.problem.history import warnings_about
+from distmech.problem.history import shortness, warnings_about
 from distmech.reduction import solver
 from distmech.reduction.menus.entries import Entries, Quotes
 from distmech.reduction.monitor import Monitor
@@ -51,7 +51,11 @@ class Solve:
         self._plan = Plan.of(rule, options)
         self._rule, self._options, self._output = rule, options, output
         self._origin = origin_of(rule, options)
-        self._warnings = warnings_about(rule.given) if isinstance(rule.given, Problem) else ()
+        self._warnings: tuple[str, ...] = ()
+        if isinstance(given := rule.given, Problem):
+            self._warnings = warnings_about(given) + (
+                shortness(given) if options.quotes and options.headroom == 1 else ()
+            )
         self._checkpoint = output and Checkpoint(output.folder, self._origin, output.resume, output.force)
 
     def run(self, placement: Placement, monitor: Monitor) -> Runner:

@@ -13,6 +13,8 @@ from distmech.errors import counted
 if TYPE_CHECKING:
     from distmech.problem.fitting.fit import Fit
 
+_POOR_FIT = 0.5  # a typical error beyond which the user is told
+
 
 @click.command()
 @click.argument("logs", nargs=-1, required=True, metavar="LOG...")
@@ -109,6 +111,8 @@ def _say_fit(result: "Fit", bars: bool) -> None:
         for each in result.agents
     ]
     console.say_aligned([("agent", "runs", "types", "typical error of the fit", "with one type"), *rows])
+    if max(each.typical_error for each in result.agents) > _POOR_FIT:
+        console.say("The fit is poor: runs of one job in one type take very different times, so plans will be rough.")
     unmeasured, filled = (
         sum(getattr(each, key) for each in result.agents) for key in ("unmeasured_jobs", "filled_cells")
     )

@@ -65,6 +65,12 @@ solving = together(
         show_default=True,
         help="With --quotes, the multiple of an agent's largest cost up to which it is refunded.",
     ),
+    click.option(
+        "--headroom",
+        default=Options.headroom,
+        show_default=True,
+        help="With --quotes, pay enough that quotes so many times worse than the history's still take part.",
+    ),
     click.option("--budget", type=float, help="A cap on the expected total payment."),
     click.option(
         "--payment-weight",

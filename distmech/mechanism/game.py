@@ -15,6 +15,7 @@ from distmech.mechanism.payments import PaymentRule
 from distmech.mechanism.rules.assigner import own_loads
 from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.rule import Allocations, Allocator, Rule, allocate_drawn
+from distmech.oracles.protocol import NOBODY
 from distmech.problem.profiles import AWAY, Profiles
 from distmech.problem.work import Work
 
@@ -127,13 +128,28 @@ class ByQuote(Game):
         self, reports: Floats, chances: Floats, profiles: Profiles, allocations: Allocations, work: Work
     ) -> Played:
         menu, entries = self.menu, profiles.types
+        owners = self._without_barred_jobs(reports, profiles, allocations.outcomes, work)
         payments, refunded = np.empty(entries.shape), np.empty(reports.shape)
         for agent in range(entries.shape[1]):
             expected, refunded[:, agent] = menu.terms(agent, reports[:, agent], entries[:, agent], chances[:, agent])
             payments[:, agent] = expected - (refunded[:, agent] * menu.amounts[entries[:, agent]]).sum(axis=1)
-        payments += loads_by_quote(refunded, profiles.lists, allocations.outcomes, work)
-        loads = loads_by_quote(reports, profiles.lists, allocations.outcomes, work)
-        return Played(allocations.outcomes, np.where(entries == AWAY, 0.0, payments), loads, entries)
+        payments += loads_by_quote(refunded, profiles.lists, owners, work)
+        loads = loads_by_quote(reports, profiles.lists, owners, work)
+        return Played(owners, np.where(entries == AWAY, 0.0, payments), loads, entries)
+
+    def _without_barred_jobs(self, reports: Floats, profiles: Profiles, owners: Ints, work: Work) -> Ints:
+        """A quote may take an entry that was never seen to get the jobs which it bars. Should such a job come to it
+        after all, as in a new list, the job goes to the best quote that can take it."""
+        if np.isfinite(reports).all():
+            return owners
+        kinds, owners = work.kinds[profiles.lists], owners.copy()
+        for row, job in np.argwhere(
+            (owners != NOBODY) & np.isinf(reports[np.arange(len(owners))[:, None], owners, kinds])
+        ):
+            rates = reports[row, :, kinds[row, job]]
+            takers = np.flatnonzero(np.isfinite(rates) & (profiles.types[row] != AWAY))
+            owners[row, job] = takers[(self.rule.worth_sign * rates[takers]).argmax()] if len(takers) else NOBODY
+        return owners
 
 
 def loads_by_quote(quotes: Floats, lists: Ints, owners: Ints, work: Work) -> Floats:

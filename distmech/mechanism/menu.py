@@ -43,7 +43,8 @@ class Menu:
     def choose(self, agent: int, quotes: Floats) -> Choices:
         """`quotes` is [quote, kind], with infinity for a bar. A quote that no entry pays for sits out."""
         own = self.entries.prior.types_of(agent)
-        scores = worth_of_entries(quotes, self.entries.cells.sign, self.amounts[own], self.entries.able[own])
+        scores = worth_of_entries(quotes, self.entries.cells.sign, self.amounts[own])
+        scores[:, self.is_down[own]] = -np.inf
         chances, utilities = np.empty(scores.shape), np.empty(len(scores))
         softmax(scores, owned(self.prices[own]), float(self.temperatures[agent]), chances, utilities)
         return Choices(chances * (utilities >= 0)[:, None], np.maximum(utilities, 0.0))
@@ -68,21 +69,21 @@ class Menu:
         return np.asarray(~self.entries.able.any(axis=1))
 
 
-def worth_of_entries(quotes: Floats, sign: float, amounts: Floats, able: Bools) -> Floats:
-    """[quote, entry]. It is minus infinity for an entry that may get a job which the quote bars, or gets none ever."""
+def worth_of_entries(quotes: Floats, sign: float, amounts: Floats) -> Floats:
+    """[quote, entry]. It is minus infinity if the entry gets a kind that the quote bars, or the quote bars them all."""
     worth = np.empty((len(quotes), len(amounts)))
-    _add_worth(owned(quotes), sign, owned(amounts), owned(able), worth)
-    worth[:, ~able.any(axis=1)] = -np.inf
+    _add_worth(owned(quotes), sign, owned(amounts), worth)
+    worth[np.isinf(quotes).all(axis=1)] = -np.inf
     return worth
 
 
 @kernel_in_place
-def _add_worth(quotes: Floats, sign: float, amounts: Floats, able: Bools, worth: Floats) -> None:
+def _add_worth(quotes: Floats, sign: float, amounts: Floats, worth: Floats) -> None:
     for quote in range(len(quotes)):
         for entry in range(len(amounts)):
             total = 0.0
             for kind in range(quotes.shape[1]):
-                if able[entry, kind]:
+                if amounts[entry, kind] > 0:
                     rate = quotes[quote, kind]
                     total += sign * rate * amounts[entry, kind] if rate < np.inf else -np.inf
             worth[quote, entry] = total

@@ -49,7 +49,7 @@ def lines(replay: Replay, summary: Summary) -> list[tuple[str, str]]:
     ]
     if replay.unassigned_jobs:
         found.append(("Undone", f"{counted(replay.unassigned_jobs, 'job')} went to nobody, and are not in the figures"))
-    return found + [("Drift", reason) for reason in replay.drift]
+    return [*found, ("Drift", "; ".join(replay.drift))] if replay.drift else found
 
 
 def _promise(replay: Replay) -> str:

@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from distmech.arrays import Bools
 from distmech.mechanism.contents import Contents
+from distmech.mechanism.menu import Menu
 from distmech.mechanism.summary import Status, Summary
 from distmech.presentation import plots, verdict
 from distmech.presentation.templating import render
+from distmech.problem.additive import merge_identical_types
 
 _NAMES = ("This mechanism", "If nobody lied", "VCG")
 _STYLES = ("ours", "ideal", "vcg")
@@ -25,7 +28,7 @@ class TypeView:
     probability: float
     payment: plots.Bar
     chances: list[tuple[str, float]]  # by job
-    gains: list[tuple[str, float | None]]  # by report; None for the truth
+    gains: list[tuple[str, float | None]]  # by report; None for the truth, and minus infinity if it risks a barred job
 
 
 def report_html(contents: Contents, name: str) -> str:
@@ -43,10 +46,11 @@ def report_html(contents: Contents, name: str) -> str:
         "spread": _spread(contents),
         "rounds": len(contents.evidence.rounds),
         "jobs": jobs,
+        "has_lists": bool(problem and problem.has_lists),
         "job_grid": job_grid,
         "lie_grid": contents.prior.counts.max() <= _GRID_TYPES,
         "agents": _agents(contents, jobs, job_grid),
-        "merged": len(problem.prior.agent_of) - len(contents.prior.agent_of) if problem else 0,
+        "merged": len(problem.prior.agent_of) - len(contents.prior.agent_of) if problem and summary.menu is None else 0,
         "convergence": _convergence(contents),
     }
     return render("report.html", values)
@@ -89,20 +93,39 @@ def _agents(contents: Contents, jobs: tuple[str, ...], job_grid: bool) -> list[t
     payments = plots.bars([("", payment, "ours") for payment in evidence.payment.tolist()])
     # What is left of a tie after rounding would read as a gain.
     gains = np.where(np.abs(evidence.gain) <= 1e-8 * np.abs(evidence.payment).max(), 0.0, evidence.gain)
+    # With lists, a type's amount of a kind is shown as a share of all that a round brings of it.
+    brought = contents.problem.work.amounts(len(jobs))[0] if contents.problem else np.empty(0)
+    shares = np.minimum(
+        np.divide(evidence.amounts, brought, out=np.zeros(evidence.amounts.shape), where=brought > 0), 1.0
+    )
+    able = _able(contents)
     agents = []
     for agent, names in enumerate(prior.types):
         views = []
         for place, (name, row) in enumerate(zip(names, prior.square(gains, agent).tolist(), strict=True)):
             number = prior.first_type[agent] + place
-            chances = list(zip(jobs, evidence.amounts[number].tolist(), strict=True))
+            chances = list(zip(jobs, shares[number].tolist(), strict=True))
             if not job_grid:
                 chances = sorted((each for each in chances if each[1] > 0), key=lambda each: -each[1])[:_LISTED_JOBS]
-            lies = [(report, None if report == name else gain) for report, gain in zip(names, row, strict=True)]
+            risky = ((evidence.amounts[prior.types_of(agent)] > 0) & ~able[number]).any(axis=1)
+            lies = [
+                (report, None if report == name else -np.inf if cannot else gain)
+                for report, gain, cannot in zip(names, row, risky, strict=True)
+            ]
             if prior.counts.max() > _GRID_TYPES:
                 lies = sorted((lie for lie in lies if lie[1] is not None), key=lambda lie: -(lie[1] or 0.0))[:1]
             views.append(TypeView(name, float(prior.probability[number]), payments[number], chances, lies))
         agents.append((prior.agents[agent], views))
     return agents
+
+
+def _able(contents: Contents) -> Bools:
+    """[type, job], for the types that the mechanism tells apart."""
+    if isinstance(contents.payment_rule, Menu):
+        return contents.payment_rule.entries.able
+    if contents.problem is None:
+        return np.empty(contents.evidence.amounts.shape, np.bool_)
+    return merge_identical_types(contents.problem)[0].able
 
 
 def _convergence(contents: Contents) -> plots.Chart:

@@ -8,8 +8,10 @@ import numpy as np
 from distmech.arrays import Floats, Ints
 from distmech.errors import counted, quoted
 from distmech.problem.additive import Problem
+from distmech.problem.objectives import Cells
 
 _FEWEST_ROUNDS = 6  # With fewer, a shared name such as "busy" is no sign of a shared round.
+_SHORT = 20  # rounds. With more, new quotes sit out too rarely to be worth a warning.
 _RISK = 0.01  # of a false alarm, over all pairs
 _WEAKEST = 0.2  # A long history shows even a slight dependence, which is not worth a warning.
 _MOST_ROUNDS_TESTED = 2000  # More would find no dependence that is worth a warning, and take longer.
@@ -30,7 +32,7 @@ def rounds_of(problem: Problem) -> Ints | None:
 def real_rounds_of(problem: Problem) -> Ints | None:
     """The same, unless the names are only numbers that a program gave, or the agents are copies of one table."""
     names, rounds = problem.types[0], rounds_of(problem)
-    if rounds is None or len(names) < _FEWEST_ROUNDS or all(re.fullmatch(r"type-\d+", name) for name in names):
+    if rounds is None or len(names) < _FEWEST_ROUNDS or _is_numbered(problem):
         return None
     copies = len(problem.agents) > 1 and (problem.rates[rounds] == problem.rates[rounds[:, :1]]).all()
     return None if copies else rounds
@@ -39,6 +41,21 @@ def real_rounds_of(problem: Problem) -> Ints | None:
 def warnings_about(problem: Problem) -> tuple[str, ...]:
     """What its user should know before relying on a mechanism for it."""
     return (*_dependence(problem), *_stranded_jobs(problem))
+
+
+def shortness(problem: Problem) -> tuple[str, ...]:
+    """A warning for a menu that pays no more than its history needs."""
+    rounds = rounds_of(problem)
+    if rounds is None or len(rounds) >= _SHORT or problem.cells is not Cells.COSTS or _is_numbered(problem):
+        return ()
+    return (
+        f"the history has only {counted(len(rounds), 'round')}, so about 1 in {len(rounds) + 1} new quotes will be "
+        "dearer than any before, and may sit out; --headroom 1.2 pays enough for quotes up to 20% dearer",
+    )
+
+
+def _is_numbered(problem: Problem) -> bool:
+    return all(re.fullmatch(r"type-\d+", name) for name in problem.types[0])
 
 
 def _dependence(problem: Problem) -> list[str]:

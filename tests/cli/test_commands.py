@@ -193,3 +193,27 @@ def test_light_commands_import_nothing_heavy(cli, words, heavy):
     imported = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
     assert "click" in imported
     assert not heavy & imported
+
+
+def test_run_takes_quotes_and_a_table_of_jobs(cli):
+    assert "replay" in cli("solve", CASES / "work-makespan.json", "--quotes", "-o", "pool", "--workers", 0).out
+    Path("jobs.csv").write_text("kind,size,job\njob-1,2,a\njob-3,0.5,b\n")
+    quotes = ["--report", "agent-1=3.1,3,6", "--report", 'agent-2={"job-1": 5, "job-2": 3.5, "job-3": 5.5}']
+    ended = cli("run", "pool", *quotes, "--report", "agent-3=away", "--work", "jobs.csv", "--seed", 1, "--json")
+    jobs = [{"name": "a", "kind": "job-1", "size": 2}, {"name": "b", "kind": "job-3", "size": 0.5}]
+    reports = {"agent-1": [3.1, 3, 6], "agent-2": [5, 3.5, 5.5], "agent-3": None}
+    assert json.loads(ended.out) == vars(distmech.load("pool").run(reports, jobs, seed=1))
+    assert "a round needs its jobs" in cli("run", "pool", *quotes, "--report", "agent-3=away").err
+    assert "is not finite" in cli("run", "pool", *quotes, "--report", "agent-3=1,2,1e999", "--work", "jobs.csv").err
+
+    ended = cli("run", "pool", *(f"--report=agent-{number}=away" for number in (1, 2, 3)), "--work", "jobs.csv")
+    assert (ended.status, ended.out.count("(sat out)")) == (0, 3)
+    assert "which went to nobody: 'a', 'b'" in ended.err
+
+    Path("rounds.csv").write_text('round,agent-1,agent-2,agent-3\ntue,"3,3,6",away,type-1\nmon,type-2,"5,3,5",away\n')
+    Path("jobs.csv").write_text("round,kind\nmon,job-1\ntue,job-2\ntue,job-3\n")
+    rows = list(csv.DictReader(io.StringIO(cli("run", "pool", "--reports", "rounds.csv", "--work", "jobs.csv").out)))
+    assert [(list(json.loads(row["outcome"])), json.loads(row["sat out"])) for row in rows] == [
+        (["job-2", "job-3"], ["agent-2"]),
+        (["job-1"], ["agent-3"]),
+    ]

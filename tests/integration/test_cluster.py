@@ -48,6 +48,16 @@ def test_submit_follows_a_job_on_both_nodes_and_brings_it_back(jobs, tmp_path, s
     assert data_in(tmp_path / "again") == data_in(slow_solve)
 
 
+def test_a_job_takes_its_work_table_and_its_quotes_along(jobs, tmp_path):
+    (tmp_path / "work.csv").write_text("round,kind,size\n1,job-1,2\n1,job-2,1\n2,job-3,4\n")
+    ended = jobs("submit", CASES / "quotes-3x4.json", "--work", "work.csv", "--quotes", "--menu", 3, "-o", "back")
+    assert ended.returncode == 0, ended.stderr
+    distmech.solve(
+        case("quotes-3x4"), work=tmp_path / "work.csv", quotes=True, menu=3, workers=0, output=tmp_path / "here"
+    )
+    assert data_in(tmp_path / "back") == data_in(tmp_path / "here")
+
+
 def test_a_failed_job_shows_its_cause_which_is_in_shipped_code(jobs, tmp_path):
     (tmp_path / "helper.py").write_text(
         "import ray\ndef check():\n    assert not ray.is_initialized(), 'only on the cluster'\n"

@@ -12,10 +12,11 @@ import sys
 import pytest
 
 import distmech
+from distmech.problem.io.files import problem_bytes
 from distmech.runtime import isolation
 from tests.support import processes
 from tests.support.folders import data_in
-from tests.support.problems import CASES, EXAMPLES, EXPECTED, SLOW
+from tests.support.problems import CASES, EXAMPLES, EXPECTED, SLOW, random_history, with_lists, with_outages
 from tests.support.processes import COMMAND, Running, alive, as_json, wait_for
 
 pytestmark = pytest.mark.ray
@@ -52,6 +53,16 @@ def test_a_setting_runs_on_the_actors(tmp_path):
     assert as_json("solve", setting, "-o", tmp_path / "ray", "--workers", 1)["workers"] == 1
     as_json("solve", setting, "-o", tmp_path / "here", "--workers", 0)
     assert data_in(tmp_path / "ray") == data_in(tmp_path / "here")
+
+
+def test_a_menu_for_lists_is_the_same_on_the_actors(tmp_path):
+    history = with_lists(with_outages(random_history(0, "makespan", agents=5, rounds=40), 0), 0, longest=8)
+    (tmp_path / "history.json").write_bytes(problem_bytes(history, ".json"))
+    words = ["solve", tmp_path / "history.json", "--quotes", "--samples", 512]
+    assert not as_json(*words, "-o", tmp_path / "ray", "--workers", 2)["exact"]
+    as_json(*words, "-o", tmp_path / "here", "--workers", 0)
+    assert data_in(tmp_path / "ray") == data_in(tmp_path / "here")
+    assert not as_json("audit", tmp_path / "ray", "--workers", 0, "--samples", 8192)["best_lie"]["shown_to_pay"]
 
 
 def test_three_workers_one_of_them_killed_give_the_mechanism_of_none(tmp_path, slow_solve):

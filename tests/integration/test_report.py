@@ -11,7 +11,7 @@ from distmech.mechanism.mechanism import runner_of
 from distmech.presentation.report_page import report_html
 from distmech.presentation.sweep_page import sweep_html
 from distmech.presentation.verdict import figure
-from tests.support.problems import case, random_problem, rebuilt, solved
+from tests.support.problems import case, random_history, random_problem, rebuilt, solved
 
 pytestmark = pytest.mark.browser
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -57,7 +57,14 @@ def html_of(mechanism, name="pool"):
 
 @pytest.mark.parametrize("width", [1200, 360])
 @pytest.mark.parametrize(
-    ("name", "options"), [("makespan-2x3", {}), ("revenue-2x3", {}), ("large-makespan-10x50", {"samples": 1024})]
+    ("name", "options"),
+    [
+        ("makespan-2x3", {}),
+        ("revenue-2x3", {}),
+        ("work-makespan", {"quotes": True}),
+        ("down-3x4", {}),
+        ("large-makespan-10x50", {"samples": 1024}),
+    ],
 )
 def test_the_verdict_comes_first_and_every_plot_is_drawn(show, name, options, width):
     mechanism = solved(name, **options)
@@ -105,6 +112,20 @@ def test_many_jobs_and_types_are_listed_not_gridded(show):
 def test_a_problem_of_zeros_has_a_page(show):
     page = show(html_of(distmech.solve(distmech.Problem(costs=[[0, 0]]), workers=0)))
     assert "nan" not in page.locator("main").inner_html().lower()
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_a_replay_has_its_plots_and_its_names_stay_text(show, tmp_path, width):
+    def history(seed):
+        return rebuilt(random_history(seed, "makespan", rounds=40), agents=["<script>alert(1)</script>", "b", "c"])
+
+    mechanism = distmech.solve(history(0), quotes=True, menu=4, workers=0)
+    found = distmech.replay(mechanism, rebuilt(history(1), lambda table: 2 * table), output=tmp_path / "replay.html")
+    page = show((tmp_path / "replay.html").read_text(), width)
+    assert page.locator("h1").inner_text().startswith("Solve again")
+    assert "<script>alert(1)</script>" in page.locator("dl").inner_text()
+    assert figure(found.value) in page.locator("#comparison .bars").first.inner_text()
+    assert page.locator("#rounds polyline").count() == 7
 
 
 def test_a_sweep_has_its_three_plots(show):

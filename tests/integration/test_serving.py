@@ -1,4 +1,4 @@
-"""A real Ray Serve deployment, with two mechanisms, two replicas and a token."""
+"""A real Ray Serve deployment, with three mechanisms, two replicas and a token."""
 
 import asyncio
 import ipaddress
@@ -28,7 +28,8 @@ def folders(tmp_path_factory):
     root = tmp_path_factory.mktemp("served")
     solved("fairness-2x4").save(root / "goods")
     solved("makespan-barred").save(root / "jobs é")
-    return [str(root / "goods"), str(root / "jobs é")]
+    solved("work-makespan", quotes=True).save(root / "pool")
+    return [str(root / "goods"), str(root / "jobs é"), str(root / "pool")]
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +67,7 @@ def rounds(count):
 
 
 def test_the_routes_describe_the_mechanisms(client):
-    assert client.get("/mechanisms").json() == {"mechanisms": ["goods", "jobs é"]}
+    assert client.get("/mechanisms").json() == {"mechanisms": ["goods", "jobs é", "pool"]}
     described, mechanism = client.get("/mechanisms/jobs é").json(), solved("makespan-barred")
     assert (described["value"], described["jobs"]) == (mechanism.summary.value, list(mechanism.problem.jobs))
     assert described["types"]["agent-1"] == list(mechanism.problem.types[0])
@@ -88,6 +89,25 @@ def test_outcomes_follow_the_lottery(client, body):
     assert len(expected) > 1
     assert drawn.keys() <= expected.keys()
     assert {outcome: drawn[outcome] / len(body) for outcome in expected} == pytest.approx(expected, abs=0.045)
+
+
+def test_real_quotes_and_a_new_list_are_scheduled(client):
+    reports = {"agent-1": [3.1, 3, 6], "agent-2": {"job-1": 5, "job-2": 3.5, "job-3": None}, "agent-3": None}
+    asked = {"reports": reports, "jobs": [{"name": "new", "kind": "job-3", "size": 7}, {"kind": "job-1", "count": 30}]}
+    expected = [vars(outcome) for _, outcome in solved("work-makespan", quotes=True).lottery(**asked)]
+    assert client.post("/mechanisms/pool/run", json=asked).json() in expected
+    full, empty = client.post("/mechanisms/pool/batch", json={"rounds": [asked, asked | {"jobs": []}]}).json()[
+        "outcomes"
+    ]
+    assert (full in expected, empty["assignment"], "agent-3" in empty["sat_out"]) == (True, {}, True)
+    for fault, cause in [
+        (json.dumps(asked | {"jobs": [{"kind": "nope"}]}), "unknown kind 'nope'"),
+        (json.dumps({"reports": reports}), "a round needs its jobs"),
+        (json.dumps(asked).replace("3.1", "-3.1"), "must not be negative"),
+        (json.dumps(asked).replace("3.1", "1e999"), "1e999 is not a number"),
+    ]:
+        answer = client.post("/mechanisms/pool/run", content=fault)
+        assert (answer.status_code, cause in answer.json()["error"]) == (422, True)
 
 
 def in_process(folders, **transport):
@@ -235,7 +255,7 @@ def test_sigterm_stops_it_cleanly(server):
     assert server.status() == 0
     wait_for(lambda: not alive(family))
     assert "Traceback" not in server.err
-    assert json.loads(server.out)["mechanisms"] == ["goods", "jobs é"]
+    assert json.loads(server.out)["mechanisms"] == ["goods", "jobs é", "pool"]
 
 
 def test_beyond_loopback_a_token_is_needed(cli, folders, monkeypatch):

@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import distmech
+from distmech.mechanism.mechanism import runner_of
 from distmech.oracles import registry
 from distmech.oracles.makespan.shmoys_tardos import ShmoysTardos
 from distmech.oracles.protocol import Identity
@@ -22,9 +23,24 @@ FIXTURES = sorted(path.parent for path in ROOT.glob("tests/format-*/*/manifest.j
 def test_a_stored_mechanism_gives_its_recorded_outcomes(folder):
     record = json.loads(folder.with_suffix(".json").read_text())
     mechanism = distmech.load(folder, **record["own_code"])
-    for seed, (reports, lottery, drawn) in enumerate(record["rounds"]):
-        assert [[chance, vars(outcome)] for chance, outcome in mechanism.lottery(reports)] == lottery
-        assert vars(mechanism.run(reports, seed=seed)) == drawn
+    for seed, (reports, lottery, drawn, *jobs) in enumerate(record["rounds"]):
+        assert [[chance, vars(outcome)] for chance, outcome in mechanism.lottery(reports, *jobs)] == lottery
+        assert vars(mechanism.run(reports, *jobs, seed=seed)) == drawn
+
+
+@pytest.mark.parametrize(
+    "folder", [each for each in FIXTURES if each.name != "setting"], ids=lambda folder: folder.name
+)
+def test_it_is_the_same_when_saved_again_in_todays_format(folder, tmp_path):
+    own_code = json.loads(folder.with_suffix(".json").read_text())["own_code"]
+    before = distmech.load(folder, **own_code)
+    before.save(tmp_path)
+    after = distmech.load(tmp_path, **own_code)
+    assert (after.summary, after.problem, runner_of(after).digest) == (
+        before.summary,
+        before.problem,
+        runner_of(before).digest,
+    )
 
 
 def without_a_fixture():

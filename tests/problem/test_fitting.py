@@ -101,3 +101,58 @@ def test_a_fault_in_a_log_is_named(cli, log, message):
 def test_names_that_look_alike_are_pointed_out(cli):
     Path("log.csv").write_text("machine,task,seconds\neast,t,1\nEAST,t,2")
     assert "'east' and 'EAST' look alike" in cli("fit", "log.csv", "-o", "fit.json", *COLUMNS).err
+
+
+HISTORY = ["--round", "day", "--types", "all"]
+
+
+def test_every_round_is_a_type_and_the_hint_leads_to_quotes(cli):
+    Path("log.csv").write_text(
+        "day,machine,task,gb,seconds\nmon,a,sort,2,20\nmon,a,sort,6,28\nmon,a,scan,1,4\nmon,b,sort,5,15\n"
+        "tue,a,sort,1,9\ntue,b,scan,3,6\nwed,a,sort,1,1\nwed,a,scan,2,2\nwed,a,scan,0,1\n"
+    )
+    ended = cli("fit", "log.csv", "-o", "history.csv", *COLUMNS, *HISTORY, "--size", "gb", "--work", "work.csv")
+    history = distmech.read_problem("history.csv", work="work.csv")
+    assert history.types == (("mon", "tue", "wed"),) * 2
+    # On Tuesday 'a' ran no scan, and was 1.55 times as slow as usual at sorting. On Wednesday 'b' ran nothing.
+    assert history.vectors == pytest.approx(
+        np.array([[6, 4], [9, 2 * 9 / 5.8], [1, 1], [3, 2], [3, 2], [np.inf] * 2]), rel=1e-5
+    )
+    assert [jobs.sizes for jobs in history.work.lists] == [(2, 6, 5, 1), (1, 3), (1, 2)]
+    assert "1 row had no size above 0" in ended.err
+    assert "in 1 case an agent ran nothing in a round, and was taken to be down" in ended.out
+    hint = ended.out.split("Next:")[1].split()
+    assert "--quotes" in hint
+    assert cli(*hint[1:], "--workers", 0).status == 0
+    assert distmech.load("history").problem == history
+    columns = {"agent": "machine", "job": "task", "time": "seconds", "round": "day", "size": "gb"}
+    assert distmech.fit("log.csv", **columns, types="all", work="again.csv") == history
+    assert np.isfinite(distmech.fit("log.csv", **columns, types="all", missing="estimate").vectors).all()
+
+
+def test_a_benchmarks_job_counts_once_however_many_machines_ran_it(cli):
+    ended = cli("fit", *write_logs(), "-o", "history.csv", *COLUMNS, *HISTORY, "--work", "work.csv")
+    assert "each job once" in ended.err
+    assert not distmech.read_problem("history.csv", work="work.csv").has_lists
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_the_warning_of_dependence_shows_again_when_the_history_is_solved(cli, together):
+    logs = write_logs(together, leave_out=lambda machine, task, day: task == 2 or day >= 60)
+    warnings = json.loads(cli("fit", *logs, "-o", "history.csv", *COLUMNS, *HISTORY, "--json").out)["warnings"]
+    solve = cli("solve", "history.csv", "--quotes", "--menu", 2, "-o", "solved", "--workers", 0)
+    assert len(warnings) == together == ("'a' and 'b'" in solve.out)
+    assert list(distmech.load("solved").summary.warnings) == warnings
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--types", "all"], "--types all needs --round"),
+        (["--work", "w.csv"], "--work needs --round"),
+        (["--types", "most"], "unless it is 'all'"),
+    ],
+)
+def test_an_option_that_cannot_work_is_named(cli, flags, message):
+    ended = cli("fit", *write_logs(), "-o", "fit.json", *COLUMNS, *flags)
+    assert (ended.status, message in ended.err) == (2, True)

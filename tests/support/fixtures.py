@@ -4,11 +4,28 @@ import json
 import subprocess
 import sys
 
+import numpy as np
+
 import distmech
 from distmech.mechanism.storage.store import FORMAT_VERSION
 from tests.support.problems import ROOT
 
 ROUNDS = 12
+
+
+def round_for(mechanism, profile, rng):
+    """The profile's reports, and a list if one is needed. Where they are taken, both are new to the mechanism."""
+    problem = mechanism.problem
+    reports = dict(map(problem.prior.names, profile))
+    for agent, vector in zip(problem.agents, problem.vectors[profile], strict=True):
+        if mechanism.summary.menu and rng.random() < 0.7:
+            quote = [None if rate == np.inf else round(rate * rng.lognormal(0, 0.2), 2) for rate in vector]
+            reports[agent] = quote if rng.random() < 0.9 else "away"
+    jobs = [
+        {"kind": str(kind), "size": round(rng.uniform(0.3, 3), 1)}
+        for kind in rng.choice(problem.jobs, rng.choice([2, 4, 25]))
+    ]
+    return reports, [jobs] * problem.has_lists
 
 
 def record(problem, name, *flags):
@@ -19,9 +36,9 @@ def record(problem, name, *flags):
     mechanism, rounds = distmech.load(folder), []
     prior = mechanism.problem.prior
     for seed, profile in enumerate(prior.some_profiles(ROUNDS).types):
-        reports = dict(map(prior.names, profile))
-        lottery = [[chance, vars(outcome)] for chance, outcome in mechanism.lottery(reports)]
-        rounds.append([reports, lottery, vars(mechanism.run(reports, seed=seed))])
+        reports, jobs = round_for(mechanism, profile, np.random.default_rng(seed))
+        lottery = [[chance, vars(outcome)] for chance, outcome in mechanism.lottery(reports, *jobs)]
+        rounds.append([reports, lottery, vars(mechanism.run(reports, *jobs, seed=seed)), *jobs])
     folder.with_suffix(".json").write_text(json.dumps({"own_code": {}, "rounds": rounds}) + "\n")
 
 

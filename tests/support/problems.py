@@ -37,6 +37,41 @@ def random_problem(seed, objective, agents=2, jobs=3, types=3, cells=None, bars=
     return distmech.Problem(**numbers, probabilities=rng.dirichlet(np.full(types, 4), agents), objective=objective)
 
 
+def with_lists(problem, seed, lists=3, longest=4):
+    rng = np.random.default_rng(seed)
+    jobs = [
+        [{"kind": str(kind), "size": round(rng.uniform(0.3, 3), 1)} for kind in rng.choice(problem.jobs, length)]
+        for length in rng.integers(0, longest + 1, lists)
+    ]
+    chances = rng.dirichlet(np.full(lists, 3))
+    return rebuilt(
+        problem, work=[{"probability": chance, "jobs": each} for chance, each in zip(chances, jobs, strict=True)]
+    )
+
+
+def with_outages(problem, seed):
+    """Some types are down, and some barred from a job or two. The first type of each agent is whole."""
+    rng = np.random.default_rng(seed)
+
+    def bar(table):
+        barred = (rng.random(table.shape) < 0.25) | (rng.random((len(table), 1)) < 0.25)
+        barred[0] = False
+        return np.where(barred, np.inf, table)
+
+    return rebuilt(problem, bar)
+
+
+def random_history(seed, objective, agents=3, jobs=3, rounds=12, spread=0.3):
+    """Rate cards whose speeds vary from round to round. Every seed has the same agents."""
+    rng = np.random.default_rng(seed)
+    usual = np.random.default_rng(0).uniform(2, 6, (agents, 1, jobs))
+    tables = (
+        usual * rng.lognormal(0, spread, (agents, rounds, 1)) * rng.lognormal(0, spread / 2, (agents, rounds, jobs))
+    )
+    numbers = {"costs" if objective == "makespan" else "values": tables.round(3)}
+    return distmech.Problem(**numbers, objective=objective, types=[[f"day {day}" for day in range(rounds)]] * agents)
+
+
 def rebuilt(problem, change=lambda table: table, **arguments):
     edges = problem.prior.first_type[1:]
     given = {
@@ -46,6 +81,7 @@ def rebuilt(problem, change=lambda table: table, **arguments):
         "agents": problem.agents,
         "types": problem.types,
         "jobs": problem.jobs,
+        "work": problem.work if problem.has_lists else None,
     }
     return distmech.Problem(**given | arguments)
 

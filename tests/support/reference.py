@@ -17,7 +17,7 @@ def tables_of(problem):
 
 def every_assignment(allowed, optional):
     """[assignment, agent, job]: whether the agent holds the job."""
-    choices = [[*np.flatnonzero(column), *[-1] * optional] for column in allowed.T]
+    choices = [[*np.flatnonzero(column), *[-1] * optional] or [-1] for column in allowed.T]
     return np.array(list(itertools.product(*choices)))[:, None, :] == np.arange(len(allowed))[:, None]
 
 
@@ -33,45 +33,65 @@ def _score(objective, sign, loads):
     return scores.get(objective, np.zeros(loads.shape[:-1]))
 
 
-def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True, time_limit=np.inf):
-    """The optimum of one LP over every profile and assignment, payment term included; None if it is infeasible.
+def lists_of(problem):
+    """Each list's probability, its jobs as a round takes them, and their sizes as [job, kind]."""
+    for entry in problem.work.as_plain(problem.jobs):
+        sizes = [[job["size"] * (job["kind"] == kind) for kind in problem.jobs] for job in entry["jobs"]]
+        yield entry["probability"], entry["jobs"], np.reshape(sizes, (-1, len(problem.jobs)))
 
-    Its variables are the chance of each assignment in each profile, each type's chance of each job, and its payment.
+
+def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True, time_limit=np.inf):
+    """The optimum of one LP over every profile, list and assignment, payment term included; None if it is infeasible.
+
+    Its variables are the chance of each assignment in each profile, each type's amount of each kind, and its payment.
+    A type cannot pose as one that may get a job which it cannot do itself.
     """
     vectors, chances = tables_of(problem)
     sign = -1 if problem.cells == "costs" else 1
     optional = problem.objective != "makespan" and (problem.objective, sign) != ("welfare", -1)
-    holds = every_assignment(np.isfinite([table[0] for table in vectors]), optional)
-    vectors = [np.where(np.isfinite(table), table, 0) for table in vectors]
-    first, jobs = np.cumsum([0, *map(len, vectors)]), len(problem.jobs)
-    profiles = list(itertools.product(*(range(len(table)) for table in vectors)))
+    able, vectors = (
+        [np.isfinite(table) for table in vectors],
+        [np.where(np.isfinite(table), table, 0) for table in vectors],
+    )
+    first, kinds = np.cumsum([0, *map(len, vectors)]), len(problem.jobs)
     direction = 1 if problem.objective == "makespan" else -1
-    by_agent = sparse.csr_array(holds.reshape(len(holds), -1).T.astype(float))
-    costs, blocks = [], []
-    for profile in profiles:
-        odds = [chance[kind] for chance, kind in zip(chances, profile, strict=True)]
-        loads = (holds * [table[kind] for table, kind in zip(vectors, profile, strict=True)]).sum(axis=2)
-        costs.append(direction * math.prod(odds) * _score(problem.objective, sign, loads))
-        others = [math.prod(odds[:agent] + odds[agent + 1 :]) for agent in range(len(odds))]
+    costs, blocks, brought = [], [], np.zeros(kinds, bool)
+    for profile, (share, jobs, sizes) in itertools.product(
+        itertools.product(*map(range, map(len, vectors))), lists_of(problem)
+    ):
+        odds = [chance[own] for chance, own in zip(chances, profile, strict=True)]
+        columns = [problem.jobs.index(job["kind"]) for job in jobs]
+        brought[columns] = True
+        amounts = (
+            every_assignment(
+                np.array([each[own] for each, own in zip(able, profile, strict=True)])[:, columns], optional
+            )
+            @ sizes
+        )
+        loads = (amounts * [table[own] for table, own in zip(vectors, profile, strict=True)]).sum(axis=2)
+        costs.append(direction * share * math.prod(odds) * _score(problem.objective, sign, loads))
+        others = [share * math.prod(odds[:agent] + odds[agent + 1 :]) for agent in range(len(odds))]
         spread = sparse.coo_array((others, (first[:-1] + profile, range(len(odds)))), (first[-1], len(odds)))
-        blocks.append(sparse.kron(spread, sparse.eye_array(jobs)) @ by_agent)
-    shares, types = first[-1] * jobs, first[-1]
-    lotteries = sparse.kron(sparse.eye_array(len(profiles)), np.ones((1, len(holds))))
+        blocks.append(
+            sparse.kron(spread, sparse.eye_array(kinds)) @ sparse.csr_array(amounts.reshape(len(amounts), -1).T)
+        )
+    shares, types = first[-1] * kinds, first[-1]
+    lotteries = sparse.block_diag([np.ones((1, len(each))) for each in costs])
     interim = sparse.hstack([-sparse.eye_array(shares), sparse.coo_array((shares, types))])
     equalities = sparse.block_array([[lotteries, None], [sparse.hstack(blocks), interim]])
 
-    def utility(agent, kind, report):
+    def utility(agent, truth, report):
         row = np.zeros(shares + types)
-        row[(first[agent] + report) * jobs :][:jobs] = sign * vectors[agent][kind]
+        row[(first[agent] + report) * kinds :][:kinds] = sign * vectors[agent][truth]
         row[shares + first[agent] + report] = 1
         return row
 
     money = np.append(np.zeros(shares), np.concatenate(chances))
     rows = [
-        -utility(agent, kind, kind) + (0 if report == kind else utility(agent, kind, report))
-        for agent, table in enumerate(vectors)
-        for kind, report in itertools.product(range(len(table)), repeat=2)
-        if truthful or report == kind
+        -utility(agent, truth, truth) + (0 if report == truth else utility(agent, truth, report))
+        for agent, table in enumerate(able)
+        for truth, report in itertools.product(range(len(table)), repeat=2)
+        if (truthful or report == truth) and not (table[report] & ~table[truth] & brought).any()
     ]
     limits = [0] * len(rows) + ([] if budget is None else [budget])
     rows += [] if budget is None else [money]
@@ -80,7 +100,7 @@ def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True, time_li
         A_ub=sparse.hstack([sparse.coo_array((len(rows), lotteries.shape[1])), np.array(rows)]),
         b_ub=limits,
         A_eq=equalities,
-        b_eq=np.append(np.ones(len(profiles)), np.zeros(shares)),
+        b_eq=np.append(np.ones(len(costs)), np.zeros(shares)),
         bounds=np.repeat([[0, np.inf], [-np.inf, np.inf]], [lotteries.shape[1] + shares, types], axis=0),
         options={"time_limit": time_limit},
     )
@@ -103,33 +123,59 @@ class Truth:
         return self.regret <= 1e-7 * self.scale and self.worst_utility >= -1e-7 * self.scale
 
 
-def truth_of(mechanism, problem=None):
-    """What the mechanism does over every profile, under `problem` if that has other probabilities."""
+def truth_of(mechanism, problem=None, strangers=None):
+    """What the mechanism does over every profile and list, under `problem` if that has other probabilities.
+
+    `strangers` has for each agent some vectors that the prior does not hold, which are tried as truths and as lies.
+    """
     problem = problem or mechanism.problem
-    vectors, chances = tables_of(problem)
-    sign = -1 if problem.cells == "costs" else 1
-    barred = np.isinf([table[0] for table in vectors])
-    vectors = [np.where(np.isfinite(table), table, 0) for table in vectors]
-    utilities = [np.zeros((len(table), len(table))) for table in vectors]
-    truth = Truth(0, 0, 0, math.inf, max(table.sum(axis=1).max() for table in vectors))
-    for profile in itertools.product(*(range(len(table)) for table in vectors)):
-        odds = [chance[kind] for chance, kind in zip(chances, profile, strict=True)]
-        reports = {agent: problem.types[at][profile[at]] for at, agent in enumerate(problem.agents)}
-        weights, outcomes = zip(*mechanism.lottery(reports), strict=True)
+    raw, chances = tables_of(problem)
+    known, agents, sign = list(map(len, raw)), problem.agents, -1 if problem.cells == "costs" else 1
+    profiles = list(itertools.product(*map(range, known)))
+    if strangers is not None:
+        raw = [np.vstack(each) for each in zip(raw, strangers, strict=True)]
+        chances = [np.pad(each, (0, len(table) - len(each))) for each, table in zip(chances, raw, strict=True)]
+        for at, table in enumerate(raw):
+            others = [each for each in profiles[: math.prod(known)] if each[at] == 0]
+            profiles += [(*each[:at], own, *each[at + 1 :]) for each in others for own in range(known[at], len(table))]
+    vectors = [np.where(np.isfinite(table), table, 0) for table in raw]
+    amounts, paid = [np.zeros_like(table) for table in vectors], [np.zeros(len(table)) for table in vectors]
+    truth = Truth(
+        0, 0, 0, math.inf, max(table.sum(axis=1).max() for table in np.split(problem.rates, np.cumsum(known)[:-1]))
+    )
+    for profile, (share, jobs, sizes) in itertools.product(profiles, lists_of(problem)):
+        odds = [chance[own] for chance, own in zip(chances, profile, strict=True)]
+        quotes = np.array([table[own] for table, own in zip(raw, profile, strict=True)])
+        told = (
+            quotes if strangers is not None else [names[own] for names, own in zip(problem.types, profile, strict=True)]
+        )
+        weights, outcomes = zip(
+            *mechanism.lottery(dict(zip(agents, told, strict=True)), *[jobs] * problem.has_lists), strict=True
+        )
         assert math.isclose(sum(weights), 1)
         holds = np.array(
-            [[[each.assignment[job] == agent for job in problem.jobs] for agent in reports] for each in outcomes]
+            [[[each.assignment[job["name"]] == agent for job in jobs] for agent in agents] for each in outcomes]
         )
-        assert not (holds & barred).any()
-        assert holds.any(axis=1).all() or problem.objective != "makespan"
-        paid = np.array([[each.payments[agent] for agent in reports] for each in outcomes])
-        loads = (holds * [table[kind] for table, kind in zip(vectors, profile, strict=True)]).sum(axis=2)
-        score = -paid.sum(axis=1) if problem.objective == "revenue" else _score(problem.objective, sign, loads)
-        truth.value += math.prod(odds) * np.dot(weights, score)
-        truth.payments += math.prod(odds) * np.dot(weights, paid.sum(axis=1))
-        truth.worst_utility = min(truth.worst_utility, (sign * loads + paid).min())
+        can = np.isfinite(quotes)[:, [problem.jobs.index(job["kind"]) for job in jobs]]
+        assert not np.logical_and(holds, ~can).any()
+        there = [agent not in outcomes[0].sat_out for agent in agents]
+        assert (
+            (holds.any(axis=1) == can[there].any(axis=0)).all()
+            or problem.objective != "makespan"
+            or strangers is not None
+        )
+        money = np.array([[each.payments[agent] for agent in agents] for each in outcomes])
+        loads = (holds @ sizes * np.where(np.isfinite(quotes), quotes, 0)).sum(axis=2)
+        score = -money.sum(axis=1) if problem.objective == "revenue" else _score(problem.objective, sign, loads)
+        truth.value += share * math.prod(odds) * np.dot(weights, score)
+        truth.payments += share * math.prod(odds) * np.dot(weights, money.sum(axis=1))
+        truth.worst_utility = min(truth.worst_utility, (sign * loads + money).min())
         for agent, report in enumerate(profile):
-            earned = (sign * vectors[agent] @ holds[:, agent].T + paid[:, agent]) @ weights
-            utilities[agent][:, report] += math.prod(odds[:agent] + odds[agent + 1 :]) * earned
-    truth.regret = max((table - np.diag(table)[:, None]).max() for table in utilities)
+            others = share * math.prod(odds[:agent] + odds[agent + 1 :])
+            amounts[agent][report] += others * np.dot(weights, holds[:, agent] @ sizes)
+            paid[agent][report] += others * np.dot(weights, money[:, agent])
+    for table, rates, gets, payment in zip(raw, vectors, amounts, paid, strict=True):
+        # [true type, report]. Nobody gains by risking a job that it cannot do.
+        utilities = np.where(np.isinf(table) @ gets.T > 0, -np.inf, sign * rates @ gets.T + payment)
+        truth.regret = max(truth.regret, (utilities - np.diag(utilities)[:, None]).max())
     return truth

@@ -13,7 +13,7 @@ from distmech.problem.work import Work
 
 # A difference must pass these shares, and be beyond chance too. Less would call for solves that gain little.
 _OBJECTIVE_SHARE, _SHIFTED_SHARE, _AMOUNTS_SHARE = 0.1, 0.25, 0.2
-_PRICED_OUT_SHARE = 0.05  # Even without drift, one quote in a history's length is worse than any before it.
+_PRICED_OUT_SHARE = 0.1  # Even without drift, a few quotes in a hundred are worse than any before them.
 
 
 def reasons(replay: Replay, runner: Runner, types: Ints, work: Work) -> list[str]:

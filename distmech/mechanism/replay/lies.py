@@ -27,7 +27,7 @@ class _Trial(NamedTuple):
     agent: str
     lie: str
     gains: Floats
-    extremes: Floats  # the least and the most that any of this agent's lies gained in a round
+    stake: float  # the most that the lie gained, lost or misstated the agent's load by, in any round
 
 
 def best_lie(rerun: Rerun, confidence: float, negligible: float) -> TriedLie | None:
@@ -35,8 +35,9 @@ def best_lie(rerun: Rerun, confidence: float, negligible: float) -> TriedLie | N
     trials = [trial for trial in _trials(rerun) if len(trial.gains) >= _FEWEST_ROUNDS]
     found = []
     for trial in trials:
-        # Gains are often small but for a rare large loss. The two extremes keep a short series from hiding that.
-        padded, gain = np.append(trial.gains, trial.extremes), float(trial.gains.mean())
+        # Gains are often small but for a rare large loss. One more round at each extreme keeps a short series
+        # from hiding that.
+        padded, gain = np.append(trial.gains, [-trial.stake, trial.stake]), float(trial.gains.mean())
         width = (
             t.isf((1 - confidence) / (2 * len(trials)), len(trial.gains) - 1)
             * padded.std(ddof=1)
@@ -52,24 +53,23 @@ def _trials(rerun: Rerun) -> Iterator[_Trial]:
     lies = int(np.minimum(prior.counts, _MOST_POSES).sum()) + len(_FACTORS) * len(prior.agents)
     rounds = np.unique(np.linspace(0, count - 1, max(_PLAYS // lies, _FEWEST_OF_A_TYPE)).astype(np.int64))
     repeats = min(max(_PLAYS // (lies * len(rounds)), 1), 2 * len(rerun.runner.contents.lottery.directions) - 1)
-    draws = rerun.draws(repeats)[rounds]
-    played, honest = rerun.play(rounds, draws)
+    draws, sign = rerun.draws(repeats)[rounds], rerun.later.problem.cells.sign
+    truthful, honest = rerun.play(rounds, draws)
     for agent, name in enumerate(prior.agents):
-        gains, taken_as = {}, played.types[::repeats, agent]
+        taken_as = truthful.types[::repeats, agent]
+        types, counts = np.unique(taken_as[taken_as != AWAY], return_counts=True)
         for lie, own in _lies(rerun, agent, rounds):
             reports = rerun.truths[rounds]
             reports[:, agent] = own
-            gains[lie] = (rerun.play(rounds, draws, reports)[1] - honest)[:, agent].reshape(-1, repeats).mean(axis=1)
-        if not gains:
-            continue
-        every = np.array(list(gains.values()))
-        extremes = np.array([every.min(), every.max()])
-        types, counts = np.unique(taken_as[taken_as != AWAY], return_counts=True)
-        for lie, each in gains.items():
-            yield _Trial(name, f"always {lie}", each, extremes)
+            played, utilities = rerun.play(rounds, draws, reports)
+            gains, misstated = (
+                (utilities - each)[:, agent] for each in (honest, played.payments + sign * played.loads)
+            )
+            stake, gains = float(np.abs([gains, misstated]).max()), gains.reshape(-1, repeats).mean(axis=1)
+            yield _Trial(name, f"always {lie}", gains, stake)
             for number in types[(counts >= _FEWEST_OF_A_TYPE) & (counts < len(rounds))]:
                 yield _Trial(
-                    name, f"{lie} when it is {quoted(prior.names(number)[1])}", each[taken_as == number], extremes
+                    name, f"{lie} when it is {quoted(prior.names(number)[1])}", gains[taken_as == number], stake
                 )
 
 

@@ -37,6 +37,9 @@ class Search:
             self.add(direction)
         if self._lp.solve() is None:
             self.add(Direction(0.0, np.zeros(len(program.rule.prior.pair_type)), program.goal.seed))
+            # On a sample each type meets other lists and other bars, so even that direction may seem to let a lie pay.
+            if self._lp.solve() is None:
+                self._lp.allow_violations()
 
     def restart(self, scale: float) -> None:
         """Forget the multipliers tried, and from now on multiply the costs of each query by `scale`."""

@@ -77,7 +77,7 @@ class Assessment:
         else:
             payments = self._interval("payments", self._payments_range(), self.risk / 4)
         typical = (menu.entries.prior.probability * (menu.entries.rates * menu.amounts).sum(axis=1)).sum()
-        float_error = FLOAT_ERROR * float(typical) / len(history.agents)
+        float_error = max(FLOAT_ERROR * float(typical) / len(history.agents), 1e-90)
         lie = regret.best_lie(menu, history, self.amounts, options.epsilon + float_error)
         lie = lie and replace(lie, gain=lie.gain if abs(lie.gain) > float_error else 0.0)
         gain, bound = max(lie.gain if lie else 0.0, 0.0), regret.regret_bound(menu, self.amounts)

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from distmech.arrays import Bools, Floats, Ints
+from distmech.limits import LARGEST_NUMBER
 from distmech.mechanism.evidence import Dual
 from distmech.mechanism.menu import CUTOFF, Menu, worth_of_entries
 from distmech.mechanism.rules.direction import Direction, Lottery
@@ -15,7 +17,8 @@ from distmech.problem.profiles import Profiles
 from distmech.reduction.certification.margins import Margins
 from distmech.reduction.menus import transport
 from distmech.reduction.menus.entries import Entries, OnEntries, Quotes
-from distmech.reduction.menus.rounds import Design, totals
+from distmech.reduction.menus.regret import expected_payments
+from distmech.reduction.menus.rounds import Design, exceeds, rounds_to_try, totals
 from distmech.reduction.methods.optimise import choose_method, optimise
 from distmech.reduction.sampling.interruptible import Interruptible
 from distmech.reduction.sampling.measurement import Moments, measure
@@ -27,7 +30,11 @@ from distmech.reduction.strategies.context import Context
 _TRIAL_SHARE, _TRIAL_TOLERANCE = 8, 0.005
 _TRIAL_DRAWS_AN_ENTRY = 96
 # If taking the entries on trust loses less than this share to quotes that choose another entry, no search is made.
-_NOT_WORTH_A_SEARCH, _ROUNDS_COMPARED = 0.01, 1024
+_NOT_WORTH_A_SEARCH = 0.03
+_PASSES = 2  # of centring and searching again. Each takes a search, and gains less than the one before.
+_HALVINGS = (
+    6  # of the range in which the search's budget lies. Each takes a search, and wastes less of the real budget.
+)
 _AMOUNTS_STREAM = 2**43
 
 
@@ -40,6 +47,7 @@ class Draft:
     lottery: Lottery
     dual: Dual
     method: Method
+    budget: float | None  # what the search could spend on the entries
     searched: int  # profiles
     complete: bool
 
@@ -52,9 +60,8 @@ class Designer:
         self._context, self._history, self._is_trial = context, context.rule.given, kept is not None
         history = self._history
         self._quotes = Quotes.of(history, kept)
-        amounts = history.work.amounts(len(history.jobs))[0]
         named = zip(self._quotes, history.agents, strict=True)
-        self._labels = [quotes.grouped(size, amounts, agent) for quotes, agent in named]
+        self._labels = [quotes.grouped(size, history, agent) for quotes, agent in named]
         self._able = [np.isfinite(own.vectors[np.unique(labels, return_index=True)[1]]) for own, labels in self._each()]
         self.is_whole = all((labels == own.distinct).all() for own, labels in self._each())
         self._searches = self.is_whole or not self._payments_are_free
@@ -63,18 +70,52 @@ class Designer:
         self._covered = [own.vectors for own in self._quotes] if self._is_trial else every
 
     def draft(self, budget: float | None) -> Draft:
-        """Quotes choose by price and not by nearness, so the entries are centred once more on those that chose them."""
+        """Quotes choose by price and not by nearness, so the entries are centred again on those that chose them."""
         chances = [np.eye(len(able))[labels] for able, labels in zip(self._able, self._labels, strict=True)]
         entries = Entries.of(self._history, self._quotes, chances, self._able)
-        if self.is_whole:
+        if self.is_whole or len(entries.masses) == len(self._quotes):
             return self._search(entries, budget, [], roughly=self._is_trial)
-        first = self._search(entries, budget, [], roughly=True)
-        design = self.price(first, self.measure(first, self.rough_source(first)).mean)
-        if not self._searches and self._is_gamed(design):
+        draft = self._search(entries, budget, [], roughly=True)
+        design, total = self._tried(draft)
+        if not self._searches and self._is_gamed(design, total):
             self._searches = True
             return self.draft(budget)
-        entries = Entries.of(self._history, self._quotes, self._chances(design.menu), self._able)
-        return self._search(entries, budget, first.lottery.directions, roughly=self._is_trial)
+        best, least = draft, total.mean()
+        for _ in range(_PASSES if self._searches else 1):
+            if self._context.monitor.expired:
+                break
+            entries = Entries.of(self._history, self._quotes, self._chances(design.menu), self._able)
+            draft = self._search(entries, budget, draft.lottery.directions, roughly=True)
+            design, total = self._tried(draft)
+            if total.mean() < least:
+                best, least = draft, total.mean()
+        return best if self._is_trial else self._search(best.entries, budget, best.lottery.directions, roughly=False)
+
+    def within(self, draft: Draft, target: float) -> tuple[Draft, float]:
+        """A draft on the same entries that pays at most `target`, or else the one that pays least; and its payments.
+
+        Real quotes cost more than their entries' means, so the search must be given less to spend than that.
+        """
+
+        def tried(budget: float) -> tuple[Draft, float]:
+            found = self._search(draft.entries, budget, draft.lottery.directions, roughly=False)
+            return found, self._payments(found)
+
+        if (paid := self._payments(draft)) <= target or draft.budget is None:
+            return draft, paid
+        best = tried(-LARGEST_NUMBER)
+        enough, too_much = best[0].budget or 0.0, min(draft.budget, paid)
+        for _ in range(_HALVINGS):
+            if best[1] > target or self._context.monitor.expired:
+                break
+            middle = (enough + too_much) / 2
+            found = tried(middle)
+            best, enough, too_much = (found, middle, too_much) if found[1] <= target else (best, enough, middle)
+        return min(best, (draft, paid), key=lambda each: each[1])
+
+    def _payments(self, draft: Draft) -> float:
+        menu = self.price(draft, self.measure(draft, self.rough_source(draft)).mean).menu
+        return expected_payments(menu, self._history, menu.amounts)
 
     def rough_source(self, draft: Draft) -> Support | Draws:
         prior, options = draft.rule.prior, self._context.options
@@ -98,12 +139,15 @@ class Designer:
             places = np.arange(len(amounts))[entries.prior.types_of(agent)]
             places, up = places[entries.able[places].any(axis=1)], np.isfinite(own.vectors).any(axis=1)
             if len(places):
-                offer = history.cells.sign, amounts[places], entries.able[places]
+                offer = history.cells.sign, amounts[places]
                 worth = worth_of_entries(own.vectors[up], *offer)
                 matched, temperatures[agent] = transport.match(
                     worth, own.weights[up], entries.prior.probability[places]
                 )
-                worth = worth_of_entries(self._covered[agent], *offer)
+                covered = self._covered[agent]
+                if options.headroom > 1:
+                    covered = np.vstack([covered, covered * options.headroom**-history.cells.sign])
+                worth = worth_of_entries(covered, *offer)
                 prices[places] = transport.lowered(worth, matched, temperatures[agent], not self._payments_are_free)
         highest = np.array([np.where(np.isfinite(each), each, 0.0).max(axis=0) for each in self._covered])
         menu = Menu(
@@ -139,7 +183,7 @@ class Designer:
         method = choose_method(outer.options.method, rule, goal)
         if not self._searches:
             nothing = Dual(np.zeros(len(prior.pair_type)), 0.0)
-            return Draft(entries, rule, Lottery((goal.on_trust(prior),), np.ones(1)), nothing, method, 0, True)
+            return Draft(entries, rule, Lottery((goal.on_trust(prior),), np.ones(1)), nothing, method, None, 0, True)
         tolerance = max(outer.options.tolerance, _TRIAL_TOLERANCE if roughly else 0.0)
         options = replace(outer.options, budget=budget, tolerance=tolerance)
         evaluator = OnEntries(outer.evaluator, entries)
@@ -150,9 +194,11 @@ class Designer:
         )
         sample = Support(prior.support) if enumerates else Sobol.covering(prior, size, options.seed)
         outer.monitor.convergence.clear()
-        search = context.begin(sample, self._strictness(rule), start, refuse=self.is_whole and not self._is_trial)
+        search = context.begin(sample, self._strictness(rule), start, refuse=False)
         complete = optimise(search, method)
-        return Draft(entries, rule, search.lottery()[0], search.dual, method, sample.size, complete)
+        return Draft(
+            entries, rule, search.lottery()[0], search.dual, method, search.program.goal.budget, sample.size, complete
+        )
 
     def _strictness(self, rule: JobRule) -> Margins | None:
         """Where each quote is an entry, it must strictly prefer its own, or the softmax would swap those that tie."""
@@ -163,19 +209,24 @@ class Designer:
         typical = np.add.reduceat(prior.probability * loads, prior.first_type) / len(prior.agents)
         return Margins(2 * CUTOFF * transport.LAST_TEMPERATURE * typical[prior.agent_of[prior.pair_type]], 0.0)
 
-    def _is_gamed(self, design: Design) -> bool:
+    def _tried(self, draft: Draft) -> tuple[Design, Floats]:
+        """Roughly priced, and what the solve minimises on some rounds of the designer's own quotes."""
+        design = self.price(draft, self.measure(draft, self.rough_source(draft)).mean)
+        return design, totals(self._context.evaluator, design, self._context.goal, self._own_rounds[0])[0]
+
+    def _is_gamed(self, design: Design, total: Floats) -> bool:
         """Whether quotes that choose for themselves do clearly worse than if each stayed in its own cluster."""
-        context, prior = self._context, design.menu.entries.prior
-        generator = np.random.default_rng([context.options.seed, 3])
-        picks = [generator.choice(len(own.weights), _ROUNDS_COMPARED, p=own.weights) for own in self._quotes]
-        lists = generator.choice(len(prior.list_probability), _ROUNDS_COMPARED, p=prior.list_probability)
-        rounds = Profiles(
-            np.column_stack([own.numbers[pick] for own, pick in zip(self._quotes, picks, strict=True)]), lists
-        )
-        clusters = prior.first_type + np.column_stack(
-            [each[pick] for each, pick in zip(self._labels, picks, strict=True)]
-        )
-        chosen, kept = (totals(context.evaluator, design, context.goal, rounds, each)[0] for each in (None, clusters))
-        return bool(
-            (chosen - kept).mean() - (chosen - kept).std() / np.sqrt(len(kept)) > _NOT_WORTH_A_SEARCH * abs(kept.mean())
-        )
+        rounds, labels = self._own_rounds
+        clusters = design.menu.entries.prior.first_type + labels
+        kept = totals(self._context.evaluator, design, self._context.goal, rounds, clusters)[0]
+        return exceeds(total - kept, _NOT_WORTH_A_SEARCH * abs(kept.mean()))
+
+    @cached_property
+    def _own_rounds(self) -> tuple[Profiles, Ints]:
+        """Independent draws, and the cluster of each quote in them."""
+        chances, count = self._history.prior.list_probability, rounds_to_try(self._history)
+        generator = np.random.default_rng([self._context.options.seed, 3])
+        picks = [generator.choice(len(own.weights), count, p=own.weights) for own in self._quotes]
+        types = np.column_stack([own.numbers[pick] for own, pick in zip(self._quotes, picks, strict=True)])
+        labels = np.column_stack([each[pick] for each, pick in zip(self._labels, picks, strict=True)])
+        return Profiles(types, generator.choice(len(chances), count, p=chances)), labels

@@ -14,13 +14,14 @@ from distmech.mechanism.rules.job_rule import JobRule
 from distmech.mechanism.rules.rule import Rule
 from distmech.problem.additive import Problem, like
 from distmech.problem.fitting.kmeans import cluster
+from distmech.problem.objectives import Cells
 from distmech.problem.prior import Prior, check_entries
 from distmech.problem.profiles import distinct_rows, groups_of
 from distmech.reduction.sampling.evaluator import Evaluator, Partial, Task, Workspace
 
-# The oracle plans with rates that are worse than an entry's mean by so many standard deviations of its quotes. More
+# The oracle plans with rates that are above an entry's mean by so many standard deviations of its quotes. More
 # keeps jobs away from agents who are erratic at them, and gives those agents less than they could usually do.
-_CAUTION_WITH_COSTS, _CAUTION_WITH_VALUES = 2.0, 1.0
+_CAUTION = 2.0
 _MOST_SETS_OF_BARS = 100  # Each needs an entry of its own, and the LP grows with the square of the entries.
 
 
@@ -46,24 +47,23 @@ class Quotes:
         first, place = distinct_rows(self.vectors.view(np.int64))
         return np.argsort(np.argsort(first))[place]
 
-    def grouped(self, size: int, amounts: Floats, agent: str) -> Ints:
-        """Each quote's entry, of about `size`. Quotes are near if these amounts load them alike."""
+    def grouped(self, size: int, history: Problem, agent: str) -> Ints:
+        """Each quote's entry, of about `size`. Quotes with other bars never share one."""
         if self.distinct.max() < size:
             return self.distinct
         able = np.isfinite(self.vectors)
         groups = groups_of(distinct_rows(able.astype(np.int64))[1])
         if len(groups) > _MOST_SETS_OF_BARS:
             raise InputError(
-                f"agent {quoted(agent)} is barred from {len(groups):,} different sets of jobs in the history, where the "
-                f"limit is {_MOST_SETS_OF_BARS}; if those are gaps in a log, `fit --missing estimate` fills them"
+                f"agent {quoted(agent)} is barred from {len(groups):,} different sets of jobs in the history, where "
+                f"the limit is {_MOST_SETS_OF_BARS}; if those are gaps in a log, `fit --missing estimate` fills them"
             )
+        points = _points(history, np.where(able, self.vectors, 0.0))
         labels, used = np.empty(len(able), np.int64), 0
         up = sum(self.weights[rows].sum() for rows in groups if able[rows[0]].any()) or 1.0
         for rows in groups:
             count = 1 + int(max(size - len(groups), 0) * self.weights[rows].sum() / up + 1e-9)
-            labels[rows] = used + cluster(
-                np.where(able[rows], self.vectors[rows], 0.0) * amounts, self.weights[rows], count
-            )
+            labels[rows] = used + cluster(points[rows], self.weights[rows], count)
             used = labels[rows].max() + 1
         return labels
 
@@ -84,14 +84,19 @@ class Entries:
         """For each agent, `chances` is [quote, entry] and `able` is [entry, kind]."""
         names, parts = [], []
         for own, chance, can in zip(quotes, chances, able, strict=True):
-            weights, rates = own.weights[:, None] * chance, np.where(np.isfinite(own.vectors), own.vectors, 0.0)
+            weights, usual = own.weights[:, None] * chance, _mean_and_deviation(own.vectors, own.weights, 0.0)[0]
             rows = [np.flatnonzero(column) for column in weights.T]
             moments = [
-                _mean_and_deviation(rates[each], column[each]) for each, column in zip(rows, weights.T, strict=True)
+                _mean_and_deviation(own.vectors[each], column[each], usual)
+                for each, column in zip(rows, weights.T, strict=True)
             ]
             means, deviations = np.array(moments).transpose(1, 0, 2)
             parts.append(
-                (weights.sum(axis=0), np.where(can, means, np.inf), can * _cautious(history, means, deviations))
+                (
+                    weights.sum(axis=0),
+                    np.where(can, means, np.inf),
+                    can * _planned(history, weights.sum(axis=0), means, deviations),
+                )
             )
             if all(np.ptp(own.distinct[each]) == 0 for each in rows) and (chance.max(axis=1) == 1).all():
                 names.append(tuple(history.prior.names(own.numbers[each[0]])[1] for each in rows))
@@ -112,19 +117,37 @@ class Entries:
         return whole.on(like(whole.given, Prior(whole.prior.agents, self.names, masses), self.means), self.planned)
 
 
-def _mean_and_deviation(rates: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    shares = weights[:, None] / weights.sum()
-    mean = np.clip((shares * rates).sum(axis=0), rates.min(axis=0), rates.max(axis=0))
+def _points(history: Problem, rates: Floats) -> Floats:
+    """What is clustered. A kind weighs as much as its amount does in a load."""
+    points = rates * history.work.amounts(len(history.jobs))[0]
+    return points / np.maximum(points.sum(axis=1, keepdims=True), 1e-300) if _ignores_scale(history) else points
+
+
+def _ignores_scale(history: Problem) -> bool:
+    """Even loads would mean more goods for those who value all goods less, which no truthful mechanism can give.
+
+    So with values, the entries are spent on what an agent prefers, and not on how much.
+    """
+    return history.objective.definition.is_peak and history.cells is Cells.VALUES
+
+
+def _mean_and_deviation(quotes: Floats, weights: Floats, otherwise: Floats | float) -> tuple[Floats, Floats]:
+    """Of each kind's rates, leaving out bars. Where all are bars, the mean is `otherwise`."""
+    able = np.isfinite(quotes)
+    rates, totals = np.where(able, quotes, 0.0), (weights[:, None] * able).sum(axis=0)
+    shares = weights[:, None] * able / np.where(totals > 0, totals, 1.0)
+    mean = np.where(totals > 0, np.clip((shares * rates).sum(axis=0), quotes.min(axis=0), rates.max(axis=0)), otherwise)
     return mean, np.sqrt((shares * (rates - mean) ** 2).sum(axis=0))
 
 
-def _cautious(history: Problem, means: Floats, deviations: Floats) -> Floats:
-    """The worst load is set by whoever strays furthest, so the mean is too hopeful. A total has no such bias."""
-    if history.objective.definition.worth_weight is not None:
-        return means
-    if not history.maximise:
-        return np.minimum(means + _CAUTION_WITH_COSTS * deviations, LARGEST_NUMBER)
-    return means * (means / np.maximum(means + _CAUTION_WITH_VALUES * deviations, 1e-300))
+def _planned(history: Problem, masses: Floats, means: Floats, deviations: Floats) -> Floats:
+    """The rates that the oracle balances for one agent's entries."""
+    if _ignores_scale(history) and deviations.any():
+        scales = (means * history.work.amounts(len(history.jobs))[0]).sum(axis=1)
+        usual = (masses * scales).sum() / max(masses[scales > 0].sum(), 1e-300)
+        means = means * np.divide(usual, scales, out=np.ones(len(scales)), where=scales > 0)[:, None]
+    # A load has no upper limit, so one quote that strays can ruin a makespan. The least load can only fall to 0.
+    return np.minimum(means + (not history.maximise) * _CAUTION * deviations, LARGEST_NUMBER)
 
 
 class OnEntries(Evaluator):

@@ -23,6 +23,8 @@ from distmech.reduction.sampling.samples import Draws, Rows, Support
 
 _ROWS_IN_A_CHUNK = 256  # of listed rounds. Fewer keep more workers busy, and make each chunk's answer longer.
 _CELLS_AT_ONCE = 2**22  # More have less overhead, and take more memory.
+# Rounds on which two menus are compared. More tell closer ones apart; a linear objective's rounds cost next to nothing.
+_TRIED_ROUNDS, _TRIED_LINEAR_ROUNDS = 1024, 32768
 FIGURES = ("objective", "payments", "bound", "ideal", "ideal_payments", "vcg", "vcg_payments")
 
 
@@ -80,8 +82,17 @@ def _mechanisms_figures(game: ByQuote, history: Problem, rows: Rows) -> Floats:
     return np.hstack(parts)
 
 
+def rounds_to_try(history: Problem) -> int:
+    return _TRIED_ROUNDS if history.objective.definition.worth_weight is None else _TRIED_LINEAR_ROUNDS
+
+
+def exceeds(differences: Floats, amount: float) -> bool:
+    """Whether the mean of these differences between two menus passes `amount` by more than its standard error."""
+    return bool(differences.mean() - differences.std() / np.sqrt(len(differences)) > amount)
+
+
 def totals(evaluator: Evaluator, design: Design, goal: Goal, rounds: Profiles, entries: Ints | None = None) -> Floats:
-    """[2, round]: what the solve minimises, and the value, on rounds of the history as it was given.
+    """[3, round]: what the solve minimises, the value and the payments, on rounds of the history as it was given.
 
     With `entries`, each agent is put in that one, whatever it would choose, and nothing is paid.
     """
@@ -106,13 +117,13 @@ class _ListedTask:
         history, draws = rule.given, np.random.default_rng([goal.seed, 2]).random(len(self.rounds))
         assert isinstance(history, Problem)
         for chunk in chunks:
-            found, own = np.zeros((2, len(draws))), np.arange(chunk, len(draws), self.chunks)
+            found, own = np.zeros((3, len(draws))), np.arange(chunk, len(draws), self.chunks)
             for part in _parts(history, len(own)):
                 rows = own[part]
                 played = self._play(game, _quotes(history, self.rounds.types[rows]), rows, draws[rows])
                 objective, payments = _objective_and_payments(history, played)
                 total = goal.sign * objective + goal.payment_weight * payments + self._undone(history, played, rows)
-                found[:, rows] = total, objective - rule.price_weight * payments
+                found[:, rows] = total, objective - rule.price_weight * payments, payments
             yield found
 
     def _play(self, game: ByQuote, quotes: Floats, rows: Ints, draws: Floats) -> Played:

@@ -15,16 +15,18 @@ from distmech.problem.history import real_rounds_of
 from distmech.problem.profiles import Profiles
 from distmech.reduction.menus.designer import Designer
 from distmech.reduction.menus.entries import Quotes
-from distmech.reduction.menus.rounds import totals
+from distmech.reduction.menus.rounds import exceeds, rounds_to_try, totals
 from distmech.reduction.strategies.context import Context
 
 _SHORT_HISTORY = 16  # Up to so many quotes, each is an entry. There would be too few to hold any out.
-_SIZES = (4, 8, 16, 32, 64, 128)
+_SIZES = (1, 4, 8, 16, 32, 64, 128)
 _FOLDS = 3
 _ONE_FOLD_FROM = 3000  # rounds, of which a third already tell menus apart
+_MOST_KEPT = 15_000  # quotes in a trial. More would choose no other size, and take longer.
 _QUOTES_AN_ENTRY = 3  # With fewer, an entry's spread cannot be measured.
-_TRIED_ROUNDS, _TRIED_LINEAR_ROUNDS = 1024, 32768  # in each fold. More tell closer menus apart, and take longer.
 _LEAST_GAIN = 0.002  # Twice the entries must gain this share beyond the standard error, since they cost time.
+# A trial that passes the budget by 1% is taken to be so many percent worse, as it would be once it had to keep it.
+_PRICE_OF_OVERSPENDING = 5.0
 
 
 class Sizing(NamedTuple):
@@ -58,29 +60,40 @@ def choose_size(context: Context) -> Sizing:
             break
         monitor.stage(f"trying a menu of {size} entries on rounds held out")
         total, value = np.hstack([_tried(context, size, fold) for fold in folds])
-        if least is None or _is_better(total, least):
+        if least is None or exceeds(least - total, _LEAST_GAIN * abs(least.mean())):
             best, least, misses = Sizing(size, float(value.mean())), total, 0
         else:
             misses += 1
     return best
 
 
-def _is_better(total: Floats, least: Floats) -> bool:
-    gains = least - total
-    return bool(gains.mean() - gains.std() / np.sqrt(len(gains)) > _LEAST_GAIN * abs(least.mean()))
-
-
 def _tried(context: Context, size: int, fold: _Fold) -> Floats:
-    designer = Designer(context, size, fold.kept)
-    draft = designer.draft(context.options.budget)
+    """[2, round]: what the solve minimises, and the value."""
+    designer, budget = Designer(context, size, fold.kept), context.options.budget
+    draft = designer.draft(budget)
     design = designer.price(draft, designer.measure(draft, designer.rough_source(draft)).mean)
-    return totals(context.evaluator, design, context.goal, fold.rounds).reshape(2, -1, fold.repeats).mean(axis=2)
+    total, value, payments = totals(context.evaluator, design, context.goal, fold.rounds)
+    if budget is not None and payments.mean() > budget:
+        total += (
+            _PRICE_OF_OVERSPENDING
+            * abs(total.mean())
+            * (payments.mean() - budget)
+            / max(abs(budget), abs(payments.mean()))
+        )
+    return np.array([total, value]).reshape(2, -1, fold.repeats).mean(axis=2)
+
+
+def _thinned(history: Problem, kept: Bools, generator: np.random.Generator) -> Bools:
+    thin = np.zeros_like(kept)
+    for own in Quotes.of(history, kept):
+        thin[generator.permutation(own.numbers)[:_MOST_KEPT] if len(own.numbers) > _MOST_KEPT else own.numbers] = True
+    return thin
 
 
 def _folds(history: Problem, seed: int) -> list[_Fold]:
     """Rounds are held out whole if the history has them, so that a trial meets the agents' dependence too."""
     prior, rounds, generator = history.prior, real_rounds_of(history), np.random.default_rng([seed, 4])
-    wanted = _TRIED_ROUNDS if history.objective.definition.worth_weight is None else _TRIED_LINEAR_ROUNDS
+    wanted = rounds_to_try(history)
     part = np.full(len(prior.agent_of), -1)  # An agent with few quotes keeps them all.
     if rounds is None:
         for own in Quotes.of(history):
@@ -101,5 +114,5 @@ def _folds(history: Problem, seed: int) -> list[_Fold]:
             repeats = max(1, wanted // (4 * len(types)))
             types = np.repeat(types, repeats, axis=0)
         lists = generator.choice(len(prior.list_probability), len(types), p=prior.list_probability)
-        folds.append(_Fold(part != number, Profiles(types, lists), repeats))
+        folds.append(_Fold(_thinned(history, part != number, generator), Profiles(types, lists), repeats))
     return folds

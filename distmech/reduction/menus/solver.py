@@ -36,22 +36,21 @@ def solve_menu(context: Context) -> Solution:
     designer, budget = Designer(context, sizing.size), options.budget
     draft = designer.draft(budget)
     draws = AMOUNTS_DRAWS_A_ROUND * ROUNDS_A_SAMPLE * (options.samples or usual_samples(draft.rule))
-    payments = np.inf
     for attempt in range(_ATTEMPTS):
+        if budget is not None and options.budget is not None:
+            draft, least = designer.within(draft, budget)
+            if least > options.budget + 1e-9 * abs(least):
+                raise refuse_budget(options.budget, least, True, monitor.expired)
         assessment, sampled = _assess(context, designer, draft, draws, attempt)
         findings = assessment.findings
         too_loose = sampled and 0 < options.epsilon < findings.regret_bound and draws < _MOST_DRAWS
-        if monitor.expired or attempt == _ATTEMPTS - 1 or not (too_loose or findings.overspends):
+        can_save = findings.overspends and budget is not None and least <= budget
+        if monitor.expired or not (too_loose or can_save):
             break
         if too_loose:
             draws = min(int(draws * max(1.3 * (findings.regret_bound / options.epsilon) ** 2, 2.0)), _MOST_DRAWS)
-        if findings.overspends and budget is not None and options.budget is not None:
-            # Real quotes cost more than their entries' means, so the search is given less to spend.
-            if findings.payments[1] >= payments:
-                raise refuse_budget(options.budget, float(findings.payments[2]), findings.exact, False)
-            payments = findings.payments[1]
-            budget -= 1.5**attempt * (1.1 * (findings.payments[2] - options.budget) + 1e-4 * abs(options.budget))
-            draft = designer.draft(budget)
+        if can_save and options.budget is not None:  # Leave room for the width of the interval.
+            budget = least - 1.2 * float(findings.payments[2] - options.budget)
 
     effort = Effort(
         method=draft.method.value,
@@ -65,7 +64,9 @@ def solve_menu(context: Context) -> Solution:
     # Amounts from draws are never exact, so no bound of 0 can be asked of them. The one reached is stated instead.
     accepted = replace(options, epsilon=findings.regret_bound) if sampled and not options.epsilon else options
     summary = assessment.summary(effort, draft.dual if designer.is_whole else None, accepted)
-    summary = replace(summary, held_out_value=sizing.held_out_value)
+    summary = replace(
+        summary, held_out_value=sizing.held_out_value if budget is None else None
+    )  # Trials may overspend.
     if not monitor.convergence:
         monitor.improved(summary.value, summary.bound)
     return Solution(
@@ -99,12 +100,19 @@ def _assess(context: Context, designer: Designer, draft: Draft, draws: int, atte
 
 
 def _allowing_for_strays(rule: JobRule, design: Design, amounts: Floats) -> Floats:
-    """If the prices leave some entries too popular, the amounts can be off by that share of all the jobs."""
-    assumed = design.menu.entries.prior.probability
-    strays = float(np.abs(regret.popularity(design.menu, rule.given) - assumed)[~design.menu.is_down].sum())
-    if strays <= NEGLIGIBLE_MASS * len(rule.prior.agents):
-        return amounts
-    return amounts + np.multiply.outer([-strays, 0.0, strays], rule.work.amounts(len(rule.jobs))[1])[:, None]
+    """The amounts were measured on entries. On real quotes they can be off in two more ways, both usually 0."""
+    menu, prior = design.menu, design.menu.entries.prior
+    # The prices may leave some entries too popular.
+    strays = float(np.abs(regret.popularity(menu, rule.given) - prior.probability)[~menu.is_down].sum())
+    off = rule.work.amounts(len(rule.jobs))[1] * (strays if strays > NEGLIGIBLE_MASS * len(prior.agents) else 0.0)
+    # A job that no draw gave to an entry may still come to a quote that bars it, and then goes to another agent.
+    history = rule.given
+    barred = np.add.reduceat(
+        history.prior.probability[:, None] * ~history.able * history.able.any(axis=1, keepdims=True),
+        history.prior.first_type,
+    )
+    off = off + (barred * np.maximum.reduceat(amounts[2] * (amounts[1] == 0), prior.first_type)).sum(axis=0)
+    return amounts + np.multiply.outer([-1.0, 0.0, 1.0], off)[:, None]
 
 
 def _evidence(context: Context, draft: Draft, design: Design) -> Evidence:

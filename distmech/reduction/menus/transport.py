@@ -8,7 +8,7 @@ temperature falls.
 
 import numpy as np
 
-from distmech.arrays import Floats
+from distmech.arrays import Floats, Ints
 from distmech.compiled import kernel_in_place, owned
 from distmech.mechanism.menu import CUTOFF, softmax
 
@@ -17,8 +17,9 @@ from distmech.mechanism.menu import CUTOFF, softmax
 # fewer quotes, but float error in a price then moves more of them.
 _FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.02, 2e-6
 _COOLING = 4.0  # Faster takes fewer stages, and more steps in each.
+_REACH = 30.0  # temperatures. More looks at more quotes in each step, and sorts them less often.
 _STEPS = 200  # at one temperature; far more than it takes
-_LOOSE, _TIGHT = 0.01, 1e-11  # The mismatch at which a stage ends: of the least mass, and at the last of all the mass.
+_LOOSE, _TIGHT = 0.01, 1e-11  # The mismatch at which a stage ends: of the mass that it resolves; at the last, of all.
 
 
 def match(worth: Floats, weights: Floats, masses: Floats) -> tuple[Floats, float]:
@@ -28,7 +29,8 @@ def match(worth: Floats, weights: Floats, masses: Floats) -> tuple[Floats, float
     scale = float((masses * np.abs(means)).sum() / masses.sum()) or 1e-100
     worth, prices, temperature = owned(worth), -means, _FIRST_TEMPERATURE * scale
     while temperature > LAST_TEMPERATURE * scale:
-        prices = _settle(worth, weights, masses, prices, temperature, _LOOSE * min(masses.min(), weights.mean()))
+        fineness = max(masses.min() * temperature / (_FIRST_TEMPERATURE * scale), min(masses.min(), weights.mean()))
+        prices = _settle(worth, weights, masses, prices, temperature, _LOOSE * fineness)
         temperature /= _COOLING
     return _settle(worth, weights, masses, prices, temperature, _TIGHT), temperature
 
@@ -40,7 +42,8 @@ def lowered(worth: Floats, prices: Floats, temperature: float, each_alone: bool)
     """
     chances, utilities = np.empty(worth.shape), np.empty(len(worth))
     softmax(owned(worth), prices, temperature, chances, utilities)
-    spare = utilities - temperature  # so that float error makes nobody sit out
+    # A little is left, so that float error makes nobody sit out.
+    spare = utilities - 1e-13 * (np.abs(prices).max() + np.where(chances > 0, np.abs(worth), 0.0).max())
     if not each_alone:
         return prices - spare[np.isfinite(spare)].min()
     scores, cuts, leads = worth + prices, np.full(len(prices), np.inf), np.full((len(prices),) * 2, np.inf)
@@ -56,38 +59,60 @@ def lowered(worth: Floats, prices: Floats, temperature: float, each_alone: bool)
 def _settle(
     worth: Floats, weights: Floats, masses: Floats, prices: Floats, temperature: float, tolerance: float
 ) -> Floats:
-    chances, utilities = np.empty(worth.shape), np.empty(len(worth))
-
-    def excess_at(prices: Floats) -> tuple[Floats, Floats]:
-        softmax(worth, prices, temperature, chances, utilities)
-        chosen, curvature = np.zeros(len(prices)), np.zeros((len(prices), len(prices)))
-        _add_up(chances, weights, chosen, curvature)
-        return chosen - masses, curvature
-
-    excess, curvature = excess_at(prices)
+    """Only the quotes near an edge are looked at, for as long as the prices move too little to reach the others."""
     for _ in range(_STEPS):
-        if np.abs(excess).max() <= max(tolerance, _TIGHT):
+        scores = worth + prices
+        best = scores.argmax(axis=1)
+        near = (scores >= scores[np.arange(len(best)), best, None] - (CUTOFF + _REACH) * temperature).sum(axis=1) > 1
+        others = np.bincount(best[~near], weights[~near], len(prices))
+        before, prices = (
+            prices,
+            _Newton(owned(worth[near]), weights[near], masses - others, temperature).run(prices, tolerance),
+        )
+        if np.ptp(prices - before) < _REACH * temperature:
             break
-        # Where no quote is split the function is flat, and the damping then makes the step about one temperature.
-        step = -temperature * _solve(curvature + np.abs(excess).max() / 2 * np.eye(len(prices)), excess)
-        slope, length = (excess * step).sum(), 1.0
-        after = excess_at(prices + step)
-        # The function is convex, so its slope along the step says whether to go further, without its float error.
-        while (after[0] * step).sum() < 0.7 * slope and length < 2.0**40:
-            length *= 2
-            after = excess_at(prices + length * step)
-        if (after[0] * step).sum() > -0.3 * slope:
-            short, long = length / 2 if length > 1 else 0.0, length
-            for _ in range(40):
-                length = (short + long) / 2
-                after = excess_at(prices + length * step)
-                if 0.7 * slope <= (reached := (after[0] * step).sum()) <= -0.3 * slope:
-                    break
-                short, long = (length, long) if reached < 0 else (short, length)
-        if (prices + length * step == prices).all():
-            break
-        prices, (excess, curvature) = prices + length * step, after
     return prices
+
+
+class _Newton:
+    """Minimises the smooth function at one temperature."""
+
+    def __init__(self, worth: Floats, weights: Floats, masses: Floats, temperature: float) -> None:
+        self._worth, self._weights, self._masses, self._temperature = worth, weights, masses, temperature
+        self._chances, self._utilities = np.empty(worth.shape), np.empty(len(worth))
+
+    def run(self, start: Floats, tolerance: float) -> Floats:
+        """Until no entry's mass is off by more than `tolerance`, or the prices have moved out of reach."""
+        prices, excess, size = start, self._excess(start), len(start)
+        for _ in range(_STEPS):
+            if np.abs(excess).max() <= max(tolerance, _TIGHT) or np.ptp(prices - start) >= _REACH * self._temperature:
+                break
+            curvature = np.zeros((size, size))
+            _add_curvature(self._chances, self._weights, np.empty(size, np.int64), curvature)
+            # Where no quote is split the function is flat, and the damping then makes the step about one temperature.
+            step = -self._temperature * _solve(curvature + np.abs(excess).max() / 2 * np.eye(size), excess)
+            before, (prices, excess) = prices, self._along(prices, step, float((excess * step).sum()))
+            if (prices == before).all():
+                break
+        return prices
+
+    def _along(self, prices: Floats, step: Floats, slope: float) -> tuple[Floats, Floats]:
+        """The function is convex, so its slope says whether to go further. That has less float error than its value."""
+        short, length, long = 0.0, 1.0, np.inf
+        for _ in range(_STEPS):
+            excess = self._excess(moved := prices + length * step)
+            reached = (excess * step).sum()
+            if 0.7 * slope <= reached <= -0.3 * slope or (
+                reached < 0 and np.ptp(length * step) > _REACH * self._temperature
+            ):
+                break
+            short, long = (length, long) if reached < 0 else (short, length)
+            length = min(2 * length, (short + long) / 2)
+        return moved, excess
+
+    def _excess(self, prices: Floats) -> Floats:
+        softmax(self._worth, prices, self._temperature, self._chances, self._utilities)
+        return np.einsum("q,qe->e", self._weights, self._chances) - self._masses
 
 
 def _solve(matrix: Floats, target: Floats) -> Floats:
@@ -101,15 +126,15 @@ def _solve(matrix: Floats, target: Floats) -> Floats:
 
 
 @kernel_in_place
-def _add_up(chances: Floats, weights: Floats, chosen: Floats, curvature: Floats) -> None:
-    """Each entry's mass, and its derivatives by the prices, times the temperature."""
+def _add_curvature(chances: Floats, weights: Floats, used: Ints, curvature: Floats) -> None:
+    """The derivatives of each entry's mass by the prices, times the temperature. `used` is scratch."""
     for quote in range(len(chances)):
-        for entry in range(len(chosen)):
-            mass = weights[quote] * chances[quote, entry]
-            if mass > 0.0:
-                chosen[entry] += mass
-                if chances[quote, entry] < 1.0:
-                    for other in range(len(chosen)):
-                        if other != entry:
-                            curvature[entry, other] -= mass * chances[quote, other]
-                            curvature[entry, entry] += mass * chances[quote, other]
+        count = 0
+        for entry in range(len(used)):
+            used[count] = entry
+            count += chances[quote, entry] > 0.0
+        for one in used[:count]:
+            for other in used[:count]:
+                flow = (one != other) * weights[quote] * chances[quote, one] * chances[quote, other]
+                curvature[one, other] -= flow
+                curvature[one, one] += flow

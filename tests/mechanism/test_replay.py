@@ -1,0 +1,94 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import distmech
+from distmech import InputError, Problem
+from distmech.problem.io.files import problem_bytes
+from tests.support.problems import random_history, rebuilt, solved
+from tests.support.reference import brute_force
+
+
+@pytest.fixture(scope="module")
+def pool():
+    return distmech.solve(
+        random_history(0, "makespan", jobs=5, rounds=200), quotes=True, menu=6, samples=2048, workers=0
+    )
+
+
+def later(seed=1, rounds=120, change=lambda table: table):
+    return rebuilt(random_history(seed, "makespan", jobs=5, rounds=rounds), change)
+
+
+def quotes_in(problem):
+    """[round, agent, job]"""
+    return np.stack(np.split(problem.vectors, len(problem.agents)), axis=1)
+
+
+def test_its_figures_are_those_of_the_rounds(pool):
+    rounds = quotes_in(later(rounds=30))
+    found = distmech.replay(pool, later(rounds=30))
+    lotteries = [pool.lottery(dict(zip(pool.problem.agents, quotes, strict=True))) for quotes in rounds]
+    makespans = [sum(chance * max(outcome.loads.values()) for chance, outcome in each) for each in lotteries]
+    payments = [sum(chance * sum(outcome.payments.values()) for chance, outcome in each) for each in lotteries]
+    assert (found.value, found.payments) == pytest.approx((np.mean(makespans), np.mean(payments)), rel=0.01)
+    assert found.by_round["hindsight"] == pytest.approx([brute_force(each, 0 * each, False) for each in rounds])
+    assert found.vcg.value == pytest.approx(
+        (rounds * (rounds == rounds.min(axis=1, keepdims=True))).sum(axis=2).max(axis=1).mean()
+    )
+    assert found.vcg.expected_payments == pytest.approx(np.sort(rounds, axis=1)[:, 1].sum(axis=1).mean())
+    assert found.hindsight.value < found.value < found.fixed_split.value
+
+
+def test_rounds_like_the_history_raise_no_alarm(pool):
+    found = [distmech.replay(pool, later(seed)) for seed in range(1, 9)]
+    assert [each.drift for each in found] == [[]] * 8
+    assert [each.worst_loss for each in found] == [None] * 8
+    assert max(each.best_lie.interval[0] for each in found) <= 0
+
+
+def test_drift_is_named(pool):
+    cheaper = distmech.replay(pool, later(change=lambda table: table / 2))
+    assert "where" in cheaper.drift[0]
+    assert "no longer spread as they were" in cheaper.drift[1]
+    assert "often sat out" in " ".join(distmech.replay(pool, later(change=lambda table: 3 * table)).drift)
+    more = distmech.replay(pool, later(), work=[{"kind": "job-1", "count": 4}])
+    assert "other amounts of 'job-1'" in " ".join(more.drift)
+    # Each agent now gets more of that kind than its price allowed for, and is refunded for it at whatever it quotes.
+    assert more.best_lie.interval[0] > 0
+    assert "a lie by" in " ".join(more.drift)
+
+
+def test_a_loss_above_the_ceiling_is_found():
+    mechanism = distmech.solve(
+        Problem(costs=[[1, 1], [9, 9]], jobs=["x", "y"], work=[[{"kind": "x"}]]), quotes=True, workers=0
+    )
+    found = distmech.replay(mechanism, Problem(costs=[[1, 5], [9, 9]], jobs=["x", "y"]), work=[{"kind": "y"}])
+    assert (found.worst_loss.agent, found.worst_loss.amount) == ("agent-1", pytest.approx(5 - 2))
+
+
+def test_rows_cut_from_a_longer_table_are_replayed_with_their_work(pool, cli):
+    pool.save("pool")
+    header, *rows = problem_bytes(later(rounds=9), ".csv").decode().splitlines()
+    kept = [row for row in rows if any(f'"day {day}"' in row for day in (1, 4, 7)) and '"agent-2","day 4"' not in row]
+    Path("later.csv").write_text("\n".join([header, *kept]))
+    Path("work.csv").write_text("round,kind,size\n" + "".join(f"day {day},job-1,{day}\n" for day in range(9)))
+    ended = cli("replay", "pool", "later.csv", "--work", "work.csv", "-o", "page.html", "--json")
+    found = json.loads(ended.out)
+    assert (found["by_round"]["round"], found["away"]) == (["day 1", "day 4", "day 7"], {"agent-2": 1})
+    assert found["by_round"]["hindsight"][2] == pytest.approx(7 * quotes_in(later(rounds=9))[7, :, 0].min())
+    assert "Round by round" in Path("page.html").read_text()
+    assert "Best in hindsight" in cli("replay", "pool", "later.csv").out
+    Path("work.csv").write_text("round,kind\nday 1,job-1\nday 2,job-1")
+    assert "the work table has no round 'day 4'" in cli("replay", "pool", "later.csv", "--work", "work.csv").err
+
+
+def test_a_mechanism_of_types_replays_only_its_own():
+    mechanism = solved("makespan-2x3")
+    assert distmech.replay(mechanism, mechanism.problem).rounds == 2
+    with pytest.raises(InputError, match=r"round 'type-1': .* solved with --quotes takes any costs"):
+        distmech.replay(mechanism, rebuilt(mechanism.problem, lambda table: table + 0.1))
+    with pytest.raises(InputError, match="knows no agent 'eve'"):
+        distmech.replay(mechanism, rebuilt(mechanism.problem, agents=["agent-1", "eve"]))
