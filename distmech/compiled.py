@@ -48,6 +48,13 @@ def announcing(announce: Callable[[str], None]) -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def compiling_time(report: Callable[[float], None]) -> Iterator[None]:
+    """Report the seconds that the block spent on compiling kernels or loading them, if any."""
+    with event.install_timer("numba:compiler_lock", report):
+        yield
+
+
 class _Announcer(event.Listener):  # type: ignore[misc]
     """Listens for numba's first compilation."""
 

@@ -17,6 +17,7 @@ class Method(Choice):
     AUTO = "auto"
     ELLIPSOID = "ellipsoid"
     COLUMNS = "columns"
+    GRADIENT = "gradient"
     WSO = "wso"
 
 

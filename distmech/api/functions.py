@@ -19,9 +19,6 @@ from distmech.problem.setting import Setting
 from distmech.reduction.audit import Audit
 from distmech.reduction.monitor import Monitor, Progress
 from distmech.runtime.placement import Placement
-from distmech.runtime.session import cluster_address
-
-_CALLS_WORTH_STARTING_RAY = 100_000  # Fewer oracle calls take less time than Ray takes to start.
 
 
 def solve(
@@ -39,6 +36,7 @@ def solve(
     payments: str = Options.payments.value,
     method: str = Options.method.value,
     oracle: str | Algorithm = "auto",
+    effort: float = 1.0,
     samples: int | None = None,
     tolerance: float = Options.tolerance,
     epsilon: float = Options.epsilon,
@@ -69,16 +67,18 @@ def solve(
         payment_weight: How much of the objective you would give up to pay one unit of money less.
         payments: "bonus" refunds each agent's load and adds a bonus. "proportional" charges a share of the value
             received, so it needs values.
-        method: How the search picks its directions: "auto", "ellipsoid", "columns" or "wso".
+        method: How the search picks its directions: "auto", "ellipsoid", "columns", "gradient" or "wso".
         oracle: The algorithm that assigns the jobs of one round. Give a built-in one's name, such as "exact" or
             "local-search", or an `Algorithm`, or "module:attribute" that names one.
+        effort: How long "local-search" works on each round, as a multiple of its default. More finds better ones.
         samples: How many profiles to search on. A prior with no more than that is searched in full.
         tolerance: The search stops once it can improve the objective by less than this share.
         epsilon: The gain from a lie that you accept, in money.
         confidence: For a prior that is sampled, the chance that all stated bounds hold.
         time_limit: Seconds after which the best mechanism so far is certified and returned.
         seed: Fixes the samples, and so the mechanism.
-        workers: How many Ray actors to use. The default is every CPU, and 0 needs no Ray.
+        workers: How many Ray actors to use. 0 needs no Ray. By default every CPU is used, once the solve has run
+            for a few seconds.
         address: A Ray cluster's host:port. Without one, a Ray is started on this machine. A connection that this
             process already has is used as it is.
         output: A folder or URI. The solve keeps a checkpoint there, and ends by saving the mechanism there.
@@ -106,7 +106,7 @@ def solve(
         raise InputError("resume needs the output folder that holds the checkpoint")
     placement, monitor = Placement(workers, address), Monitor(progress, time_limit)
     target = None if output is None else Output(Folder(output), resume, force)
-    return Mechanism(Solve(rule_for(problem, oracle), options, target).run(placement, monitor))
+    return Mechanism(Solve(rule_for(problem, oracle, effort), options, target).run(placement, monitor))
 
 
 def audit(
@@ -131,7 +131,7 @@ def audit(
         work: Other job lists, as `solve` takes them.
         confidence: If profiles are drawn, the chance that all stated bounds hold.
         seed: Fixes the draws.
-        workers: How many Ray actors to use. By default a small audit needs no Ray.
+        workers: How many Ray actors to use. By default a short audit needs no Ray.
         address: A Ray cluster's host:port.
         progress: A function that is given a `Progress` at each step.
 
@@ -142,8 +142,6 @@ def audit(
     runner = runner_of(mechanism)
     rule = _rule_to_audit(runner, prior, work)
     plan, monitor = Audit(runner.contents, rule, samples, confidence, seed), Monitor(progress)
-    if plan.oracle_calls < _CALLS_WORTH_STARTING_RAY and workers is None and not cluster_address(address):
-        workers, address = 0, None
     with Placement(workers, address).evaluator(rule, monitor) as evaluator:
         return plan.run(evaluator, monitor)
 

@@ -57,10 +57,11 @@ class Solve:
                 shortness(given) if options.quotes and options.headroom == 1 else ()
             )
         self._checkpoint = output and Checkpoint(output.folder, self._origin, output.resume, output.force)
+        self._plan = self._plan.resuming(options, self._checkpoint.earlier if self._checkpoint else ())
 
     def run(self, placement: Placement, monitor: Monitor) -> Runner:
-        warm_up(small_rule(self._rule, self._options), self._plan.method, monitor)
-        with placement.evaluator(self._rule, monitor) as evaluator:
+        small = small_rule(self._rule, self._options)
+        with placement.evaluator(self._rule, monitor, lambda: warm_up(small, self._plan.method, monitor)) as evaluator:
             return self.run_on(evaluator, monitor)
 
     def run_on(self, evaluator: Evaluator, monitor: Monitor, start: Sequence[Direction] = ()) -> Runner:

@@ -44,10 +44,10 @@ def sweep(
     each = [replace(options, samples=count) for count in counts]
     plans = [Plan.of(rule, asked) for asked in each]
     store.check_free(output.folder, output.force or output.resume)
-    warm_up(small_rule(rule, options), plans[0].method, monitor)
+    small = small_rule(rule, options)
     summaries: list[Summary] = []
     start: Sequence[Direction] = ()
-    with placement.evaluator(rule, monitor) as evaluator:
+    with placement.evaluator(rule, monitor, lambda: warm_up(small, plans[0].method, monitor)) as evaluator:
         for asked in each:
             monitor.stage(f"solving with {asked.samples:,} samples")
             solve = Solve(rule, asked, replace(output, folder=output.folder.child(_name(asked.samples))))

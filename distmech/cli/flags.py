@@ -88,6 +88,9 @@ solving = together(
         help="auto, exact, local-search, shmoys-tardos, bezakova-dani, asadpour-saberi or MODULE:NAME.",
     ),
     click.option(
+        "--effort", default=1.0, show_default=True, help="How long local-search works on each round, as a multiple."
+    ),
+    click.option(
         "--tolerance", default=Options.tolerance, show_default=True, help="The relative gap at which the search stops."
     ),
     click.option(

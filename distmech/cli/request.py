@@ -27,6 +27,7 @@ class Request:
     decimal: str | None
     work: str | None
     oracle: str
+    effort: float
     time_limit: float | None
     workers: int | None
     resume: bool
@@ -54,7 +55,7 @@ class Request:
         if self.names_a_setting:
             if self.objective or self.cells or self.work:
                 raise InputError("a setting has its own objective, so it takes neither --objective, --cells nor --work")
-            return rule_for(imported(self.problem, Setting), self.oracle)
+            return rule_for(imported(self.problem, Setting), self.oracle, self.effort)
         problem = read_problem(
             self.problem,
             objective=self.objective,
@@ -63,7 +64,7 @@ class Request:
             decimal=self.decimal,
             work=self.work,
         )
-        return rule_for(problem, self.oracle)
+        return rule_for(problem, self.oracle, self.effort)
 
     def output(self, location: str) -> Output:
         return Output(Folder(location), self.resume, self.force)

@@ -1,5 +1,6 @@
 """Joins a problem, or a stored mechanism, to its oracle."""
 
+from distmech.checks import real
 from distmech.errors import InputError, quoted
 from distmech.mechanism.contents import Contents
 from distmech.mechanism.menu import Menu
@@ -16,10 +17,13 @@ from distmech.problem.additive import Problem
 from distmech.problem.setting import Setting
 
 
-def rule_for(problem: Problem | Setting, oracle: str | Algorithm) -> Rule:
+def rule_for(problem: Problem | Setting, oracle: str | Algorithm, effort: float = 1.0) -> Rule:
     """`oracle` is a built-in one's name, "module:attribute", or an `Algorithm`."""
+    effort = real("effort", effort, 0.01, 10_000)
     if isinstance(oracle, str) and ":" in oracle:
         oracle = imported(oracle, Algorithm)
+    if effort != 1 and isinstance(oracle, Algorithm):
+        raise InputError("--effort is for the built-in oracles, and cannot make one of your own work harder")
     if not isinstance(oracle, str | Algorithm):
         raise InputError(f"an oracle is a name or a distmech.Algorithm(function, alpha, beta), not {quoted(oracle)}")
     if isinstance(problem, Setting):
@@ -29,7 +33,7 @@ def rule_for(problem: Problem | Setting, oracle: str | Algorithm) -> Rule:
     if not isinstance(problem, Problem):
         raise InputError(f"a Problem or a Setting is needed, not {quoted(problem)}; read_problem reads a file")
     if isinstance(oracle, str):
-        return JobRule(problem, lambda merged: registry.choose(merged, oracle))
+        return JobRule(problem, lambda merged: registry.choose(merged, oracle, effort))
     if not problem.objective.definition.is_peak:
         raise InputError(f"{problem.objective} takes no oracle of your own, since its built-in one is exact")
     return JobRule(problem, lambda merged: Plugin(oracle, merged))

@@ -1,6 +1,8 @@
 """What a solve leaves beside the mechanism: its queries, and the measurements that the report draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from distmech.arrays import Floats
 from distmech.mechanism.rules.direction import Direction
@@ -14,7 +16,9 @@ class Query:
     direction: Direction
     objective: float  # O
     worth: Floats  # [pair]: π(type, report)
-    bound: float  # the mean of the oracle's bounds
+    bound: float  # the mean of the oracle's bounds, or NaN if they were not kept
+    # On a batch of draws: the objective's variance, each pair's difference's, and each type's rows and deviations.
+    spread: Floats = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,6 +62,7 @@ class Summary:
         bound_interval: Where the bound would lie without sampling. `bound` is its safe end.
         ratio: `value` ÷ `bound`, counting the weighted payments, or the inverse when maximising. 1.04 means 4% from
             the bound. None if their signs differ.
+        ratio_bound: The same from the worse end of `value_interval`, so it is proved, sampling error included.
         guarantee: The worst `ratio` that the oracle could give on any problem, or None where no proof applies.
         regret: The most that any agent can expect to gain by a lie, as measured.
         regret_bound: What that gain is proved not to pass.
@@ -134,6 +135,7 @@ class Summary:
     ceiling: float | None = None
     held_out_value: float | None = None
     warnings: tuple[str, ...] = ()
+    ratio_bound: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as a dictionary, which `--json` prints."""
@@ -146,4 +148,18 @@ class Summary:
         typed = {key: fields[key] and kind(**fields[key]) for key, kind in parts.items()}
         typed |= {key: tuple(value) for key, value in fields.items() if key.endswith("_interval") or key == "warnings"}
         typed |= {"status": Status(fields["status"]), "payments": Payments(fields["payments"])}
+        if "ratio_bound" not in fields:  # Format 1 has all that it follows from.
+            sign = -1.0 if fields["maximise"] else 1.0
+            worst = max(sign * end for end in fields["value_interval"])
+            worst += fields["payment_weight"] * fields["payments_interval"][1]
+            typed["ratio_bound"] = fields["ratio"] if fields["exact"] else ratio_of(worst, sign * fields["bound"])
         return cls(**fields | typed)
+
+
+def ratio_of(total: float, bound: float) -> float | None:
+    """How far a total that is minimised lies from its bound, as a factor of 1 or more."""
+    if total == bound:
+        return 1.0
+    if min(total, bound) <= 0 <= max(total, bound):
+        return None
+    return max(1.0, total / bound if bound > 0 else bound / total)

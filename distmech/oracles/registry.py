@@ -4,6 +4,7 @@ A released version never changes an answer, so a better oracle is registered as 
 solve takes the newest. A stored mechanism, and a solve that is resumed, take the one that they name.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -85,8 +86,8 @@ ENTRIES = [
 ]
 
 
-def choose(problem: Problem, name: str) -> Oracle:
-    """The newest version of the oracle that a user means by `name`."""
+def choose(problem: Problem, name: str, effort: float = 1.0) -> Oracle:
+    """The newest version of the oracle that a user means by `name`, with so many times its usual effort."""
     newest = _newest(problem.objective)
     if name == "auto":
         entry = next(entry for entry in newest.values() if entry.suits(problem))
@@ -98,7 +99,7 @@ def choose(problem: Problem, name: str) -> Oracle:
         raise InputError(f"{fault}; {suggestion(name, ['auto', *newest])}, or module:attribute for one of your own")
     if refusal := entry.refusal(problem):
         raise InputError(f"{refusal}; use --oracle auto")
-    return entry.build(problem, entry.usual_effort(problem))
+    return entry.build(problem, math.ceil(effort * entry.usual_effort(problem)))
 
 
 def restore(problem: Problem, identity: Identity) -> Oracle:

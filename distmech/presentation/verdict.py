@@ -24,7 +24,7 @@ def headline(summary: Summary) -> str:
     if summary.status is Status.UNCERTIFIED:
         return "Not certified" + (" truthful" if summary.regret_bound > summary.epsilon else " to keep its budget")
     truthful = "Truthful" if summary.regret_bound == 0 else f"Truthful to within {figure(summary.regret_bound, 3)}"
-    return f"{truthful}, and {_distance(summary.ratio)}" if summary.ratio is not None else truthful
+    return f"{truthful}, and {_distance(summary.ratio_bound)}" if summary.ratio_bound is not None else truthful
 
 
 def lines(summary: Summary) -> list[tuple[str, str]]:
@@ -70,7 +70,7 @@ def _optimality(summary: Summary) -> str:
     term = ", counting the weighted payments" if summary.payment_weight else ""
     within = " within the budget" if summary.budget is not None else ""
     limit = f"no truthful mechanism{within} does better than {figure(summary.bound)}{term}"
-    return limit if summary.ratio is None else f"{_distance(summary.ratio)}: {limit}"
+    return limit if summary.ratio_bound is None else f"{_distance(summary.ratio_bound)}: {limit}"
 
 
 def _payments(summary: Summary) -> str:

@@ -12,7 +12,7 @@ from distmech.problem.additive import Problem
 from distmech.problem.history import warnings_about
 from distmech.reduction.certification.bound import lower_bound
 from distmech.reduction.certification.certificate import Certificate, Estimates
-from distmech.reduction.certification.conclusion import Certified, Effort, conclude
+from distmech.reduction.certification.conclusion import Certified, Effort, conclude, enough_for
 from distmech.reduction.lp.program import Goal
 from distmech.reduction.menus.assessment import AMOUNTS_DRAWS_A_ROUND
 from distmech.reduction.menus.audit import audit_menu
@@ -72,13 +72,6 @@ class Audit:
         self.rule.ranges()
         return Draws(draws, self.seed, _STREAM)
 
-    @property
-    def oracle_calls(self) -> int:
-        if self.options.quotes:
-            return min(self._draws, self.rule.prior.support * self.contents.summary.lottery_size)
-        source = self.source
-        return source.size * (self.contents.summary.lottery_size if isinstance(source, Support) else 1)
-
     def run(self, evaluator: Evaluator, monitor: Monitor) -> Summary:
         terms = self.contents.payment_rule
         if isinstance(terms, PaymentRule):
@@ -98,7 +91,7 @@ class Audit:
         if isinstance(source, Support):
             estimates = Estimates.exactly(float(measured.objective.mean), measured.difference.mean)
         else:
-            estimates = Estimates.of_draws(rule, measured, options.risk_of_certificate)
+            estimates = Estimates.of_draws(rule, contents.lottery, measured, options.risk_of_certificate)
         certificate = Certificate(rule.prior, estimates, terms)
 
         monitor.stage("comparing with the baselines")
@@ -110,7 +103,7 @@ class Audit:
             contents.evidence.dual,
             source=source,
             risk=options.risk_of_bound,
-            stale=stale,
+            enough=enough_for(Goal.of(rule, options), certificate, options.tolerance),
         )
         solved, found = contents.summary, Certified(contents.lottery, certificate, source)
         summary = conclude(rule, options, evaluator, found, lower_bound=bound, effort=Effort.behind(solved))

@@ -1,8 +1,9 @@
 """How a solve tells its caller where it is, and learns that it should finish."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from distmech.checks import real
@@ -70,6 +71,14 @@ class Monitor:
         """Compiling and starting Ray do not count against the time limit."""
         self._started = time.monotonic()
         self._latest, self.convergence = Progress(self._latest.stage), []
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """The block is off the clock, and the stage that it interrupts is then shown again."""
+        stage, seconds = self._latest.stage, self.seconds
+        yield
+        self._started = time.monotonic() - seconds
+        self.stage(stage)
 
     def stage(self, name: str) -> None:
         self._publish(replace(self._latest, stage=name, share=None))

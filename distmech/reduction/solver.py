@@ -7,12 +7,10 @@ import numpy as np
 from distmech.arrays import Floats
 from distmech.errors import OracleError
 from distmech.mechanism.evidence import Evidence
-from distmech.mechanism.rules.rule import Rule
 from distmech.reduction.certification.baselines import simulate
 from distmech.reduction.certification.bound import lower_bound
-from distmech.reduction.certification.conclusion import Effort, conclude, total_of
+from distmech.reduction.certification.conclusion import Effort, conclude, enough_for, total_of
 from distmech.reduction.certification.promise import broken, keeps_its_promise
-from distmech.reduction.lp.program import Goal
 from distmech.reduction.menus.solver import solve_menu
 from distmech.reduction.sampling.evaluator import Evaluator
 from distmech.reduction.sampling.interruptible import Interruptible
@@ -41,12 +39,12 @@ def _solve_types(context: Context) -> Solution:
     on_draws = isinstance(found.measured_on, Draws)
     in_time = Interruptible(evaluator, monitor, _COMPARED_IN_A_HURRY) if on_draws else evaluator
     monitor.stage("bounding the optimum")
-    bound = _lower_bound(rule, context.goal, in_time, found, options.risk_of_bound)
+    bound = _lower_bound(context, in_time, found)
     monitor.stage("comparing with the baselines")
     effort = Effort(
         method=context.method.value,
         workers=evaluator.workers,
-        profiles=found.search.forms.sample.size,
+        profiles=found.searched,
         directions=len(context.journal),
         lottery_size=len(found.lottery.directions),
         seconds=0.0,
@@ -56,18 +54,18 @@ def _solve_types(context: Context) -> Solution:
     return Solution(rule, found.lottery, found.certificate.payment_rule, summary, _evidence(context, found))
 
 
-def _lower_bound(rule: Rule, goal: Goal, evaluator: Evaluator, found: Candidate, risk: float) -> Floats:
-    search, source, unit = found.search, found.measured_on, found.search.program.units.objective
-    # The search's own bound serves if it saw every profile, and no better oracle is at hand to give one.
-    if isinstance(search.forms.sample, Support) and rule.strongest() is rule and np.isfinite(search.bound):
-        bound = np.full(3, unit * search.bound)
-    else:
-        bound = lower_bound(rule, goal, evaluator, search.dual, source=source, risk=risk)
-    if (
-        rule.identity.plugin
-        and isinstance(source, Support)
-        and bound[0] > total_of(goal, found.certificate.estimates.objective, found.certificate.payments) + 1e-6 * unit
-    ):
+def _lower_bound(context: Context, evaluator: Evaluator, found: Candidate) -> Floats:
+    rule, goal, options, source = context.rule, context.goal, context.options, found.measured_on
+    enough = -np.inf if context.monitor.expired else enough_for(goal, found.certificate, options.tolerance)
+    # The search's own bound serves if no better oracle is at hand to give one.
+    own = found.bound if rule.strongest() is rule else -np.inf
+    bound = np.full(3, own)
+    if own == -np.inf or (own < enough and rule.tightest()):
+        risk = options.risk_of_bound
+        bound = np.maximum(own, lower_bound(rule, goal, evaluator, found.dual, source=source, risk=risk, enough=enough))
+    objective, payments = found.certificate.estimates.objective, found.certificate.payments
+    slack = 1e-6 * (abs(objective[1]) + goal.payment_weight * abs(payments[1])) + found.certificate.float_error
+    if rule.identity.plugin and isinstance(source, Support) and bound[0] > total_of(goal, objective, payments) + slack:
         raise OracleError(f"{broken(rule)}: its own answers beat its bound")
     return bound
 
@@ -78,12 +76,12 @@ def _evidence(context: Context, found: Candidate) -> Evidence:
     amounts = np.empty((len(prior.agent_of), 0))
     if rule.assigns_jobs:
         few = prior.support * len(found.lottery.directions) <= 2 * _PICTURED_ROWS
-        source = Support(prior.support) if few else Draws(_PICTURED_ROWS, on_trust.seed, 0)
+        source = Support(prior.support) if few else Draws(_PICTURED_ROWS // 2, on_trust.seed, 0)
         amounts = measure(rule, evaluator, found.lottery, source).amounts.mean
     return Evidence(
         queries=context.journal.queries,
         convergence=np.array(context.monitor.convergence).reshape(-1, 3),
-        dual=found.search.dual,
+        dual=found.dual,
         payment=certificate.payment_rule.expected(certificate.estimates.difference[1, prior.truths]),
         gain=certificate.gain[1],
         amounts=amounts,

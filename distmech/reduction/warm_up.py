@@ -21,5 +21,7 @@ def warm_up(rule: Rule, method: Method, monitor: Monitor) -> None:
     with announcing(monitor.stage):
         measure(rule, InProcess(rule), lottery, first_profile)
         InProcess(rule.strongest()).total(FormTask(first_profile, lottery.directions[0]))
-        if method is not Method.COLUMNS:
+        if tightest := rule.tightest():
+            InProcess(tightest).total(FormTask(first_profile, lottery.directions[0]))
+        if method in (Method.ELLIPSOID, Method.WSO):
             Ellipsoid(np.zeros(1), 1.0).seek(np.ones((1, 1)), np.ones(1), 1)

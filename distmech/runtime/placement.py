@@ -1,7 +1,9 @@
 """Where the oracle is evaluated: in this process, or on Ray's actors."""
 
 import contextlib
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from dataclasses import dataclass
 
 from distmech.checks import whole
@@ -10,7 +12,8 @@ from distmech.limits import check_size
 from distmech.mechanism.rules.rule import Rule
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.sampling.evaluator import Evaluator, InProcess
-from distmech.runtime.session import EmbeddedRay, cluster_address, connected
+from distmech.runtime.deferred import Deferred
+from distmech.runtime.session import EmbeddedRay, cluster_address, connected, is_connected
 
 _MOST_EMBEDDED_WORKERS = 512
 
@@ -33,10 +36,25 @@ class Placement:
             raise InputError("--workers 0 stays in this process, so it takes no --address")
 
     @contextlib.contextmanager
-    def evaluator(self, rule: Rule, monitor: Monitor) -> Iterator[Evaluator]:
-        if self.workers == 0:
-            yield InProcess(rule)
-            return
+    def evaluator(
+        self, rule: Rule, monitor: Monitor, warm_up: Callable[[], None] = lambda: None
+    ) -> Iterator[Evaluator]:
+        """`warm_up` compiles, and has ended before any worker is given a task."""
+        with contextlib.ExitStack() as stack:
+            if self.workers is None and not cluster_address(self.address) and not is_connected():
+                warm_up()
+                yield Deferred(rule, monitor, lambda: stack.enter_context(self._pool(rule, monitor)))
+            elif self.workers == 0 or rule.runs_users_code:  # A fault in that code should not wait for Ray.
+                warm_up()
+                yield stack.enter_context(self._pool(rule, monitor)) if self.workers != 0 else InProcess(rule)
+            else:
+                compiled = _in_the_background(warm_up)
+                pool = stack.enter_context(self._pool(rule, monitor))
+                compiled.result()
+                yield pool
+
+    @contextlib.contextmanager
+    def _pool(self, rule: Rule, monitor: Monitor) -> Iterator[Evaluator]:
         monitor.stage("connecting to Ray" if cluster_address(self.address) else "starting Ray")
         with connected(self.address, EmbeddedRay(cpus=self.workers)):
             from distmech.runtime.pool import Pool  # Ray may be imported only under its settings.
@@ -46,3 +64,18 @@ class Placement:
                 pool.start()
                 monitor.stage(f"{counted(pool.workers, 'worker')} on {counted(len(pool.nodes), 'node')}")
                 yield pool
+
+
+def _in_the_background(work: Callable[[], None]) -> "Future[None]":
+    """In a thread that does not keep an interrupted process alive, as an executor's would."""
+    future: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            work()
+            future.set_result(None)
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

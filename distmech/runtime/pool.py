@@ -1,11 +1,13 @@
 """Ray actors that hold shards of a sample and add up each task over them.
 
-Any actor can rebuild any chunk, and the sums do not depend on the split. So the chunks are simply divided among the
-actors that are alive, and one that dies is replaced whenever the cluster has room.
+Any actor can rebuild any chunk, and the sums do not depend on the split. So chunks go to whichever actor is
+free, and one that dies is replaced whenever the cluster has room.
 """
 
+import math
 import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import ray
@@ -14,28 +16,37 @@ from ray.exceptions import ObjectLostError, RayActorError, RayError
 
 from distmech.errors import DistmechError, InputError, note
 from distmech.mechanism.rules.rule import Rule
-from distmech.reduction.sampling.evaluator import Evaluator, Partial, Task, Workspace
+from distmech.reduction.sampling.evaluator import Evaluator, Partial, Task, Workspace, merge
+from distmech.runtime.handout import Handout, split
 from distmech.runtime.packing import pack
 
 _WAIT_VARIABLE, _SECONDS_FOR_ROOM = "DISTMECH_WAIT_SECONDS", 30.0
 # How long the start waits for workers that have room, and for those that seem to have none. Late ones still join.
 _SECONDS_FOR_THE_REST, _SECONDS_BEYOND_THE_ROOM = 15.0, 2.0
 _SECONDS_BETWEEN_LOOKS = 0.2  # Less notices a change sooner, and keeps the driver busier.
+# The driver spends some time on each call, so with more workers than this, each actor stands for several, as threads.
+# Between kernels those take turns, which limits their number.
+_MOST_ACTORS, _MOST_THREADS = 32, 16
 _LOST = (RayActorError, ObjectLostError)
 
 
 class Worker:
     """What runs in each actor."""
 
-    def __init__(self, packed_rule: bytes) -> None:
-        self._workspace = Workspace(cloudpickle.loads(packed_rule))
+    def __init__(self, packed_rule: bytes, threads: int) -> None:
+        self._workspaces = [Workspace(cloudpickle.loads(packed_rule)) for _ in range(threads)]
+        self._threads = ThreadPoolExecutor(threads)
 
     def node(self) -> str:
         return ray.get_runtime_context().get_node_id()
 
     def run(self, task: Task, chunks: range) -> list[Partial] | DistmechError:
         try:
-            return self._workspace.run(task, chunks)
+            if len(self._workspaces) == 1:
+                return self._workspaces[0].run(task, chunks)
+            parts = zip(self._workspaces, split(chunks, len(self._workspaces)), strict=False)
+            calls = [self._threads.submit(workspace.run, task, part) for workspace, part in parts]
+            return merge(partial for call in calls for partial in call.result())
         except DistmechError as error:  # Returned, since Ray would wrap its message in a traceback.
             return error
 
@@ -43,19 +54,22 @@ class Worker:
 class Pool(Evaluator):
     """The evaluator that divides each task among Ray's actors."""
 
-    def __init__(self, rule: Rule, size: int | None) -> None:
-        """`size` defaults to every CPU of the cluster."""
+    def __init__(self, rule: Rule, size: int | None, threads: int | None = None) -> None:
+        """`size` is in CPUs, and defaults to all of the cluster's."""
         self._packed, self._patience = pack(rule, rule.runs_users_code), _seconds_for_room()
-        self._size = size or max(1, int(ray.cluster_resources().get("CPU", 0)))
+        size = size or max(1, int(ray.cluster_resources().get("CPU", 0)))
+        self._threads = threads or (1 if rule.runs_users_code else _threads_for(size))
+        self._size = size // self._threads
+        self._seconds: dict[type, float] = {}  # that a chunk of the last such task took
         # With ray.remote as a decorator, numba's cache is lost. Restarts are made here, where they can be timed out.
-        self._class = ray.remote(num_cpus=1, max_restarts=0, scheduling_strategy="SPREAD")(Worker)
+        self._class = ray.remote(num_cpus=self._threads, max_restarts=0, scheduling_strategy="SPREAD")(Worker)
         self._starting: dict[Any, Any] = {}  # by the call that ends once the actor is up
         self._ready: list[Any] = []
         self._losses = 0  # since a task was last finished
         self.nodes: set[str] = set()
 
     def start(self) -> None:
-        room = max(1, min(self._size, int(ray.available_resources().get("CPU", 0))))
+        room = max(1, min(self._size, int(ray.available_resources().get("CPU", 0)) // self._threads))
         for _ in range(self._size):
             self._spawn()
         self._await_any()
@@ -65,38 +79,59 @@ class Pool(Evaluator):
             while len(self._ready) < wanted and time.monotonic() < deadline:
                 self._admit(_SECONDS_BETWEEN_LOOKS)
         if len(self._ready) < self._size:
-            note(f"the cluster has room for {len(self._ready)} of {self._size} workers; the others join if it frees up")
+            wanted = self._size * self._threads
+            note(f"the cluster has room for {self.workers} of {wanted} workers; the others join if it frees up")
 
     def partials(self, task: Task, chunks: range) -> list[Partial]:
+        self._await_any()
+        expected = self._seconds.get(type(task), math.inf) * len(chunks) / len(self._ready)
+        handout, busy = Handout(chunks, self._ready, expected, self._threads), 0.0
         partials: list[Partial] = []
-        waiting, running = [chunks], dict[Any, tuple[Any, range]]()
-        while waiting or running:
-            if waiting:
-                self._await_any()
-                for actor, part in zip(self._ready, _split(waiting.pop(), len(self._ready)), strict=False):
-                    running[actor.run.remote(task, part)] = actor, part
-            for call in ray.wait(list(running), num_returns=len(running), timeout=_SECONDS_BETWEEN_LOOKS)[0]:
-                actor, part = running.pop(call)
-                try:
-                    answer = ray.get(call)
-                except _LOST as error:
-                    self._replace(actor, error)
-                    waiting.append(part)
+        running: dict[Any, tuple[Any, range, float]] = {}
+        idle = list(self._ready)
+        while handout or running:
+            for actor in list(idle):
+                if part := handout.next_for(actor):
+                    running[actor.run.remote(task, part)] = actor, part, time.monotonic()
+                    idle.remove(actor)
+            wanted = 1 if handout else len(running)
+            done = ray.wait(list(running), num_returns=wanted, timeout=_SECONDS_BETWEEN_LOOKS)[0] if running else []
+            for call in done:
+                actor, part, started = running.pop(call)
+                answer = self._answer(actor, call)
+                if answer is None:
+                    handout.lost(actor, part)
                     continue
-                except RayError as error:
-                    raise DistmechError(f"a worker failed: {error}") from error
-                if isinstance(answer, DistmechError):
-                    raise answer
                 partials += answer
-        self._losses = 0
+                handout.finished(actor, part, seconds := time.monotonic() - started)
+                idle.append(actor)
+                busy += seconds
+            if self._starting:
+                self._await_any()
+                working = [actor for actor, _, _ in running.values()]
+                idle = [actor for actor in self._ready if actor not in working]
+        self._losses, self._seconds[type(task)] = 0, busy / len(chunks)
         return sorted(partials, key=lambda partial: partial.start)
+
+    def _answer(self, actor: Any, call: Any) -> list[Partial] | None:
+        """None if the actor was lost."""
+        try:
+            answer: list[Partial] | DistmechError = ray.get(call)
+        except _LOST as error:
+            self._replace(actor, error)
+            return None
+        except RayError as error:
+            raise DistmechError(f"a worker failed: {error}") from error
+        if isinstance(answer, DistmechError):
+            raise answer
+        return answer
 
     def close(self) -> None:
         for actor in [*self._ready, *self._starting.values()]:
             ray.kill(actor)
 
     def _spawn(self) -> None:
-        actor: Any = self._class.remote(self._packed)
+        actor: Any = self._class.remote(self._packed, self._threads)
         self._starting[actor.node.remote()] = actor
 
     def _admit(self, timeout: float) -> None:
@@ -108,7 +143,7 @@ class Pool(Evaluator):
                 self.nodes.add(ray.get(call))
             except RayError as error:
                 self._replace(actor, error)
-        self.workers = max(self.workers, len(self._ready))
+        self.workers = max(self.workers, len(self._ready) * self._threads)
 
     def _await_any(self) -> None:
         self._admit(0)
@@ -134,9 +169,11 @@ class Pool(Evaluator):
         self._spawn()
 
 
-def _split(chunks: range, parts: int) -> list[range]:
-    parts = min(parts, len(chunks))
-    return [chunks[len(chunks) * part // parts : len(chunks) * (part + 1) // parts] for part in range(parts)]
+def _threads_for(size: int) -> int:
+    """As many as are needed, if they divide the workers and every node's CPUs, so that none is left over."""
+    nodes = [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]
+    most = min(_MOST_THREADS, -(-size // _MOST_ACTORS), max(nodes, default=1) or 1)
+    return max(threads for threads in range(1, most + 1) if math.gcd(size, *nodes) % threads == 0)
 
 
 def _seconds_for_room() -> float:

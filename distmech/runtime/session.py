@@ -35,6 +35,10 @@ def cluster_address(address: str | None) -> str | None:
     return None if address == "local" else address
 
 
+def is_connected() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
 def is_loopback(host: str) -> bool:
     try:
         address = ipaddress.ip_address(host.strip("[]"))
@@ -54,7 +58,7 @@ def explained(error: Exception) -> str:
 
 @contextlib.contextmanager
 def connected(address: str | None, embedded: EmbeddedRay, show_logs: bool = False) -> Iterator[None]:
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    if is_connected():
         if address:
             note(f"this process is connected to Ray already, and stays so; the address {address} is not used")
         yield

@@ -122,8 +122,8 @@ def test_a_resumed_solve_repeats_no_query_and_ends_the_same(unfinished, tmp_path
     with pytest.raises(InputError, match="unfinished solve"):
         distmech.load(unfinished)
     solved("fairness-3x5").save(tmp_path / "straight")
-    evaluate, calls = Forms._evaluate, []
-    monkeypatch.setattr(Forms, "_evaluate", lambda *arguments: calls.append(1) or evaluate(*arguments))
+    evaluate, calls = Forms.evaluate, []
+    monkeypatch.setattr(Forms, "evaluate", lambda *arguments: calls.append(1) or evaluate(*arguments))
     resumed = distmech.solve(case("fairness-3x5"), workers=0, output=unfinished, resume=True)
     assert len(calls) == resumed.summary.directions - 20
     assert data_in(unfinished) == data_in(tmp_path / "straight")

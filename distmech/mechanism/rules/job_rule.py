@@ -12,9 +12,11 @@ from distmech.errors import InputError, listed, quoted
 from distmech.mechanism.rules import rivals
 from distmech.mechanism.rules.assigner import Assigner, loads_of_every_type, own_loads
 from distmech.mechanism.rules.direction import Direction
+from distmech.mechanism.rules.extremes import SafeSplit, least_score
 from distmech.mechanism.rules.rule import Allocations, Allocator, Ranges
 from distmech.mechanism.rules.vectors import AWAY_WORD, read_vector
 from distmech.oracles import registry
+from distmech.oracles.bounds.tightened import Tightened
 from distmech.oracles.custom.plugin import Plugin
 from distmech.oracles.greedy import Greedy
 from distmech.oracles.protocol import Approximation, Identity, Oracle
@@ -45,6 +47,7 @@ class JobRule:
             merge_identical_types(problem) if planned is None else (problem, np.arange(len(planned)))
         )
         self.oracle = oracle_for(self.problem)
+        self._rates = self.problem.rates if planned is None else planned
         self._chosen_for = self.problem  # whose lists the oracle is known to cope with
         self.prior, self.jobs, self.work = self.problem.prior, problem.jobs, problem.work
         self.objective_name = problem.objective.value
@@ -56,34 +59,32 @@ class JobRule:
         self.approximation: Approximation = self.oracle.approximation
 
     def allocator(self, direction: Direction) -> Allocator:
-        problem, prior, definition = self.problem, self.prior, self.problem.objective.definition
-        virtuals, planned = np.zeros_like(self._worth), problem.rates if self._planned is None else self._planned
-        _add_weighted_rows(
-            owned(direction.weights), owned(prior.pair_type), owned(prior.pair_report), owned(self._worth), virtuals
-        )
-        if definition.worth_weight:
-            virtuals -= direction.objective * definition.worth_weight * self._worth
-        virtuals[~problem.able] = np.inf
-        assign = Assigner(
-            costs=-planned if problem.maximise else planned,
-            virtuals=virtuals,
-            optional=not problem.assigns_every_job,
-            oracle_for=self._oracle_for_list if direction.objective else lambda _: Greedy(),
-            seed=direction.seed,
-            down_is_away=self._planned is not None,
-        )
+        prior, definition, assign = self.prior, self.problem.objective.definition, self._assigner(direction)
 
         def allocate(profiles: Profiles, work: Work | None = None) -> Allocations:
             work = work or self.work
             owners, bounds = assign(profiles, work)
-            objective = definition.score(own_loads(planned, profiles, owners, work), self.worth_sign)
+            objective = definition.score(own_loads(self._rates, profiles, owners, work), self.worth_sign)
             worth = loads_of_every_type(self._worth, prior.first_type, profiles.lists, owners, work)
             # Adding to 0 loses the sign of a cost of 0, which stored figures have.
             return Allocations(owners, objective, np.where(worth == 0, 0.0 * self.worth_sign, worth), bounds)
 
         return allocate
 
-    def ranges(self) -> Ranges:
+    def least_score(self, direction: Direction) -> float:
+        has_peak = self.problem.objective.definition.is_peak and direction.objective
+        # With a menu, agents who are down leave the round, and the others' loads may then all be large.
+        sharers = 1 if self.maximise and self._planned is not None else len(self.prior.agents)
+        return least_score(self._assigner(direction), self.work, 1 / sharers if has_peak else 0.0)
+
+    def largest_objective(self, direction: Direction) -> float:
+        promise, problem = self.approximation, self.problem
+        is_bounded = problem.objective.definition.is_peak and problem.assigns_every_job and not self.maximise
+        if not is_bounded or not direction.objective or self.identity.plugin or promise.alpha != 1:
+            return np.inf
+        return (1 + 1e-6) * self._safe_split.cap(self._assigner(direction).virtuals) / promise.beta
+
+    def ranges(self, cap: float = np.inf) -> Ranges:
         problem, prior, worth, most = self.problem, self.prior, self._worth, self._most_amounts
         sole = problem.allowed & (problem.allowed.sum(axis=0) == 1)
         certain = sole & (problem.assigns_every_job and len(self.work.lists) == 1)
@@ -91,16 +92,21 @@ class JobRule:
         for report, agent in enumerate(prior.agent_of):
             change = worth[prior.types_of(agent)] - worth[report]
             change[report - prior.first_type[agent]] = worth[report]
-            change *= most * problem.able[report]
+            change *= problem.able[report]
+            with np.errstate(divide="ignore", invalid="ignore"):  # The report's own load is within the cap.
+                capped = np.where(change == 0, 0.0, change * cap / self._rates[report])
+            change *= most
             pairs = slice(prior.first_pair[report], prior.first_pair[report] + len(change))
             difference[0, pairs] = np.where(certain[agent], change, np.minimum(change, 0)).sum(axis=1)
             difference[1, pairs] = np.where(certain[agent], change, np.maximum(change, 0)).sum(axis=1)
-        return Ranges(self.objective_range(), difference)
+            difference[:, pairs] = np.clip(
+                difference[:, pairs], capped.min(axis=1, initial=0), capped.max(axis=1, initial=0)
+            )
+        return Ranges(np.minimum(self.objective_range(), cap), difference)
 
     def objective_range(self) -> Floats:
         """[least, most]. Unlike `ranges`, it needs no pairs, so it serves for a long history too."""
-        rates = self.problem.rates if self._planned is None else self._planned
-        each, together = self._largest_loads(rates)
+        each, together = self._largest_loads(self._rates)
         return np.sort([0.0, self.problem.objective.definition.extreme(each, together, self.worth_sign)])
 
     def largest_total_load(self) -> float:
@@ -123,6 +129,10 @@ class JobRule:
 
     def strongest(self) -> "JobRule":
         return self._strongest or self
+
+    def tightest(self) -> "JobRule | None":
+        best = self.strongest()
+        return JobRule(self.problem, lambda _: Tightened(best.oracle), self._planned) if best.identity.effort else None
 
     def under(self, other: Problem | Setting) -> "JobRule":
         given = self.given
@@ -174,6 +184,28 @@ class JobRule:
         names = (*self.prior.agents, None)
         return {job: names[owner] for job, owner in zip(jobs.names, outcome.tolist(), strict=False)}
 
+    def _assigner(self, direction: Direction) -> Assigner:
+        problem, prior, worth_weight = self.problem, self.prior, self.problem.objective.definition.worth_weight
+        virtuals = np.zeros_like(self._worth)
+        _add_weighted_rows(
+            owned(direction.weights), owned(prior.pair_type), owned(prior.pair_report), owned(self._worth), virtuals
+        )
+        if worth_weight:
+            virtuals -= direction.objective * worth_weight * self._worth
+        virtuals[~problem.able] = np.inf
+        return Assigner(
+            costs=-self._rates if problem.maximise else self._rates,
+            virtuals=virtuals,
+            optional=not problem.assigns_every_job,
+            oracle_for=self._oracle_for_list if direction.objective else lambda _: Greedy(),
+            seed=direction.seed,
+            down_is_away=self._planned is not None,
+        )
+
+    @cached_property
+    def _safe_split(self) -> SafeSplit:
+        return SafeSplit(self._assigner(Direction(1.0, np.zeros(len(self.prior.pair_type)))), self.prior, self.work)
+
     @cached_property
     def _barred_alone(self) -> Bools:
         """[type, kind]: bars that another type of the same agent does not have."""
@@ -193,7 +225,8 @@ class JobRule:
     @cached_property
     def _strongest(self) -> "JobRule | None":
         usual = registry.choose(self.problem, "auto")
-        is_best = self.identity in (usual.identity, Identity("exact"))
+        own = replace(self.identity, effort=min(self.identity.effort, usual.identity.effort))
+        is_best = own in (usual.identity, Identity("exact"))
         return None if is_best else JobRule(self.problem, lambda _: usual, self._planned)
 
     def _largest_loads(self, rates: Floats) -> tuple[Floats, float]:

@@ -88,8 +88,14 @@ class Rule(Protocol):
     def allocator(self, direction: Direction) -> Allocator:
         """The function from profiles to their outcomes in this direction."""
 
-    def ranges(self) -> Ranges:
-        """What no outcome goes beyond. Confidence bounds rest on it."""
+    def ranges(self, cap: float = np.inf) -> Ranges:
+        """What no outcome goes beyond, if `cap` is a `largest_objective`. Confidence bounds rest on it."""
+
+    def least_score(self, direction: Direction) -> float:
+        """No outcome does better in this direction. It is minus infinity if `ranges` says all that is known."""
+
+    def largest_objective(self, direction: Direction) -> float:
+        """What the oracle's answers in this direction never pass, or infinity."""
 
     def leeway(self) -> Floats:
         """[pair]: what a lie may seem to gain in a truthful mechanism, as it risks a job that the liar cannot do."""
@@ -99,6 +105,9 @@ class Rule(Protocol):
 
     def strongest(self) -> "Rule":
         """The same problem with the best oracle at hand, for baselines and bounds."""
+
+    def tightest(self) -> "Rule | None":
+        """The strongest rule with slower and tighter bounds, or None if its own cannot be improved."""
 
     def under(self, other: Problem | Setting) -> "Rule":
         """The same rule, with the probabilities that `other` gives the same types."""

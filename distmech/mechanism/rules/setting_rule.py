@@ -70,7 +70,7 @@ class SettingRule:
 
         return allocate
 
-    def ranges(self) -> Ranges:
+    def ranges(self, cap: float = np.inf) -> Ranges:
         setting, prior = self.given, self.prior
         if setting.worth_range is None or setting.objective_range is None:
             raise InputError(
@@ -82,6 +82,12 @@ class SettingRule:
         difference[:, prior.truths] = [[least], [most]]
         return Ranges(np.array(setting.objective_range), difference)
 
+    def least_score(self, direction: Direction) -> float:
+        return -np.inf
+
+    def largest_objective(self, direction: Direction) -> float:
+        return np.inf
+
     def leeway(self) -> Floats:
         return np.zeros(len(self.prior.pair_type))
 
@@ -90,6 +96,9 @@ class SettingRule:
 
     def strongest(self) -> Rule:
         return self
+
+    def tightest(self) -> None:
+        return None
 
     def under(self, other: Problem | Setting) -> Rule:
         if not isinstance(other, Setting):

@@ -130,13 +130,15 @@ def queries_table(queries: Sequence[Query], origin: Origin) -> pa.Table:
         "objective": [query.objective for query in queries],
         "worth": as_lists([query.worth for query in queries]),
         "bound": [query.bound for query in queries],
+        "spread": as_lists([query.spread for query in queries]),
     }
     return pa.table(columns, metadata={"origin": json.dumps(origin)})
 
 
 def read_queries(table: pa.Table) -> tuple[Query, ...]:
     samples, objectives, bounds = (table[name].to_pylist() for name in ("sample", "objective", "bound"))
-    return tuple(map(Query, samples, _read_directions(table), objectives, read_rows(table, "worth"), bounds))
+    spreads = [read_rows(table, "spread")] if "spread" in table.column_names else []  # Format 1 has none.
+    return tuple(map(Query, samples, _read_directions(table), objectives, read_rows(table, "worth"), bounds, *spreads))
 
 
 def read_origin(table: pa.Table) -> Origin:

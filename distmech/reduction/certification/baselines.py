@@ -15,8 +15,8 @@ from distmech.reduction.sampling.evaluator import Evaluator, Workspace
 from distmech.reduction.sampling.measurement import measure, prior_weights
 from distmech.reduction.sampling.samples import EVERYONE, Draws, Rows, Source, Support
 
-_MOST_COMPARED = 2**15  # Draws. The baselines prove nothing, so more would not be worth their time.
-_SIMULATION_STREAM = 2**41
+_MOST_COMPARED = 2**13  # Draws. The baselines prove nothing, so more would not be worth their time.
+_SIMULATION_STREAM, _COMPARED_STREAM = 2**41, 2**41 + 1
 
 
 def baselines(
@@ -28,12 +28,16 @@ def baselines(
     certificate: Certificate,
 ) -> tuple[Baseline, Baseline | None]:
     """The best if nobody lied, with each agent left a utility of 0, and VCG. The certificate is from `source`."""
-    part = replace(source, size=min(source.size, _MOST_COMPARED)) if isinstance(source, Draws) else source
+    part = (
+        source
+        if isinstance(source, Support)
+        else replace(source, size=min(source.size, _MOST_COMPARED), stream=_COMPARED_STREAM, lift=0.0)
+    )
     count, *sums = evaluator.total(_BaselineTask(part, on_trust))
     ideal, ideal_payments, vcg, vcg_payments = (float(total / count) + 0.0 for total in sums)
-    if isinstance(source, Draws) and count < source.size:
+    if isinstance(part, Draws):
         # The mechanism shares these draws' luck. Left in, that could make it look better than the best.
-        luck = measure(rule, evaluator, lottery, replace(source, size=int(count))).objective.mean
+        luck = measure(rule, evaluator, lottery, replace(part, size=int(count))).objective.mean
         ideal += float(certificate.estimates.objective[1] - luck)
     return Baseline(ideal, ideal_payments), None if np.isnan(vcg) else Baseline(vcg, vcg_payments)
 

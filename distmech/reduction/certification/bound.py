@@ -1,7 +1,8 @@
 """What no truthful mechanism beats: one direction's dual bound, without margins and under the true prior."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,17 +10,27 @@ from distmech.arrays import Floats
 from distmech.mechanism.evidence import Dual
 from distmech.mechanism.rules.direction import Direction
 from distmech.mechanism.rules.rule import Rule
-from distmech.problem.prior import Prior
 from distmech.reduction.certification import confidence
-from distmech.reduction.lp.program import Goal
+from distmech.reduction.lp.program import Goal, is_feasible
 from distmech.reduction.sampling.evaluator import Evaluator, Workspace
-from distmech.reduction.sampling.measurement import Moments
-from distmech.reduction.sampling.samples import EVERYONE, Draws, Source, Support, masses_of
+from distmech.reduction.sampling.measurement import Moments, effects_of, without_effects
+from distmech.reduction.sampling.samples import (
+    EVERYONE,
+    Draws,
+    Source,
+    Support,
+    has_quick_rounds,
+    masses_of,
+    small_chunk,
+)
 
-_PILOT_DRAWS = 2048  # More would take out more of the variance, but count for nothing themselves.
-_PILOT_STREAM = 2**40
-_FEWEST_BOUNDED, _MOST_BOUNDED = 2**14, 2**18  # Draws. More give a tighter bound, and take longer.
+_PILOT_DRAWS = 1024  # More would take out more of the variance, but count for nothing themselves.
+_STREAMS = 2**48  # No other draws use its multiples.
+_FEWEST_BOUNDED, _MOST_BOUNDED = 2**12, 2**16  # Draws. More give a tighter bound, and take longer.
 _ENOUGH = 5e-4  # What sampling may take off the bound, as a share of it.
+# The slow bound takes a hundred times as long, so only its excess over the oracle's is measured, on so many draws.
+_SLOW_PILOT_DRAWS, _SLOW_DRAWS, _SLOW_CHUNK = 16, 320, 4
+_MOST_SLOW_CELLS = 2**20  # Agents × jobs × profiles of a prior that is bounded slowly in full, in some ten seconds.
 
 
 def lower_bound(
@@ -30,66 +41,96 @@ def lower_bound(
     *,
     source: Support | Draws,
     risk: float,
-    stale: bool = False,
+    enough: float = np.inf,
 ) -> Floats:
-    """[least, estimate, most], of the total that is minimised. A `stale` dual was found under other probabilities."""
+    """[least, estimate, most], of the total that is minimised. Below `enough`, the slow bound is worth its time."""
     prior = rule.prior
-
-    def bound_at(dual: Dual, to_beat: float = -np.inf) -> Floats:
-        direction = goal.direction(prior, masses_of(prior), dual.pairs[prior.lies], goal.payment_weight + dual.budget)
-        rebate = dual.budget * (goal.budget or 0.0) + float((dual.pairs * rule.leeway()).sum())
-        return _mean_bound(rule, evaluator, source, direction, risk / 2, to_beat + rebate) - rebate
-
-    nothing = Dual(np.zeros(len(dual.pairs)), 0.0)
-    if not (dual.pairs.any() or dual.budget) or (stale and not _is_feasible(prior, goal, dual)):
-        return bound_at(nothing)
-    bound = bound_at(dual)
-    # A rare type's virtual costs are huge, and can leave the interval wider than all that the multipliers gain.
-    if stale or bound[1] - bound[0] > 0.005 * abs(bound[1]):
-        return max(bound, bound_at(nothing, float(bound[0])), key=lambda each: float(each[0]))
-    return bound
+    duals = [Dual(np.zeros(len(dual.pairs)), 0.0)]
+    if (dual.pairs.any() or dual.budget) and is_feasible(prior, goal, dual):
+        duals.insert(0, dual)
+    # No multipliers may do better: a rare type's virtual costs widen the interval, and any weaken the slow bound.
+    options = [_Bound(rule, goal, evaluator, each, source, risk) for each in duals]
+    cells = len(prior.agents) * rule.work.longest * source.size
+    slowly = rule.tightest() is not None and (isinstance(source, Draws) or cells <= _MOST_SLOW_CELLS)
+    slowly = slowly and max(each.forecast(False) for each in options) < enough
+    return max(options, key=lambda each: each.forecast(slowly)).measured(slowly)
 
 
-def _is_feasible(prior: Prior, goal: Goal, dual: Dual) -> bool:
-    """Whether raising no type's utility could lower the Lagrangian."""
-    inflow, outflow = (np.bincount(ends, dual.pairs) for ends in (prior.pair_report, prior.pair_type))
-    slope = (goal.payment_weight + dual.budget) * prior.probability + inflow - outflow
-    return bool((slope >= -1e-9 * dual.pairs.max()).all())
+class _Bound:
+    """The mean of the oracle's bounds under one dual. Its forecasts use other draws than its measurement."""
 
+    def __init__(
+        self, rule: Rule, goal: Goal, evaluator: Evaluator, dual: Dual, source: Support | Draws, risk: float
+    ) -> None:
+        prior, self._rule, self._evaluator = rule.prior, rule, evaluator
+        self._source, self._risk = source, risk / 4  # for each end of the mean and of the excess
+        self._direction = goal.direction(
+            prior, masses_of(prior), dual.pairs[prior.lies], goal.payment_weight + dual.budget
+        )
+        self._rebate = dual.budget * (goal.budget or 0.0) + float((dual.pairs * rule.leeway()).sum())
+        self._effects, self._limits = np.zeros(len(prior.agent_of)), np.array([-np.inf, np.inf])
+        if isinstance(source, Draws):
+            self._limits = _bound_limits(rule, self._direction)
+            # Most of the variance is each report's own effect, which a pilot measures so that it can be taken out.
+            sums = self._sums(self._draws(_PILOT_DRAWS, 1))
+            counts, totals = sums[3:].reshape(2, -1)
+            self._effects = effects_of(prior, counts, totals - counts * sums[1] / sums[0])
+        self._shifted = without_effects(prior, self._limits, self._effects)
 
-def _mean_bound(
-    rule: Rule, evaluator: Evaluator, source: Support | Draws, direction: Direction, risk: float, to_beat: float
-) -> Floats:
-    """[least, estimate, most] of the oracle's mean bound in one direction; only roughly if it is below `to_beat`."""
-    prior = rule.prior
-    offsets = np.zeros(len(prior.agent_of))
-    if isinstance(source, Support):
-        count, total, *_ = evaluator.total(_BoundTask(source, direction, offsets, np.array([-np.inf, np.inf])))
-        return np.full(3, total / count)
-    limits = _bound_limits(rule, direction)
-    # Most of the variance is each report's own effect, whose mean is known. A pilot measures it, to be taken out.
-    pilot = replace(source, size=min(source.size, _PILOT_DRAWS), stream=_PILOT_STREAM + source.stream)
-    sums = evaluator.total(_BoundTask(pilot, direction, offsets, limits))
-    counts, totals = sums[3:].reshape(2, -1)
-    offsets = (totals - counts * sums[1] / sums[0]) / (counts + 10)
-    shifted = limits - [reduce.reduceat(offsets, prior.first_type).sum() for reduce in (np.maximum, np.minimum)]
+    def forecast(self, slowly: bool) -> float:
+        trial = self._trial
+        width = 0.0 if isinstance(self._source, Support) else self._width(self._draws_needed)
+        return float(trial.mean - width - self._rebate + (self._trial_excess.mean if slowly else 0.0))
 
-    def moments_on(draws: Draws) -> Moments:
-        return Moments.from_sums(*evaluator.total(_BoundTask(draws, direction, offsets, limits))[:3])
+    def measured(self, slowly: bool) -> Floats:
+        if isinstance(self._source, Support):
+            return np.full(3, self.forecast(slowly))
+        moments = Moments.from_sums(*self._sums(self._draws(self._draws_needed, 0))[:3])
+        bound = self._interval(moments, self._shifted) - self._rebate
+        if slowly and self._trial_excess.mean > 0:
+            # A smaller excess is still a bound, so it may be cut off where draws seldom reach.
+            most = float(2 * self._trial_excess.mean + 6 * np.sqrt(self._trial_excess.variance))
+            bound += self._interval(self._excess(self._draws(_SLOW_DRAWS, 3), most), np.array([0.0, most]))
+        return bound
 
-    taken_out = float((prior.probability * offsets).sum())
-    trial = moments_on(replace(pilot, stream=_PILOT_STREAM + pilot.stream))
-    needed = _draws_needed(trial, shifted[0], risk / 2) if trial.mean + taken_out > to_beat else _PILOT_DRAWS
-    moments = moments_on(replace(source, size=min(source.size, needed)))
-    low, high = confidence.interval(moments.count, moments.mean, moments.variance, shifted, risk / 2)
-    return np.array([low, moments.mean, high]) + taken_out
+    @cached_property
+    def _trial(self) -> Moments:
+        return Moments.from_sums(*self._sums(self._draws(_PILOT_DRAWS, 2))[:3])
 
+    @cached_property
+    def _trial_excess(self) -> Moments:
+        return self._excess(self._draws(_SLOW_PILOT_DRAWS, 2), np.inf)
 
-def _draws_needed(pilot: Moments, least: float, risk: float) -> int:
-    count, headroom = _FEWEST_BOUNDED, pilot.mean - least
-    while count < _MOST_BOUNDED and confidence.width(count, pilot.variance, headroom, risk) > _ENOUGH * abs(pilot.mean):
-        count *= 2
-    return count
+    @cached_property
+    def _draws_needed(self) -> int:
+        count, scale = _FEWEST_BOUNDED, abs(self._trial.mean - self._rebate)
+        is_cheap = has_quick_rounds(self._rule)
+        while (
+            count < (_MOST_BOUNDED if is_cheap else min(_MOST_BOUNDED, self._source.size // 4))
+            and self._width(count) > _ENOUGH * scale
+        ):
+            count += count // 2
+        return count
+
+    def _width(self, count: int) -> float:
+        return float(confidence.width(count, self._trial.variance, self._trial.mean - self._shifted[0], self._risk))
+
+    def _interval(self, moments: Moments, limits: Floats) -> Floats:
+        low, high = confidence.interval(moments.count, moments.mean, moments.variance, limits, self._risk)
+        return np.array([low, moments.mean, high])
+
+    def _draws(self, size: int, number: int) -> Support | Draws:
+        source = self._source
+        if isinstance(source, Support):
+            return source
+        chunk_size = _SLOW_CHUNK if size <= _SLOW_DRAWS else 2 * small_chunk(self._rule)
+        return Draws(size, source.seed, source.stream + (1 + number) * _STREAMS, 0.0, chunk_size)
+
+    def _sums(self, source: Source) -> Floats:
+        return self._evaluator.total(_BoundTask(source, self._direction, self._effects, self._limits))
+
+    def _excess(self, source: Source, most: float) -> Moments:
+        return Moments.from_sums(*self._evaluator.total(_ExcessTask(source, self._direction, self._limits, most)))
 
 
 def _bound_limits(rule: Rule, direction: Direction) -> Floats:
@@ -99,16 +140,17 @@ def _bound_limits(rule: Rule, direction: Direction) -> Floats:
     on_differences[prior.truths] = np.bincount(prior.pair_report, direction.weights)
     least, most = (np.bincount(prior.pair_report, end) for end in np.sort(on_differences * ranges.difference, axis=0))
     virtual = [np.minimum.reduceat(least, prior.first_type).sum(), np.maximum.reduceat(most, prior.first_type).sum()]
-    return np.sort(direction.objective * (-1.0 if rule.maximise else 1.0) * ranges.objective) + virtual
+    limits = np.sort(direction.objective * (-1.0 if rule.maximise else 1.0) * ranges.objective) + virtual
+    return np.asarray(np.maximum(limits, rule.least_score(direction)))
 
 
 @dataclass(frozen=True)
 class _BoundTask:
-    """The moments of the oracle's bound less each report's offset, and its sums by report."""
+    """The moments of the oracle's bound less each report's effect, and its sums by report."""
 
     source: Source
     direction: Direction
-    offsets: Floats
+    effects: Floats
     limits: Floats
 
     @property
@@ -123,10 +165,32 @@ class _BoundTask:
             reports, weights = rows.profiles.types[common], rows.weights[common]
             profiles, place = rows.profiles[common].distinct()
             # The optimum lies within the limits, so a bound moved into them is still a bound.
-            bounds = np.clip(allocate(profiles).bounds, *self.limits)[place] - self.offsets[reports].sum(axis=1)
+            bounds = np.clip(allocate(profiles).bounds, *self.limits)[place] - self.effects[reports].sum(axis=1)
             by_type = [
                 np.bincount(reports.ravel(), np.repeat(each, reports.shape[1]), types) for each in (weights, bounds)
             ]
             yield np.concatenate(
                 [[weights.sum(), (weights * bounds).sum(), (weights * bounds * bounds).sum()], *by_type]
             )
+
+
+@dataclass(frozen=True)
+class _ExcessTask:
+    """The moments of what the slow bound adds to the oracle's, up to `most`."""
+
+    source: Source
+    direction: Direction
+    limits: Floats
+    most: float
+
+    @property
+    def chunks(self) -> int:
+        return self.source.chunks
+
+    def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
+        quick = workspace.rule.strongest()
+        allocators = [rule.allocator(self.direction) for rule in (quick, quick.tightest() or quick)]
+        for rows in self.source.rows(quick.prior, chunks):
+            before, after = (np.clip(allocate(rows.profiles).bounds, *self.limits) for allocate in allocators)
+            excess = np.clip(after - before, 0.0, self.most)
+            yield np.array([(rows.weights * excess**power).sum() for power in range(3)])

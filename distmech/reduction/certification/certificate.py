@@ -41,15 +41,19 @@ class Estimates:
         )
 
     @classmethod
-    def of_draws(cls, rule: Rule, measurement: Measurement, risk: float) -> "Estimates":
+    def of_draws(cls, rule: Rule, lottery: Lottery, measurement: Measurement, risk: float) -> "Estimates":
         """All ends hold at once, but for a chance of `risk`."""
-        ranges, arrays = rule.ranges(), []
+        ranges, arrays = rule.ranges(cap_of(rule, lottery)), []
         for moments, limits in ((measurement.objective, ranges.objective), (measurement.difference, ranges.difference)):
             low, high = confidence.interval(
                 moments.count, moments.mean, moments.variance, limits, risk / ends(rule.prior)
             )
             arrays.append(np.array([low, moments.mean, high]))
         return cls(*arrays)
+
+
+def cap_of(rule: Rule, lottery: Lottery) -> float:
+    return max(map(rule.largest_objective, lottery.directions))
 
 
 def ends(prior: Prior) -> int:

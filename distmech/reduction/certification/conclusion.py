@@ -8,8 +8,8 @@ import numpy as np
 from distmech.arrays import Floats
 from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.rule import Rule
-from distmech.mechanism.summary import Baseline, Status, Summary
-from distmech.options import Options
+from distmech.mechanism.summary import Baseline, Status, Summary, ratio_of
+from distmech.options import Method, Options
 from distmech.reduction.certification.baselines import baselines
 from distmech.reduction.certification.certificate import Certificate, Findings, ends_of
 from distmech.reduction.lp.program import Goal
@@ -59,6 +59,12 @@ def total_of(goal: Goal, objective: Floats, payments: Floats) -> float:
     return float(goal.sign * objective[1] + goal.payment_weight * payments[1])
 
 
+def enough_for(goal: Goal, certificate: Certificate, tolerance: float) -> float:
+    """A bound so near the mechanism's total that a better one is not worth seeking."""
+    total = total_of(goal, certificate.estimates.objective, certificate.payments)
+    return total - tolerance * abs(total)
+
+
 def conclude(
     rule: Rule, options: Options, evaluator: Evaluator, found: Certified, *, lower_bound: Floats, effort: Effort
 ) -> Summary:
@@ -76,6 +82,7 @@ def summarise(rule: Rule, options: Options, findings: Findings, beside: Comparis
     if exact and -1e-6 * findings.float_error <= overshoot <= _FLOAT_ERROR * abs(total) + findings.float_error:
         lower_bound = np.full(3, total)
     value = findings.objective - rule.price_weight * findings.payments[::-1]
+    worst = float((goal.sign * findings.objective).max() + goal.payment_weight * findings.payments[2])
     bound = goal.sign * lower_bound + 0.0
     certified = findings.regret_bound <= options.epsilon and not findings.overspends
     status = Status.UNCERTIFIED if not certified else Status.CONVERGED if effort.complete else Status.TIME_LIMIT
@@ -88,8 +95,9 @@ def summarise(rule: Rule, options: Options, findings: Findings, beside: Comparis
         payments_interval=ends_of(findings.payments),
         bound=float(bound[0]),
         bound_interval=ends_of(np.sort(bound)),
-        ratio=_ratio(total, float(lower_bound[0])),
-        guarantee=_guarantee(rule, goal),
+        ratio=ratio_of(total, float(lower_bound[0])),
+        ratio_bound=ratio_of(worst, float(lower_bound[0])),
+        guarantee=_guarantee(rule, goal, effort, ratio_of(worst, float(lower_bound[0]))),
         regret=findings.regret,
         regret_bound=findings.regret_bound,
         best_lie=findings.best_lie,
@@ -115,17 +123,12 @@ def summarise(rule: Rule, options: Options, findings: Findings, beside: Comparis
     )
 
 
-def _ratio(total: float, bound: float) -> float | None:
-    if total == bound:
-        return 1.0
-    if min(total, bound) <= 0 <= max(total, bound):
-        return None
-    return max(1.0, total / bound if bound > 0 else bound / total)
-
-
-def _guarantee(rule: Rule, goal: Goal) -> float | None:
+def _guarantee(rule: Rule, goal: Goal, effort: Effort, proved: float | None) -> float | None:
     """The paper's α/β. Its proof scales the optimal mechanism, which a budget or a payment term may not survive."""
     promise = rule.approximation
+    # The proof also needs a search that runs until the oracle has no more to give, which ascent on draws does not.
+    if effort.method == Method.GRADIENT and (proved is None or proved > promise.ratio):
+        return None
     if promise.alpha != 1 and goal.budget is not None:
         return None
     if promise.beta != 1 and goal.payment_weight and rule.worth_sign != -goal.sign:

@@ -35,3 +35,17 @@ def interval(count: Floats, mean: Floats, variance: Floats, limits: Floats, risk
     low = mean - width(count, variance, mean - limits[0], risk)
     high = mean + width(count, variance, limits[1] - mean, risk)
     return np.asarray(low), np.asarray(high)
+
+
+def drifting_width(count: ArrayLike, squares: ArrayLike, headroom: ArrayLike, risk: Floats) -> Floats:
+    """The same for draws whose mean may change with what came before, at any time of stopping.
+
+    Each term Z is a draw less a centre that was fixed beforehand, or 0 if the row does not count. It is at most
+    `headroom`, and `squares` is ΣZ². With Y = −Z/headroom, Fan's inequality makes exp(λΣ(Y − E[Y]) − ψ(λ)ΣY²) a
+    supermartingale. So ΣE[Z] passes ΣZ by no more than the width times `count`, the expected number of rows that count.
+    """
+    room = np.maximum(np.asarray(headroom, float), 0.0)
+    spread = np.divide(squares, room, out=np.zeros(np.broadcast(squares, room).shape), where=room > 0)
+    evidence = np.log(len(_BETS) / risk)
+    widths = [(room * evidence + (-np.log1p(-bet) - bet) * spread) / bet for bet in _BETS]
+    return np.asarray(np.where(room > 0, np.min(widths, axis=0), np.inf) / count)

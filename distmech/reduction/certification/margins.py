@@ -26,12 +26,12 @@ def sampling_error(rule: Rule, difference: Moments, sample: Sobol) -> Floats:
     return np.sqrt(difference.variance / rows_per_type(rule.prior, sample)[rule.prior.pair_report])
 
 
-def certificate_width(rule: Rule, difference: Moments, draws: Draws, risk: float) -> Floats:
+def certificate_width(rule: Rule, difference: Moments, draws: Draws, risk: float, cap: float = np.inf) -> Floats:
     """[pair]: how far from its estimate the certificate's bound will lie, on the side that matters."""
     prior = rule.prior
     counts = rows_per_type(prior, draws)[prior.pair_report]
     low, high = confidence.interval(
-        counts, difference.mean, difference.variance, rule.ranges().difference, risk / ends(prior)
+        counts, difference.mean, difference.variance, rule.ranges(cap).difference, risk / ends(prior)
     )
     width = high - difference.mean
     width[prior.truths] = np.maximum(width, difference.mean - low)[prior.truths]

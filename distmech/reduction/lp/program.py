@@ -55,6 +55,13 @@ class Goal:
         return Direction(abs(self.sign), weights / masses[prior.pair_report] + 0.0, self.seed)
 
 
+def is_feasible(prior: Prior, goal: Goal, dual: Dual) -> bool:
+    """Whether raising no type's utility could lower the Lagrangian, but for the LP's tolerance."""
+    inflow, outflow = (np.bincount(ends, dual.pairs) for ends in (prior.pair_report, prior.pair_type))
+    slope = (goal.payment_weight + dual.budget) * prior.probability + inflow - outflow
+    return bool((slope >= -1e-7 * dual.pairs.max()).all())
+
+
 @dataclass(frozen=True)
 class Units:
     """The amounts of objective and of worth that count as 1 in the LP."""

@@ -24,13 +24,15 @@ class Search:
     the oracle were exact, so once the value is near it, this oracle has no more to give.
     """
 
-    def __init__(self, forms: Forms, program: Program, tolerance: float, start: Iterable[Direction]) -> None:
+    def __init__(
+        self, forms: Forms, program: Program, tolerance: float, start: Iterable[Direction], lazy: bool = False
+    ) -> None:
         self.forms, self.program, self.tolerance = forms, program, tolerance
         self.queries: list[Query] = []
-        self.costs, self.rows = np.empty(0), np.empty((0, program.size))
+        self.costs, self._rows = np.empty(0), np.empty((16, program.size))  # The rows have room to grow.
         self.bound, self.bounding_multipliers = -np.inf, np.zeros(program.size)
         self.good_enough = -np.inf
-        self._lp = RestrictedLP(program)
+        self._lp = RestrictedLP(program, lazy)
         self._mixture: Mixture | None = None
         self.restart(1.0)
         for direction in start:
@@ -45,6 +47,11 @@ class Search:
         """Forget the multipliers tried, and from now on multiply the costs of each query by `scale`."""
         self.scale = scale
         self._tried, self._levels, self._margin_terms = np.empty((0, self.program.size)), np.empty(0), np.empty(0)
+
+    @property
+    def rows(self) -> Floats:
+        """[form, row of the program]"""
+        return self._rows[: len(self.costs)]
 
     @property
     def mixture(self) -> Mixture:
@@ -84,7 +91,9 @@ class Search:
         cost, rows = self.program.column(query)
         if query not in self.queries and self._lp.add(cost, rows):
             self.queries.append(query)
-            self.costs, self.rows = np.append(self.costs, cost), np.vstack([self.rows, rows])
+            if len(self.costs) == len(self._rows):
+                self._rows = np.vstack([self._rows, np.empty_like(self._rows)])
+            self._rows[len(self.costs)], self.costs = rows, np.append(self.costs, cost)
             self._levels = np.minimum(self._levels, cost + (self._tried * rows).sum(axis=1) + self._margin_terms)
             self._mixture = None
         return query

@@ -39,7 +39,9 @@ def audit_menu(
     on_entries = entries.rule(rule)
     support = on_entries.prior.support
     few = support <= draws and (options.samples is not None or support * len(contents.lottery.directions) <= 8 * draws)
-    source = Support(support) if few and not away.any() else _SittingOut(draws, options.seed, _STREAM, 1.0, tuple(away))
+    source = (
+        Support(support) if few and not away.any() else _SittingOut(draws, options.seed, _STREAM, 1.0, away=tuple(away))
+    )
     monitor.stage(f"measuring each entry's amounts on {source.size:,} profiles")
     measured = measure(on_entries, Interruptible(OnEntries(evaluator, entries), monitor), contents.lottery, source)
     assessment = Assessment(

@@ -28,6 +28,7 @@ from distmech.reduction.strategies.context import Context
 # A trial menu is searched and measured on a sample that is so many times smaller, to this gap. A better trial would
 # choose the size more surely, and take longer.
 _TRIAL_SHARE, _TRIAL_TOLERANCE = 8, 0.005
+_TOLERANCE = 0.003  # Entries only stand in for the quotes, so a closer search on them gains next to nothing.
 _TRIAL_DRAWS_AN_ENTRY = 96
 # If taking the entries on trust loses less than this share to quotes that choose another entry, no search is made.
 _NOT_WORTH_A_SEARCH = 0.03
@@ -184,10 +185,12 @@ class Designer:
         if not self._searches:
             nothing = Dual(np.zeros(len(prior.pair_type)), 0.0)
             return Draft(entries, rule, Lottery((goal.on_trust(prior),), np.ones(1)), nothing, method, None, 0, True)
-        tolerance = max(outer.options.tolerance, _TRIAL_TOLERANCE if roughly else 0.0)
+        tolerance = max(outer.options.tolerance, _TRIAL_TOLERANCE if roughly else 0.0 if self.is_whole else _TOLERANCE)
         options = replace(outer.options, budget=budget, tolerance=tolerance)
         evaluator = OnEntries(outer.evaluator, entries)
-        context = replace(outer, rule=rule, options=options, evaluator=evaluator, label=f"menu-{entries.key}-")
+        context = replace(
+            outer, rule=rule, options=options, method=method, evaluator=evaluator, label=f"menu-{entries.key}-"
+        )
         size = usual // _TRIAL_SHARE if roughly else options.samples or usual
         enumerates = (
             prior.support <= (size if options.samples and not roughly else 2 * size) and not options.always_sample

@@ -20,6 +20,9 @@ from distmech.reduction.strategies.context import Context
 
 _SHORT_HISTORY = 16  # Up to so many quotes, each is an entry. There would be too few to hold any out.
 _SIZES = (1, 4, 8, 16, 32, 64, 128)
+# A menu with so many quotes to an entry fits no accidents, and with so few profiles its amounts are exact. No smaller
+# one is tried, since rounds held out are too few to show its small loss.
+_AMPLE_QUOTES, _EXACT_PROFILES = 150, 2**14
 _FOLDS = 3
 _ONE_FOLD_FROM = 3000  # rounds, of which a third already tell menus apart
 _MOST_KEPT = 15_000  # quotes in a trial. More would choose no other size, and take longer.
@@ -50,12 +53,17 @@ def choose_size(context: Context) -> Sizing:
     longest = max(int(own.distinct.max()) + 1 for own in Quotes.of(history))
     if context.options.menu or longest <= _SHORT_HISTORY:
         return Sizing(context.options.menu or longest)
+    lists, agents = len(history.work.lists), len(history.agents)
+    safe = [size for size in _SIZES if size * _AMPLE_QUOTES <= longest and size**agents * lists <= _EXACT_PROFILES]
+    sizes = _SIZES[max(len(safe) - 1, 0) :]
+    if len(sizes) == 1:
+        return Sizing(sizes[0])
     folds = _folds(history, context.options.seed)
     most = min(
         longest * (_FOLDS - 1) // (_FOLDS * _QUOTES_AN_ENTRY), (LIMITS["pairs of types"] / len(history.agents)) ** 0.5
     )
-    best, least, misses = Sizing(_SIZES[0]), None, 0
-    for size in _SIZES:
+    best, least, misses = Sizing(sizes[0]), None, 0
+    for size in sizes:
         if (size > most and least is not None) or misses == 2 or monitor.expired:
             break
         monitor.stage(f"trying a menu of {size} entries on rounds held out")

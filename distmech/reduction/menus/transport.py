@@ -8,7 +8,7 @@ temperature falls.
 
 import numpy as np
 
-from distmech.arrays import Floats, Ints
+from distmech.arrays import Floats
 from distmech.compiled import kernel_in_place, owned
 from distmech.mechanism.menu import CUTOFF, softmax
 
@@ -88,7 +88,7 @@ class _Newton:
             if np.abs(excess).max() <= max(tolerance, _TIGHT) or np.ptp(prices - start) >= _REACH * self._temperature:
                 break
             curvature = np.zeros((size, size))
-            _add_curvature(self._chances, self._weights, np.empty(size, np.int64), curvature)
+            _add_curvature(self._chances, self._weights, curvature)
             # Where no quote is split the function is flat, and the damping then makes the step about one temperature.
             step = -self._temperature * _solve(curvature + np.abs(excess).max() / 2 * np.eye(size), excess)
             before, (prices, excess) = prices, self._along(prices, step, float((excess * step).sum()))
@@ -126,15 +126,17 @@ def _solve(matrix: Floats, target: Floats) -> Floats:
 
 
 @kernel_in_place
-def _add_curvature(chances: Floats, weights: Floats, used: Ints, curvature: Floats) -> None:
-    """The derivatives of each entry's mass by the prices, times the temperature. `used` is scratch."""
+def _add_curvature(chances: Floats, weights: Floats, curvature: Floats) -> None:
+    """The derivatives of each entry's mass by the prices, times the temperature."""
     for quote in range(len(chances)):
-        count = 0
-        for entry in range(len(used)):
-            used[count] = entry
-            count += chances[quote, entry] > 0.0
-        for one in used[:count]:
-            for other in used[:count]:
-                flow = (one != other) * weights[quote] * chances[quote, one] * chances[quote, other]
-                curvature[one, other] -= flow
-                curvature[one, one] += flow
+        own = chances[quote]
+        for one in range(len(own)):
+            if 0.0 < own[one] < 1.0:
+                row, flow = curvature[one], weights[quote] * own[one]
+                for other in range(len(own)):
+                    row[other] -= flow * own[other]
+    for one in range(len(curvature)):
+        curvature[one, one] = total = 0.0
+        for other in range(len(curvature)):
+            total += curvature[one, other]
+        curvature[one, one] = -total

@@ -13,22 +13,25 @@ from distmech.mechanism.rules.rule import Rule
 from distmech.options import Method
 from distmech.reduction.lp.program import Goal, Program, Units
 from distmech.reduction.lp.search import Search
-from distmech.reduction.methods import columns, outer_ellipsoid, wso
+from distmech.reduction.methods import columns, gradient, outer_ellipsoid, wso
 from distmech.reduction.sampling.implicit_forms import Forms
 
 # Measured: see docs/benchmarks.md.
-_ELLIPSOID_WINS_UP_TO = 100
+_ELLIPSOID_WINS_UP_TO, _ASCENT_WINS_FROM_TYPES = 100, 20
 _LARGEST_ELLIPSOID = 3000  # Each cut takes time and memory in the square of the dimensions.
 _BUDGET_TOLERANCE = 1e-6  # Of the least payment. Finer takes more queries; coarser refuses budgets that would do.
 _RUN: dict[Method, Callable[[Search], None]] = {
     Method.ELLIPSOID: outer_ellipsoid.run,
     Method.COLUMNS: columns.run,
+    Method.GRADIENT: gradient.run,
     Method.WSO: wso.run,
 }
 
 
 def choose_method(method: Method, rule: Rule, goal: Goal) -> Method:
     dimension = outer_ellipsoid.dimension(rule.prior, goal.budget is None and not goal.payment_weight)
+    if method is Method.AUTO and rule.prior.counts.max() >= _ASCENT_WINS_FROM_TYPES:
+        return Method.GRADIENT
     if method is Method.AUTO:
         return Method.ELLIPSOID if dimension <= _ELLIPSOID_WINS_UP_TO else Method.COLUMNS
     size, limit = {
@@ -43,14 +46,27 @@ def choose_method(method: Method, rule: Rule, goal: Goal) -> Method:
     return method
 
 
-def begin(forms: Forms, goal: Goal, tolerance: float, margins: Floats | None, start: Sequence[Direction]) -> Search:
+def begin(
+    forms: Forms,
+    goal: Goal,
+    tolerance: float,
+    margins: Floats | None,
+    start: Sequence[Direction],
+    method: Method = Method.COLUMNS,
+) -> Search:
     """A search that holds the best rule if nobody lied, VCG's rule, and the directions of `start`."""
     prior = forms.rule.prior
     unconstrained = goal.direction(prior, forms.masses)
     program = Program(forms.rule, goal, Units.of(prior, goal, forms.query(unconstrained)), margins)
     welfare = np.zeros(len(prior.pair_type))
     welfare[prior.truths] = -1.0
-    search = Search(forms, program, tolerance, [unconstrained, Direction(0.0, welfare, goal.seed), *start])
+    search = Search(
+        forms,
+        program,
+        tolerance,
+        [unconstrained, Direction(0.0, welfare, goal.seed), *start],
+        method is Method.GRADIENT,
+    )
     search.try_multipliers(np.zeros(program.size))
     return search
 
@@ -75,13 +91,15 @@ def optimise(search: Search, method: Method) -> bool:
     return not search.forms.monitor.expired or (search.converged and (promise.beta == 1 or proved))
 
 
-def lower_payments(forms: Forms, goal: Goal, target: float, margins: Floats | None) -> tuple[float, list[Direction]]:
+def lower_payments(
+    forms: Forms, goal: Goal, target: float, margins: Floats | None, method: Method
+) -> tuple[float, list[Direction]]:
     """A lottery whose expected payment is at most `target`, or failing that the least possible, and that payment."""
     thrift = replace(goal, sign=0.0, payment_weight=1.0, budget=None)
-    search = begin(forms, thrift, _BUDGET_TOLERANCE, margins, [])
+    search = begin(forms, thrift, _BUDGET_TOLERANCE, margins, [], method)
     unit = search.program.units.objective
     search.good_enough = target / unit
-    columns.run(search)
+    (gradient if method is Method.GRADIENT else columns).run(search)
     return search.mixture.value * unit, list(search.lottery()[0].directions)
 
 

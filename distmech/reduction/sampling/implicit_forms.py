@@ -46,11 +46,12 @@ class Forms:
         return sums / total
 
     def query(self, direction: Direction) -> Query:
-        query = self.journal.recall(self.label + self.sample.name, direction, lambda: self._evaluate(direction))
+        query = self.journal.recall(self.label + self.sample.name, direction, lambda: self.evaluate(direction))
         self.monitor.queried(len(self.journal))
         return query
 
-    def _evaluate(self, direction: Direction) -> Query:
+    def evaluate(self, direction: Direction) -> Query:
+        """Without a record in the journal."""
         masses, total = self._masses_and_total
         sums = self.evaluator.total(FormTask(self.sample, direction))
         worth = sums[2:] / masses[self.rule.prior.pair_report]
@@ -67,12 +68,14 @@ class _Block(NamedTuple):
 
 
 def _shard(workspace: Workspace, sample: Sample, chunks: range) -> list[_Block]:
-    if (sample, chunks) not in workspace.resident:
-        while len(workspace.resident) >= _RESIDENT_SAMPLES:
-            del workspace.resident[next(iter(workspace.resident))]
-        workspace.resident[sample, chunks] = list(_blocks(workspace.rule, sample, chunks))
-    blocks: list[_Block] = workspace.resident[sample, chunks]
-    return blocks
+    if sample not in workspace.resident and len(workspace.resident) >= _RESIDENT_SAMPLES:
+        del workspace.resident[next(iter(workspace.resident))]
+    parts: dict[range, list[_Block]] = workspace.resident.setdefault(sample, {})
+    if chunks not in parts:
+        for other in [other for other in parts if other.start < chunks.stop and chunks.start < other.stop]:
+            del parts[other]
+        parts[chunks] = list(_blocks(workspace.rule, sample, chunks))
+    return parts[chunks]
 
 
 def _blocks(rule: Rule, sample: Sample, chunks: range) -> Iterator[_Block]:

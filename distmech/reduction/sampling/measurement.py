@@ -9,6 +9,7 @@ from distmech.arrays import Floats, Ints
 from distmech.compiled import kernel_in_place, owned
 from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.rule import Allocations, Rule, allocate_drawn
+from distmech.problem.prior import Prior
 from distmech.problem.profiles import AWAY
 from distmech.reduction.sampling.evaluator import Evaluator, Workspace
 from distmech.reduction.sampling.samples import EVERYONE, Rows, Source, Support
@@ -36,19 +37,35 @@ class Measurement:
     objective: Moments
     difference: Moments  # [pair], as in `differences_of`
     amounts: Moments  # [type, kind]: the total size of the jobs of that kind that the type gets
+    deviations: Floats  # [type]: the sum, over the rows that hold it, of the objective less its mean
 
 
-def measure(rule: Rule, evaluator: Evaluator, lottery: Lottery, source: Source) -> Measurement:
+def effects_of(prior: Prior, counts: Floats, deviations: Floats) -> Floats:
+    """[type]: what each report adds to a figure. Their mean is 0, so taking them out only lowers the variance."""
+    effects = deviations / (counts + 10)  # A report that was seldom seen is taken to add little.
+    return np.asarray(effects - np.bincount(prior.agent_of, prior.probability * effects)[prior.agent_of])
+
+
+def without_effects(prior: Prior, limits: Floats, effects: Floats) -> Floats:
+    """[least, most] of a figure less its reports' effects."""
+    return np.asarray(limits - [end.reduceat(effects, prior.first_type).sum() for end in (np.maximum, np.minimum)])
+
+
+def measure(
+    rule: Rule, evaluator: Evaluator, lottery: Lottery, source: Source, effects: Floats | None = None
+) -> Measurement:
+    """Any `effects` are taken out of the objective."""
     prior = rule.prior
     types, pairs = len(prior.agent_of), len(prior.pair_type)
-    sums = evaluator.total(_MeasureTask(source, lottery))
-    objective, counts, differences, amounts = np.split(sums, np.cumsum([3, types, 2 * pairs]))
+    sums = evaluator.total(_MeasureTask(source, lottery, effects))
+    objective, weights, totals, counts, differences, amounts = np.split(sums, np.cumsum([3, *[types] * 3, 2 * pairs]))
     by_kind = Moments.from_sums(counts[:, None], *amounts.reshape(2, types, len(rule.jobs)))
     by_pair = Moments.from_sums(counts[prior.pair_report], *differences.reshape(2, pairs))
     if not isinstance(source, Support) and (deterred := rule.deterred(by_kind.mean)).any():
         # To have seen a report get a job even once proves that it may, so no sampling error is left in that lie.
         by_pair.mean[deterred], by_pair.variance[deterred] = -2 * rule.leeway()[deterred], 0.0
-    return Measurement(Moments.from_sums(objective[0], objective[1], objective[2]), by_pair, by_kind)
+    overall = Moments.from_sums(objective[0], objective[1], objective[2])
+    return Measurement(overall, by_pair, by_kind, totals - weights * overall.mean)
 
 
 def prior_weights(rule: Rule, rows: Rows) -> Floats:
@@ -64,6 +81,7 @@ class _MeasureTask:
 
     source: Source
     lottery: Lottery
+    effects: Floats | None
 
     @property
     def chunks(self) -> int:
@@ -74,15 +92,20 @@ class _MeasureTask:
         allocators = [rule.allocator(direction) for direction in lottery.directions]
         for rows in self.source.rows(rule.prior, chunks):
             if rows.draws is not None:
-                yield _sums(rule, rows, allocate_drawn(allocators, lottery.pick(rows.draws), rows.profiles))
+                yield _sums(
+                    rule, rows, allocate_drawn(allocators, lottery.pick(rows.draws), rows.profiles), self.effects
+                )
             else:
                 each = zip(lottery.probabilities, allocators, strict=True)
-                yield np.asarray(sum(chance * _sums(rule, rows, allocate(rows.profiles)) for chance, allocate in each))
+                yield np.asarray(
+                    sum(chance * _sums(rule, rows, allocate(rows.profiles), None) for chance, allocate in each)
+                )
 
 
-def _sums(rule: Rule, rows: Rows, allocations: Allocations) -> Floats:
+def _sums(rule: Rule, rows: Rows, allocations: Allocations, effects: Floats | None) -> Floats:
     prior, objective, work = rule.prior, allocations.objective, rule.work
     weights, types = prior_weights(rule, rows), owned(rows.profiles.types)
+    objective = objective if effects is None else objective - effects[types].sum(axis=1)
     counts, differences = np.zeros(len(prior.agent_of)), np.zeros((2, len(prior.pair_type)))
     amounts, held = np.zeros((2, len(counts), len(rule.jobs))), np.zeros((len(prior.agents), len(rule.jobs)))
     layout = np.stack([prior.first_pair, prior.first_type[prior.agent_of], prior.counts[prior.agent_of]], axis=1)
@@ -94,7 +117,11 @@ def _sums(rule: Rule, rows: Rows, allocations: Allocations) -> Floats:
     owners, lists = rule.owners(allocations.outcomes), owned(rows.profiles.lists)
     _add_amounts(counted, rows.weights, lists, owned(work.kinds), owned(work.sizes), owners, held, amounts)
     moments = [weights.sum(), (weights * objective).sum(), (weights * objective * objective).sum()]
-    return np.concatenate([moments, counts, differences.ravel(), amounts.ravel()])
+    reports = types.ravel() % len(counts)  # An agent who is away has no type, and nothing then reads these sums.
+    by_report = [
+        np.bincount(reports, np.repeat(each, types.shape[1]), len(counts)) for each in (weights, weights * objective)
+    ]
+    return np.concatenate([moments, *by_report, counts, differences.ravel(), amounts.ravel()])
 
 
 @kernel_in_place

@@ -110,14 +110,15 @@ class Draws:
     seed: int
     stream: int  # Draws with different streams are independent.
     lift: float = _LIFT
+    chunk_size: int = DRAWS_IN_A_CHUNK
 
     @property
     def chunks(self) -> int:
-        return -(-self.size // DRAWS_IN_A_CHUNK)
+        return -(-self.size // self.chunk_size)
 
     def rows(self, prior: Prior, chunks: range) -> Iterator[Rows]:
         for chunk in chunks:
-            common = min(DRAWS_IN_A_CHUNK, self.size - chunk * DRAWS_IN_A_CHUNK)
+            common = min(self.chunk_size, self.size - chunk * self.chunk_size)
             rare = np.repeat(np.arange(len(prior.agent_of)), _own_rows(prior, common, common, self.lift))
             generator = np.random.default_rng([self.seed, 1, self.stream, chunk])
             profiles = _profiles_at(prior, generator.random((common + len(rare), _coordinates(prior))))
@@ -133,6 +134,16 @@ def usual_samples(rule: Rule) -> int:
     return 2048 if rule.runs_users_code else 16384
 
 
+def has_quick_rounds(rule: Rule) -> bool:
+    """Whether the oracle takes about 0.1 ms at most, so that more draws are a cheap way to precision."""
+    return len(rule.prior.agents) * rule.work.longest < 1000 and not rule.runs_users_code
+
+
+def small_chunk(rule: Rule) -> int:
+    """The draws in a chunk of a few milliseconds' work, for passes that are short but should keep the workers busy."""
+    return 128 if has_quick_rounds(rule) else 32
+
+
 def masses_of(prior: Prior) -> Floats:
     return np.maximum(prior.probability, LEAST_MASS)
 
@@ -142,7 +153,7 @@ def rows_per_type(prior: Prior, sample: Sobol | Draws) -> Floats:
     if isinstance(sample, Sobol):
         own = _own_sobol_rows(prior, sample.size)
         return np.asarray(own + prior.probability * (sample.size - own.sum()))
-    common = min(sample.size, DRAWS_IN_A_CHUNK)
+    common = min(sample.size, sample.chunk_size)
     return (_own_rows(prior, common, common, sample.lift) / common + prior.probability) * sample.size
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from distmech.mechanism.evidence import Evidence
+import numpy as np
+
+from distmech.mechanism.evidence import Dual, Evidence
 from distmech.mechanism.menu import Menu
 from distmech.mechanism.payments import PaymentRule, least_payments
 from distmech.mechanism.rules.direction import Direction, Lottery
@@ -21,17 +23,26 @@ from distmech.reduction.sampling.evaluator import Evaluator
 from distmech.reduction.sampling.implicit_forms import Forms
 from distmech.reduction.sampling.journal import Journal
 from distmech.reduction.sampling.measurement import Moments, measure
-from distmech.reduction.sampling.samples import Draws, Sample
+from distmech.reduction.sampling.samples import Draws, Sample, Support
 
+ASCENT = "ascent-"  # begins the name of each sample that gradient ascent queries
 _PILOT_DRAWS = 4096  # More would size the first margins better, and delay the search.
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate(Certified):
-    """A certified lottery, with the search that found it."""
+    """A certified lottery, with what its search leaves behind."""
 
-    search: Search  # on D′
+    dual: Dual
+    searched: int  # profiles
     complete: bool  # whether the search ran to its end
+    bound: float = -np.inf  # what it proved, if it saw every profile
+
+    @classmethod
+    def after(cls, search: Search, found: Certified, complete: bool) -> "Candidate":
+        sample = search.forms.sample
+        bound = search.program.units.objective * search.bound if isinstance(sample, Support) else -np.inf
+        return cls(found.lottery, found.certificate, found.measured_on, search.dual, sample.size, complete, bound)
 
 
 @dataclass(kw_only=True)
@@ -56,14 +67,21 @@ class Context:
         lies, reserve = (None, 0.0) if margins is None else (margins.lies, margins.budget)
         if goal.budget is not None:
             target = goal.budget - reserve
-            least, thrifty = lower_payments(forms, goal, target, lies)
+            least, thrifty = lower_payments(forms, goal, target, lies, self.method)
             if least > target + 1e-9 * abs(least) and refuse:
                 raise refuse_budget(goal.budget, least + reserve, margins is None, self.monitor.expired)
             goal, start = replace(goal, budget=max(target, least + 1e-10 * abs(least))), [*start, *thrifty]
-        return begin(forms, goal, self.options.tolerance, lies, start)
+        return begin(forms, goal, self.options.tolerance, lies, start, self.method)
 
     def forms(self, sample: Sample) -> Forms:
-        return Forms(self.rule, sample, self.evaluator, self.journal, self.monitor, self.label)
+        return Forms(
+            self.rule,
+            sample,
+            self.evaluator,
+            self.journal,
+            self.monitor,
+            ASCENT * (self.method is Method.GRADIENT) + self.label,
+        )
 
     def pilot(self, lottery: Lottery) -> Moments:
         """The spread of each difference, from which the first margins are sized."""

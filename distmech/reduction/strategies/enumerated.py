@@ -6,6 +6,7 @@ import numpy as np
 
 from distmech.mechanism.rules.direction import Lottery
 from distmech.reduction.certification.certificate import Estimates
+from distmech.reduction.certification.conclusion import Certified
 from distmech.reduction.certification.margins import margins_for, sampling_error
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods.optimise import optimise
@@ -50,4 +51,4 @@ def check_everywhere(context: Context, size: int) -> Candidate:
 def _exact_candidate(context: Context, whole: Search, search: Search, complete: bool) -> Candidate:
     lottery, queries = whole.lottery()
     certificate = context.certificate(Estimates.of_forms(context.rule.prior, lottery, queries))
-    return Candidate(lottery, certificate, Support(context.rule.prior.support), search, complete)
+    return Candidate.after(search, Certified(lottery, certificate, Support(context.rule.prior.support)), complete)

@@ -1,19 +1,24 @@
 """Chooses the strategy and the method for a problem."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distmech.errors import InputError, located
+from distmech.mechanism.evidence import Query
 from distmech.mechanism.rules.rule import Rule
 from distmech.options import Method, Options, Payments
 from distmech.problem.prior import check_entries
 from distmech.reduction.lp.program import Goal
 from distmech.reduction.methods.optimise import choose_method
 from distmech.reduction.sampling.samples import usual_samples
-from distmech.reduction.strategies.context import Candidate, Context
+from distmech.reduction.strategies.batched import Batched
+from distmech.reduction.strategies.context import ASCENT, Candidate, Context
 from distmech.reduction.strategies.enumerated import check_everywhere, search_everywhere
 from distmech.reduction.strategies.sampled import Sampled
+
+_EXTREME = 30.0  # times an agent's typical range. Beyond it, ascent needs more draws than the LP's waivers do.
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,16 @@ class Plan:
         checks_everywhere = support <= max(usual, 2 * samples) and not options.always_sample
         if not checks_everywhere:
             rule.ranges()
-        return cls(choose_method(options.method, rule, Goal.of(rule, options)), samples, enumerates, checks_everywhere)
+        method = choose_method(options.method, rule, Goal.of(rule, options))
+        if options.method is Method.AUTO and method is not Method.ELLIPSOID and not checks_everywhere:
+            method = Method.GRADIENT if _suits_ascent(rule, options) else Method.COLUMNS
+        return cls(method, samples, enumerates, checks_everywhere)
+
+    def resuming(self, options: Options, earlier: Sequence[Query]) -> "Plan":
+        """A solve that `auto` began by column generation, as it once did for all large problems, goes on so."""
+        by_columns = earlier and not any(query.sample.startswith(ASCENT) for query in earlier)
+        is_chosen = options.method is Method.AUTO and self.method is Method.GRADIENT
+        return replace(self, method=Method.COLUMNS) if by_columns and is_chosen else self
 
     @classmethod
     def _for_quotes(cls, rule: Rule, options: Options) -> "Plan":
@@ -59,4 +73,11 @@ class Plan:
             return search_everywhere(context)
         if self.checks_everywhere:
             return check_everywhere(context, self.samples)
-        return Sampled(context, self.samples, context.options.risk_of_certificate).run()
+        strategy = Batched if context.method is Method.GRADIENT else Sampled
+        return strategy(context, self.samples, context.options.risk_of_certificate).run()
+
+
+def _suits_ascent(rule: Rule, options: Options) -> bool:
+    """Ascent meets a budget less closely than an LP, and cannot give up the margins that an extreme type makes wide."""
+    sizes = np.ptp(rule.ranges().difference, axis=0)
+    return options.budget is None and bool(sizes.max() <= _EXTREME * np.median(sizes[rule.prior.truths]))

@@ -6,6 +6,7 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.reduction.certification.certificate import Estimates
+from distmech.reduction.certification.conclusion import Certified
 from distmech.reduction.certification.margins import certificate_width, margins_for, sampling_error
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods.columns import Smoother
@@ -138,5 +139,7 @@ class Sampled:
         in_time = Interruptible(self._context.evaluator, self._monitor, _DRAWS_IN_A_HURRY)
         measurement = measure(self._rule, in_time, lottery, draws)
         self._difference, measured = measurement.difference, replace(draws, size=int(measurement.objective.count))
-        certificate = self._context.certificate(Estimates.of_draws(self._rule, measurement, self._attempts_risk))
-        return Candidate(lottery, certificate, measured, self._search, complete and measured == draws)
+        certificate = self._context.certificate(
+            Estimates.of_draws(self._rule, lottery, measurement, self._attempts_risk)
+        )
+        return Candidate.after(self._search, Certified(lottery, certificate, measured), complete and measured == draws)

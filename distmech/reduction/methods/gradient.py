@@ -1,0 +1,151 @@
+"""Gradient ascent on the multipliers: raise each lie's by what the lie gains, and project back among the feasible.
+
+The even lottery over the directions met then nearly satisfies every constraint, since the multipliers stay bounded.
+No LP is solved, so a step costs little however many pairs there are.
+"""
+
+import numpy as np
+
+from distmech.arrays import Floats, Ints
+from distmech.compiled import kernel_in_place, owned
+from distmech.mechanism.evidence import Dual, Query
+from distmech.mechanism.payments import differences_of
+from distmech.mechanism.rules.direction import Direction
+from distmech.reduction.lp.program import Program, is_feasible
+from distmech.reduction.lp.search import Search
+from distmech.reduction.methods import columns
+from distmech.reduction.sampling.samples import masses_of
+
+# A step's length falls from the first to the second. Longer ones arrive sooner; shorter ones stay nearer the optimum.
+FIRST_LENGTH, LAST_LENGTH = 1.5, 0.3
+_NEAREST = 1e-3  # Types that are nearer, beside their size, take no longer steps than at this distance.
+_SWEEPS, _FINE_SWEEPS = 30, 20_000  # of a step's projection, which the next one goes on with; and of the bound's
+# On a fixed sample, a round has a step for so many rows of the LP, within limits, and the LP gets this share of them.
+# More would leave fewer queries to column generation, and take more themselves.
+_ROWS_A_STEP, _FEWEST_STEPS, _MOST_STEPS, _KEPT_SHARE, _ROUNDS = 4, 30, 400, 4, 8
+_BOLDNESS = 2.0  # A fixed sample has no noise, so steps may be longer.
+_PAIRS_WORTH_KEEPING = 2000  # With more, the steps would fill the disk, so a solve that is resumed takes them again.
+
+
+class Ascent:
+    """The multipliers of the lies and of the budget, in the user's units."""
+
+    def __init__(self, program: Program, sizes: Floats, start: Dual | None = None) -> None:
+        """`sizes` says for each pair how large its difference can be."""
+        self._goal, self._prior = program.goal, program.rule.prior
+        prior, units = self._prior, program.units
+        self.dual, self.utility = start or Dual(np.zeros(len(prior.pair_type)), 0.0), np.zeros(len(prior.agent_of))
+        reporter = prior.agent_of[prior.pair_report]
+        typical = np.array([np.median(each) or 1.0 for each in np.split(sizes[prior.truths], prior.first_type[1:])])
+        distance = np.maximum(sizes / typical[reporter], _NEAREST)
+        # Each step then moves a report's virtual costs by about the same share of the true ones.
+        scale = units.objective / (len(prior.agents) * units.worth**2)
+        self._steps = scale * masses_of(prior)[prior.pair_report] / (prior.counts[reporter] * distance**2)
+        self._steps[prior.truths] = 0.0
+        self._budget_step = 0.0 if self._goal.budget is None else scale / (4 * len(prior.agents))
+
+    def direction(self, masses: Floats) -> Direction:
+        money = self._goal.payment_weight + self.dual.budget
+        return self._goal.direction(self._prior, masses, self.dual.pairs[self._prior.lies], money)
+
+    def payments(self, differences: Floats) -> float:
+        """Roughly what is paid in all, with the last step's utilities."""
+        return float((self._prior.probability * (self.utility - differences[self._prior.truths])).sum())
+
+    def step(self, differences: Floats, length: float, reserve: float = 0.0) -> None:
+        """`differences` include the margins, and `reserve` is held back from the budget."""
+        overspent = self.payments(differences) + reserve - (self._goal.budget or 0.0)
+        budget = max(self.dual.budget + length * self._budget_step * overspent, 0.0)
+        steps = length * self._steps
+        self.dual = self._projected(Dual(self.dual.pairs + steps * differences, budget), steps, self.utility, _SWEEPS)
+
+    def feasible(self, dual: Dual) -> Dual:
+        """The nearest multipliers that prove a bound."""
+        return self._projected(dual, self._steps, np.zeros_like(self.utility), _FINE_SWEEPS)
+
+    def _projected(self, dual: Dual, steps: Floats, utility: Floats, sweeps: int) -> Dual:
+        prior, pairs = self._prior, np.empty_like(dual.pairs)
+        allowed = (self._goal.payment_weight + dual.budget) * prior.probability
+        edges = np.append(prior.first_type, len(utility))
+        _project(dual.pairs, steps, allowed, edges, owned(prior.first_pair), sweeps, utility, pairs)
+        return Dual(pairs, dual.budget)
+
+
+def length_at(progress: float) -> float:
+    """`progress` runs from 0 to 1 while the multipliers are still on their way."""
+    return float(FIRST_LENGTH * (LAST_LENGTH / FIRST_LENGTH) ** min(progress, 1.0))
+
+
+def run(search: Search) -> None:
+    """On a fixed sample: ascend, give the LP each round's last directions, and let column generation finish."""
+    program, forms, prior = search.program, search.forms, search.program.rule.prior
+    ascent = Ascent(program, _sizes_in(program, search.queries), search.dual)
+    margins = 0.0 if program.pair_margins is None else program.pair_margins
+    query = forms.query if len(prior.pair_type) <= _PAIRS_WORTH_KEEPING else forms.evaluate
+    steps = min(max(program.size // _ROWS_A_STEP, _FEWEST_STEPS), _MOST_STEPS)
+    for number in range(_ROUNDS if steps == _MOST_STEPS else 1):
+        met: list[tuple[Direction, Dual]] = []
+        while not search.finished and len(met) < steps:
+            met.append((ascent.direction(forms.masses), ascent.dual))
+            length = length_at(len(met) / steps) * _BOLDNESS / (number + 1)
+            ascent.step(differences_of(prior, query(met[-1][0]).worth) + margins, length)
+        if len(met) < steps:
+            break
+        directions, duals = zip(*met[-steps // _KEPT_SHARE :], strict=True)
+        for direction in directions:
+            search.add(direction)
+        mean = Dual(np.mean([dual.pairs for dual in duals], axis=0), float(np.mean([dual.budget for dual in duals])))
+        if is_feasible(prior, program.goal, mean := ascent.feasible(mean)):
+            search.try_multipliers(program.multipliers(mean))
+    columns.run(search)
+
+
+def _sizes_in(program: Program, queries: list[Query]) -> Floats:
+    rule = program.rule
+    if rule.assigns_jobs:
+        return np.asarray(np.ptp(rule.ranges().difference, axis=0))
+    seen = np.abs([differences_of(rule.prior, query.worth) for query in queries]).max(axis=0)
+    return np.maximum(seen, program.units.worth)
+
+
+@kernel_in_place
+def _project(
+    raw: Floats,
+    steps: Floats,
+    allowed: Floats,
+    edges: Ints,
+    first_pair: Ints,
+    sweeps: int,
+    utility: Floats,
+    pairs: Floats,
+) -> None:
+    """Make each pair's multiplier max(0, raw + step × (the report's utility − the type's)).
+
+    The utilities are such that no type's lies weigh more than the lies about it, plus what it is `allowed`. Each is
+    set in turn by a Newton step, until none moves.
+    """
+    for agent in range(len(edges) - 1):
+        first, last, largest = edges[agent], edges[agent + 1], 0.0
+        for pair in range(first_pair[first], first_pair[first] + (last - first) ** 2):
+            largest = max(largest, abs(raw[pair]))
+        for _ in range(sweeps):
+            worst = 0.0
+            for own in range(first, last):
+                slack, slope, fullest = allowed[own], 0.0, 0.0
+                for other in range(first, last):
+                    gap = utility[other] - utility[own]
+                    out, back = first_pair[other] + own - first, first_pair[own] + other - first
+                    leaving, coming = raw[out] + steps[out] * gap, raw[back] - steps[back] * gap
+                    slack += max(coming, 0.0) - max(leaving, 0.0)
+                    slope += steps[out] * (leaving > 0) + steps[back] * (coming > 0)
+                    fullest += steps[out] + steps[back]
+                if fullest > 0 and (slack < 0 or utility[own] > 0):
+                    worst = max(worst, abs(slack))
+                    utility[own] = max(utility[own] - slack / (slope if slope > 0 else fullest), 0.0)
+            if worst <= 1e-13 * largest:
+                break
+        for own in range(first, last):
+            for other in range(first, last):
+                out = first_pair[other] + own - first
+                weight = raw[out] + steps[out] * (utility[other] - utility[own])
+                pairs[out] = weight if weight > 1e-12 * largest and other != own else 0.0

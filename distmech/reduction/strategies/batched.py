@@ -1,0 +1,182 @@
+"""Gradient ascent on batches of fresh draws, so that the same draws both search and certify."""
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.mechanism.evidence import Dual, Query
+from distmech.mechanism.rules.direction import Direction, Lottery
+from distmech.reduction.certification.certificate import Certificate, Estimates
+from distmech.reduction.certification.margins import Margins, certificate_width, margins_for
+from distmech.reduction.certification.tally import Figures, Tally
+from distmech.reduction.lp.program import Program, Units
+from distmech.reduction.methods.gradient import Ascent, length_at
+from distmech.reduction.sampling.measurement import Moments, effects_of, measure
+from distmech.reduction.sampling.samples import Draws, Sobol, has_quick_rounds, masses_of, small_chunk
+from distmech.reduction.strategies.context import ASCENT, Candidate, Context
+
+_STREAM = 2**45
+_BURN_IN = 300  # Batches that only move the multipliers. More come nearer the best ones, and count for nothing.
+_SMALL_SHARE, _FEWEST_IN_A_BATCH = 1024, 64  # Such a batch is so many times smaller than the planned draws.
+# The draws that the margins are planned for, in multiples of `--samples`. They are doubled while the margins would
+# cost more than this share of the objective; or less, as long as the draws are few.
+_FEWEST_PLANNED, _MOST_PLANNED, _MARGINS_COST = 2, 64, 0.013
+_CAUTION = 1.3  # The margin in widths of the planned interval. More certifies sooner, and costs more value.
+_PATIENCE = 4  # It gives up after so many times the planned draws.
+_CATCHING_UP = 3.0  # How strongly a step, late in the run, also pays off what a lie has gained so far.
+_MEMORY = 0.98  # of the running means that the margins are planned from
+# Before the planned draws, it stops only if sampling error adds no more than these shares to the objective and the pay.
+# Where rounds are quick, it goes on for that up to so many times `--samples`.
+_PRECISION, _OVERPAYMENT, _AFFORDABLE = 0.001, 0.01, 12
+_BATCHES = 256  # in the planned draws. More follow the gains more closely, and make the lottery longer.
+_BATCHES_A_CHECK = 8  # Fewer would stop sooner, and spend more on looking.
+_DRAWS_IN_A_HURRY = 2**15  # once time is up. More would certify more often, and overrun the limit further.
+
+
+class Batched:
+    """The strategy for many agents and types. Its mechanism is the even lottery over the directions after a burn-in."""
+
+    def __init__(self, context: Context, size: int, risk: float) -> None:
+        self._context, self._size, self._risk = context, size, risk
+        rule, options = context.rule, context.options
+        self._rule, self._options, self._monitor = rule, options, context.monitor
+        if options.budget is not None:  # This refuses a budget that no mechanism can keep.
+            context.begin(Sobol.covering(rule.prior, size // 8, options.seed), None, [])
+        self._batches, self._planned = 0, _FEWEST_PLANNED * size
+        first = self._query(context.goal.on_trust(rule.prior), size // 8)[0]
+        counts, self._means, self._variances, self._deviations = Figures.of(rule.prior, first)
+        self._counts = counts[1:][rule.prior.truths]
+        self._units = Units.of(rule.prior, context.goal, first)
+        self._ascent = Ascent(Program(rule, context.goal, self._units), np.ptp(rule.ranges().difference, axis=0))
+        self._margins = self._plan_margins()
+
+    def run(self) -> Candidate:
+        self._burn_in()
+        self._monitor.stage("searching and certifying on fresh profiles")
+        ascent, prior = self._ascent, self._rule.prior
+        effects = effects_of(prior, self._counts, self._deviations)
+        tally = Tally(self._rule, self._means, effects, self._cap, self._risk)
+        pairs, budget, utility = np.zeros(len(prior.pair_type)), 0.0, np.zeros(len(prior.agent_of))
+        behind, overspent = np.zeros(len(pairs)), 0.0
+        while True:
+            size = max(max(self._planned, tally.draws) // _BATCHES, 4 * _FEWEST_IN_A_BATCH)
+            for _ in range(_BATCHES_A_CHECK):
+                query, draws = self._query(ascent.direction(masses_of(prior)), size, effects)
+                tally.add(query, draws)
+                pairs, budget = pairs + draws.size * ascent.dual.pairs, budget + draws.size * ascent.dual.budget
+                self._step(query, 1.0, behind, overspent)
+                utility += draws.size * ascent.utility
+            certificate = self._context.certificate(tally.estimates)
+            self._monitor.improved(float(certificate.estimates.objective[1]), np.nan)
+            self._monitor.advanced(min(tally.draws / self._planned, 1.0))
+            done = self._is_done(certificate, tally.draws)
+            if done or self._is_out_of_time(certificate, tally.draws):
+                dual = ascent.feasible(Dual(pairs / tally.draws, budget / tally.draws))
+                measured = Draws(tally.draws, self._options.seed, _STREAM - 1)
+                return Candidate(tally.lottery, certificate, measured, dual, self._size, done)
+            behind, overspent = self._shortfall(certificate.estimates, utility / tally.draws, tally.draws)
+
+    def _burn_in(self) -> None:
+        if self._has_room():
+            return
+        self._monitor.stage("searching on small batches")
+        idle = 0  # steps after which no lie had a multiplier
+        for step in range(_BURN_IN):
+            if self._monitor.expired or idle > max(step // 2, 10):
+                break
+            direction = self._ascent.direction(masses_of(self._rule.prior))
+            self._step(
+                self._query(direction, max(self._planned // _SMALL_SHARE, _FEWEST_IN_A_BATCH))[0],
+                step / _BURN_IN,
+                0.0,
+                0.0,
+            )
+            idle += not self._ascent.dual.pairs.any()
+            if step % 20 == 19:
+                dual, margins = self._ascent.dual, self._margins
+                cost = ((dual.pairs * margins.lies).sum() + dual.budget * margins.budget) / self._units.objective
+                allowed = _MARGINS_COST * min(self._planned / (4 * _FEWEST_PLANNED * self._size), 1.0) ** 0.5
+                if step > _BURN_IN // 8 and cost > allowed and self._planned < _MOST_PLANNED * self._size:
+                    self._planned *= 2
+                self._margins = self._plan_margins()
+                self._monitor.improved(float(self._means[0]), np.nan)
+
+    @property
+    def _cap(self) -> float:
+        return self._rule.largest_objective(self._ascent.direction(masses_of(self._rule.prior)))
+
+    def _has_room(self) -> bool:
+        """Whether taking the reports on trust seems to keep the margins already, at no cost in money."""
+        is_free = self._options.budget is None and not self._context.goal.payment_weight
+        return is_free and self._if_margins_held(self._means[1:]).regret_bound == 0
+
+    def _plan_margins(self) -> Margins:
+        moments = Moments(np.empty(0), self._means[1:], self._variances[1:])
+        width = certificate_width(self._rule, moments, self._draws(self._planned), self._risk, self._cap)
+        return margins_for(self._rule, self._options, _CAUTION * width)
+
+    def _step(self, query: Query, progress: float, behind: Floats | float, overspent: float) -> None:
+        prior = self._rule.prior
+        counts, means, variances, deviations = Figures.of(prior, query)
+        self._counts = _MEMORY * self._counts + counts[1:][prior.truths]
+        self._deviations = _MEMORY * self._deviations + deviations
+        # A report that the batch did not hold is taken to be as it has been.
+        seen = counts > 0
+        means, variances = np.where(seen, means, self._means), np.where(seen, variances, self._variances)
+        self._variances = _MEMORY * self._variances + (1 - _MEMORY) * (variances + (means - self._means) ** 2)
+        self._means = _MEMORY * self._means + (1 - _MEMORY) * means
+        wanted = means[1:] + self._margins.lies + behind
+        wanted[prior.truths] = means[1:][prior.truths]
+        self._ascent.step(wanted, length_at(progress), self._margins.budget + overspent)
+
+    def _shortfall(self, estimates: Estimates, utility: Floats, draws: int) -> tuple[Floats, float]:
+        """What to add to each margin and to the reserve, so that the lottery as a whole comes to keep them."""
+        prior, margins, budget = self._rule.prior, self._margins, self._options.budget
+        urgency = min(draws / max(self._planned - draws, 1), _CATCHING_UP)
+        gain = estimates.difference[1] + margins.lies + utility[prior.pair_report] - utility[prior.pair_type]
+        if budget is None:
+            return urgency * np.maximum(gain, 0.0), 0.0
+        # Each step's utilities follow its batch's noise, so they overstate the least payments.
+        stated = float((prior.probability * (utility - estimates.difference[1, prior.truths])).sum())
+        paid = float(self._if_margins_held(estimates.difference[1]).payments[1])
+        return urgency * np.maximum(gain, 0.0), paid - stated + (1 + urgency) * (paid + margins.budget - budget)
+
+    def _if_margins_held(self, differences: Floats) -> Certificate:
+        lies = np.where(self._rule.prior.pair_type == self._rule.prior.pair_report, 0.0, self._margins.lies)
+        return self._context.certificate(Estimates(np.zeros(3), differences + np.outer([-1, 0, 1], lies / _CAUTION)))
+
+    def _is_done(self, certificate: Certificate, draws: int) -> bool:
+        if not certificate.meets(self._options.epsilon, self._options.budget):
+            return draws >= _PATIENCE * self._planned
+        goal, estimates = self._context.goal, certificate.estimates
+        exactly = self._context.certificate(Estimates.exactly(0.0, estimates.difference[1]))
+        error = (goal.sign * estimates.objective).max() - goal.sign * estimates.objective[1]
+        overpaid = certificate.payments[1] - exactly.payments[1]
+        return draws >= max(self._planned, _AFFORDABLE * self._size * has_quick_rounds(self._rule)) or bool(
+            error + goal.payment_weight * overpaid <= _PRECISION * self._units.objective
+            and overpaid <= _OVERPAYMENT * self._units.worth * len(self._rule.prior.agents)
+        )
+
+    def _is_out_of_time(self, certificate: Certificate, draws: int) -> bool:
+        meets = certificate.meets(self._options.epsilon, self._options.budget)
+        return self._monitor.expired and (meets or draws >= _DRAWS_IN_A_HURRY or self._monitor.is_too_late(0))
+
+    def _draws(self, size: int) -> Draws:
+        chunk_size = small_chunk(self._rule)
+        return Draws(
+            -(-max(size, 1) // chunk_size) * chunk_size,
+            self._options.seed,
+            _STREAM + self._batches,
+            chunk_size=chunk_size,
+        )
+
+    def _query(self, direction: Direction, size: int, effects: Floats | None = None) -> tuple[Query, Draws]:
+        context, name, draws = self._context, f"{ASCENT}batch-{self._batches}", self._draws(size)
+
+        def evaluate() -> Query:
+            found = measure(self._rule, context.evaluator, Lottery((direction,), np.ones(1)), draws, effects)
+            return Figures.as_query(self._rule.prior, name, direction, found)
+
+        query = context.journal.recall(name, direction, evaluate)
+        self._batches += 1
+        self._monitor.queried(len(context.journal))
+        return query, draws
