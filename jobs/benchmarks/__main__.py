@@ -2,17 +2,20 @@
 
 import sys
 
-from jobs.benchmarks import oracles, scaling, serving, solves
+from jobs.benchmarks import cluster, oracles, released, scaling, serving, solvers, solves
 
 BENCHMARKS = {
     "oracles": oracles.run,
+    "solvers": solvers.run,
+    "many-types": solves.many_types,
     "explicit-lp": solves.against_the_explicit_lp,
     "queries": solves.queries,
     "calibration": solves.calibration,
     "start-up": solves.start_up,
-    "large": solves.large,
+    "released": released.run,
     "samples": scaling.samples,
     "actors": scaling.actors,
+    "cluster": cluster.run,
     "growth": scaling.growth,
     "largest": scaling.largest,
     "serving": serving.run,

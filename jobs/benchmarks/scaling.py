@@ -2,7 +2,7 @@
 
 import functools
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -21,15 +21,9 @@ from distmech.reduction.sampling.samples import Sobol
 from distmech.runtime.placement import Placement
 from distmech.runtime.session import EmbeddedRay, connected
 from jobs.benchmarks.timing import timed
-from tests.support.problems import case, random_problem
+from tests.support.problems import case, random_history, random_problem, with_lists
 
-TURNS, TEN_MINUTES = 21, 600
-LARGEST = [
-    ("makespan", 30, 300, 10),
-    ("makespan", 40, 400, 10),
-    ("fairness", 16, 100, 6),
-    ("fairness", 30, 300, 10),
-]
+TURNS = 21
 
 
 def _seconds_a_direction(rule: Rule, evaluator: Evaluator, count: int, repeats: int = 2) -> float:
@@ -93,21 +87,31 @@ def actors() -> Iterator[str]:
 
 
 def growth() -> Iterator[str]:
-    for shape in ((10, 50, 5), (20, 50, 5), (10, 100, 5), (10, 50, 10), (30, 300, 10)):
-        rule = rule_for(random_problem(0, "makespan", *shape), "auto")
-        direction = functools.partial(_seconds_a_direction, rule, InProcess(rule), 2048)
-        seconds = direction()
-        tracemalloc.start()
-        direction(1)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        yield f"{'×'.join(map(str, shape))}: {1e6 * seconds / 2048:.0f} µs a sample, {peak / 2**20:.1f} MB of scratch"
+    """Each size in turn is made ten times as large."""
+    usual = {"agents": 10, "jobs": 50, "types": 5}
+    problems = {"10×50×5": random_problem(0, "makespan", **usual)}
+    problems |= {name: random_problem(0, "makespan", **usual | {name: 10 * size}) for name, size in usual.items()}
+    problems |= {f"{count} lists": with_lists(problems["10×50×5"], 0, count, 50) for count in (20, 200)}
+    for name, problem in problems.items():
+        rule = rule_for(problem, "auto")
+        seconds, peak = _time_and_memory(functools.partial(_seconds_a_direction, rule, InProcess(rule), 2048, 1))
+        yield f"{name}: {1e6 * seconds / 2048:.0f} µs a sample, {peak:.1f} MB of scratch"
+    for rounds in (1000, 10_000):
+        history = random_history(0, "makespan", rounds=rounds)
+        seconds, peak = _time_and_memory(functools.partial(distmech.solve, history, quotes=True, menu=8, workers=0))
+        yield f"a menu of 8 from {rounds:,} rounds: {seconds:.1f} s, {peak:.0f} MB"
+
+
+def _time_and_memory(work: Callable[[], object]) -> tuple[float, float]:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return timed(work)[0], peak / 2**20
 
 
 def largest() -> Iterator[str]:
-    for objective, *shape in LARGEST:
-        problem = random_problem(0, objective, *shape)
-        summary = distmech.solve(problem, time_limit=TEN_MINUTES).summary
-        found = f"{summary.status}, ratio {summary.ratio:.3f}, regret at most {summary.regret_bound:.3g}"
-        effort = f"{summary.directions} directions, {summary.measured_profiles:,} draws, {summary.seconds:.0f} s"
-        yield f"{objective} {'×'.join(map(str, shape))}: {found}; {effort}"
+    seconds, mechanism = timed(lambda: distmech.solve(random_problem(0, "fairness", 30, 300, 10)))
+    summary = mechanism.summary
+    found = f"{summary.status}, ratio {summary.ratio_bound:.4f}, regret at most {summary.regret_bound:.3g}"
+    yield f"fairness 30×300×10: {found}; {summary.measured_profiles:,} draws, {seconds:.0f} s"

@@ -5,13 +5,16 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
 
 import distmech
 from distmech.reduction.methods.outer_ellipsoid import dimension
 from jobs.benchmarks.timing import timed
 from tests.support import processes
 from tests.support.calibration import broken_bounds, solve_by_sampling
-from tests.support.problems import CASES, EXPECTED, case, random_problem
+from tests.support.problems import EXPECTED, case, random_problem
 from tests.support.reference import explicit_lp
 
 SEEDS, LP_SECONDS = 200, 60
@@ -32,7 +35,7 @@ def against_the_explicit_lp() -> Iterator[str]:
 def queries() -> Iterator[str]:
     for agents, types in ((3, 4), (4, 6), (5, 8)):
         problem = random_problem(0, "fairness", agents=agents, jobs=agents + 1, types=types)
-        for method in ("ellipsoid", "columns"):
+        for method in ("ellipsoid", "columns", "gradient"):
             summary = distmech.solve(problem, method=method, workers=0).summary
             size = f"{dimension(problem.prior, True)} dimensions"
             yield f"{size}, {method}: {summary.directions} queries, {summary.seconds:.1f} s, ratio {summary.ratio:.4f}"
@@ -51,8 +54,8 @@ def start_up() -> Iterator[str]:
     yield f"importing numba and pyarrow alone: {python:.2f} s"
     with tempfile.TemporaryDirectory() as folder:
         cold = {"NUMBA_CACHE_DIR": f"{folder}/cache"}
-        solve = ["solve", CASES / "makespan-2x3.json", "-o", f"{folder}/m", "--workers", 0, "--force"]
-        run = ["run", f"{folder}/m", "--report", "agent-1=type-1", "--report", "agent-2=type-1"]
+        solve = ["solve", Path(__file__).parents[1] / "examples/pool.csv", "-o", f"{folder}/m", "--force"]
+        run = ["run", f"{folder}/m", *(f"--report={agent}=idle" for agent in ("east", "west", "north"))]
         for label, words, repeats in (
             ("first solve", solve, 1),
             ("next solve", solve, 1),
@@ -64,8 +67,17 @@ def start_up() -> Iterator[str]:
             yield f"{label}: {seconds:.2f} s, {seconds / python:.1f}× that"
 
 
-def large() -> Iterator[str]:
-    for name in ("large-makespan-10x50", "large-fairness-8x32"):
-        seconds, mechanism = timed(functools.partial(distmech.solve, case(name)))
-        summary = mechanism.summary
-        yield f"{name}: {summary.value:.2f}, ratio {summary.ratio:.4f}, {summary.status}, {seconds:.0f} s"
+def many_types() -> Iterator[str]:
+    steps = (np.arange(10) + 0.5) / 10
+    problem = distmech.Problem(values=[[[one, other] for one in steps for other in steps]], objective="revenue")
+    ours, mechanism = timed(lambda: distmech.solve(problem, workers=0), repeats=2)
+    theirs, optimum = timed(lambda: explicit_lp(problem))
+    yield f"100 types: {mechanism.summary.value:.4f} in {ours:.1f} s; the explicit LP {optimum:.4f} in {theirs:.1f} s"
+    rng, side = np.random.default_rng(0), 316
+    for bidders in (1, 2):
+        history = distmech.Problem(values=rng.random((bidders, 20_000, 2)), objective="revenue")
+        seconds, mechanism = timed(functools.partial(distmech.solve, history, quotes=True))
+        # One fresh draw from each cell of a grid, which leaves little sampling error.
+        fresh = (np.indices((side, side)).reshape(2, -1).T + rng.random((bidders, side * side, 2))) / side
+        revenue = distmech.audit(mechanism, prior=distmech.Problem(values=fresh, objective="revenue")).value
+        yield f"bidders: {bidders}; menu of {mechanism.summary.menu} in {seconds:.0f} s; {revenue:.4f} on fresh draws"

@@ -1,5 +1,7 @@
 """The Ray that distmech starts by itself."""
 
+import contextlib
+import dataclasses
 import ipaddress
 import json
 import os
@@ -12,24 +14,32 @@ import sys
 import pytest
 
 import distmech
+from distmech.api.solving import Solve
+from distmech.mechanism.binding import rule_for
+from distmech.options import Options
 from distmech.problem.io.files import problem_bytes
+from distmech.reduction.monitor import Monitor
 from distmech.runtime import isolation
+from distmech.runtime.placement import Placement
+from distmech.runtime.session import EmbeddedRay, connected
 from tests.support import processes
 from tests.support.folders import data_in
-from tests.support.problems import CASES, EXAMPLES, EXPECTED, SLOW, random_history, with_lists, with_outages
+from tests.support.problems import CASES, EXAMPLES, EXPECTED, SLOW, case, random_history, with_lists, with_outages
 from tests.support.processes import COMMAND, Running, alive, as_json, wait_for
 
 pytestmark = pytest.mark.ray
 ADDRESS = re.compile(r'inet_addr\("([^"]+)"\)|inet_pton\(AF_INET6, "([^"]+)"')
 
 
-def test_the_default_solve_uses_actors_and_stays_on_loopback(tmp_path):
+def test_a_solve_that_lasts_moves_to_actors_and_stays_on_loopback(tmp_path):
     if not shutil.which("strace") and not os.environ.get("CI"):
         pytest.skip("strace is not installed")
     trace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=connect,bind,sendto", "-o", str(tmp_path / "trace")]
     # The product must apply the settings itself, so the test's own are taken away, and Ray is imported first.
     script = (
         f"import os, sys; [os.environ.pop(name) for name in {list(isolation.LOOPBACK)}]; import ray, distmech\n"
+        "assert distmech.solve(distmech.read_problem(sys.argv[1])).summary.workers == 0\n"
+        "distmech.runtime.deferred._SECONDS_ALONE = 0\n"
         "before = dict(os.environ)\n"
         "mechanism = distmech.solve(distmech.read_problem(sys.argv[1]))\n"
         "assert not ray.is_initialized()\n"
@@ -46,6 +56,20 @@ def test_the_default_solve_uses_actors_and_stays_on_loopback(tmp_path):
     addresses = {"".join(match).removeprefix("::ffff:") for match in ADDRESS.findall((tmp_path / "trace").read_text())}
     assert addresses
     assert all(ipaddress.ip_address(address).is_loopback for address in addresses)
+
+
+def test_ascent_is_the_same_on_actors_with_threads():
+    rule = rule_for(case("fairness-3x5"), "auto")
+    solve = Solve(rule, Options(method="gradient", always_sample=True, samples=2048), None)
+    with connected(None, EmbeddedRay(cpus=4)):
+        from distmech.runtime.pool import Pool
+
+        with contextlib.closing(Pool(rule, 4, threads=2)) as pool:
+            pool.start()
+            there = solve.run_on(pool, Monitor()).contents.summary
+    here = solve.run(Placement(0), Monitor()).contents.summary
+    assert there.workers == 4
+    assert there == dataclasses.replace(here, workers=4, seconds=there.seconds)
 
 
 def test_a_setting_runs_on_the_actors(tmp_path):

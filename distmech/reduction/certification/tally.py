@@ -1,5 +1,6 @@
 """Intervals for an even lottery over directions, of which each was fixed before its own batch was drawn."""
 
+import hashlib
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ class Tally:
         self._sums += counts * (means - self._centre)
         self._squares += counts * (variances + (means - self._centre) ** 2)
         self._deterred |= (self._leeway > 0) & (variances[1:] == 0) & (means[1:] < -self._leeway)  # See `measure`.
-        key = query.direction.weights.tobytes()
+        key = hashlib.sha256(query.direction.weights.tobytes()).digest()
         if key not in self._sizes and (largest := self._rule.largest_objective(query.direction)) > self._cap:
             self._cap = self._caps[self._caps >= largest][0]
             self._limits = np.column_stack(self._rule.ranges(self._cap))

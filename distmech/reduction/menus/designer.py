@@ -1,5 +1,6 @@
 """One menu of a given size: group the quotes, find a lottery for the entries, measure their amounts, and price them."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,10 +16,12 @@ from distmech.mechanism.rules.job_rule import JobRule
 from distmech.options import Method, Payments
 from distmech.problem.profiles import Profiles
 from distmech.reduction.certification.margins import Margins
+from distmech.reduction.lp.program import Program, Units
 from distmech.reduction.menus import transport
 from distmech.reduction.menus.entries import Entries, OnEntries, Quotes
 from distmech.reduction.menus.regret import expected_payments
 from distmech.reduction.menus.rounds import Design, exceeds, rounds_to_try, totals
+from distmech.reduction.methods import gradient
 from distmech.reduction.methods.optimise import choose_method, optimise
 from distmech.reduction.sampling.interruptible import Interruptible
 from distmech.reduction.sampling.measurement import Moments, measure
@@ -32,6 +35,7 @@ _TOLERANCE = 0.003  # Entries only stand in for the quotes, so a closer search o
 _TRIAL_DRAWS_AN_ENTRY = 96
 # If taking the entries on trust loses less than this share to quotes that choose another entry, no search is made.
 _NOT_WORTH_A_SEARCH = 0.03
+_ASCENTS = 2  # Rounds of gradient ascent in the last search. More gain little.
 _PASSES = 2  # of centring and searching again. Each takes a search, and gains less than the one before.
 _HALVINGS = (
     6  # of the range in which the search's budget lies. Each takes a search, and wastes less of the real budget.
@@ -197,6 +201,13 @@ class Designer:
         )
         sample = Support(prior.support) if enumerates else Sobol.covering(prior, size, options.seed)
         outer.monitor.convergence.clear()
+        if method is Method.GRADIENT and budget is None and not self.is_whole:
+            # The prices make any lottery truthful, so one that is nearly truthful for the entries needs no LP.
+            forms, on_trust = context.forms(sample), goal.on_trust(prior)
+            program = Program(rule, goal, Units.of(prior, goal, forms.query(on_trust)))
+            ascents = gradient.rounds(forms, program, None, lambda: outer.monitor.expired)
+            if found := list(itertools.islice(ascents, 1 if roughly else _ASCENTS)):
+                return Draft(entries, rule, *found[-1], method, None, sample.size, not outer.monitor.expired)
         search = context.begin(sample, self._strictness(rule), start, refuse=False)
         complete = optimise(search, method)
         return Draft(

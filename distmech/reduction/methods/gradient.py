@@ -4,36 +4,39 @@ The even lottery over the directions met then nearly satisfies every constraint,
 No LP is solved, so a step costs little however many pairs there are.
 """
 
+from collections import deque
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from distmech.arrays import Floats, Ints
 from distmech.compiled import kernel_in_place, owned
-from distmech.mechanism.evidence import Dual, Query
+from distmech.mechanism.evidence import Dual
 from distmech.mechanism.payments import differences_of
-from distmech.mechanism.rules.direction import Direction
+from distmech.mechanism.rules.direction import Direction, Lottery
 from distmech.reduction.lp.program import Program, is_feasible
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods import columns
+from distmech.reduction.sampling.implicit_forms import Forms
 from distmech.reduction.sampling.samples import masses_of
 
 # A step's length falls from the first to the second. Longer ones arrive sooner; shorter ones stay nearer the optimum.
 FIRST_LENGTH, LAST_LENGTH = 1.5, 0.3
 _NEAREST = 1e-3  # Types that are nearer, beside their size, take no longer steps than at this distance.
-_SWEEPS, _FINE_SWEEPS = 30, 20_000  # of a step's projection, which the next one goes on with; and of the bound's
+_SWEEPS, _FINE_SWEEPS = 10, 5000  # of a step's projection, which the next one goes on with; and of the bound's
 # On a fixed sample, a round has a step for so many rows of the LP, within limits, and the LP gets this share of them.
 # More would leave fewer queries to column generation, and take more themselves.
 _ROWS_A_STEP, _FEWEST_STEPS, _MOST_STEPS, _KEPT_SHARE, _ROUNDS = 4, 30, 400, 4, 8
 _BOLDNESS = 2.0  # A fixed sample has no noise, so steps may be longer.
-_PAIRS_WORTH_KEEPING = 2000  # With more, the steps would fill the disk, so a solve that is resumed takes them again.
+PAIRS_WORTH_KEEPING = 5000  # With more, the steps would fill the disk, so a solve that is resumed takes them again.
 
 
 class Ascent:
     """The multipliers of the lies and of the budget, in the user's units."""
 
-    def __init__(self, program: Program, sizes: Floats, start: Dual | None = None) -> None:
-        """`sizes` says for each pair how large its difference can be."""
+    def __init__(self, program: Program, start: Dual | None = None) -> None:
         self._goal, self._prior = program.goal, program.rule.prior
-        prior, units = self._prior, program.units
+        prior, units, sizes = self._prior, program.units, _sizes_in(program)
         self.dual, self.utility = start or Dual(np.zeros(len(prior.pair_type)), 0.0), np.zeros(len(prior.agent_of))
         reporter = prior.agent_of[prior.pair_report]
         typical = np.array([np.median(each) or 1.0 for each in np.split(sizes[prior.truths], prior.first_type[1:])])
@@ -77,35 +80,43 @@ def length_at(progress: float) -> float:
 
 
 def run(search: Search) -> None:
-    """On a fixed sample: ascend, give the LP each round's last directions, and let column generation finish."""
-    program, forms, prior = search.program, search.forms, search.program.rule.prior
-    ascent = Ascent(program, _sizes_in(program, search.queries), search.dual)
-    margins = 0.0 if program.pair_margins is None else program.pair_margins
-    query = forms.query if len(prior.pair_type) <= _PAIRS_WORTH_KEEPING else forms.evaluate
-    steps = min(max(program.size // _ROWS_A_STEP, _FEWEST_STEPS), _MOST_STEPS)
-    for number in range(_ROUNDS if steps == _MOST_STEPS else 1):
-        met: list[tuple[Direction, Dual]] = []
-        while not search.finished and len(met) < steps:
-            met.append((ascent.direction(forms.masses), ascent.dual))
-            length = length_at(len(met) / steps) * _BOLDNESS / (number + 1)
-            ascent.step(differences_of(prior, query(met[-1][0]).worth) + margins, length)
-        if len(met) < steps:
-            break
-        directions, duals = zip(*met[-steps // _KEPT_SHARE :], strict=True)
-        for direction in directions:
+    """On a fixed sample: give the LP each round's last directions, and let column generation finish."""
+    program = search.program
+    for lottery, dual in rounds(search.forms, program, search.dual, lambda: search.finished):
+        for direction in lottery.directions:
             search.add(direction)
-        mean = Dual(np.mean([dual.pairs for dual in duals], axis=0), float(np.mean([dual.budget for dual in duals])))
-        if is_feasible(prior, program.goal, mean := ascent.feasible(mean)):
-            search.try_multipliers(program.multipliers(mean))
+        if is_feasible(program.rule.prior, program.goal, dual):
+            search.try_multipliers(program.multipliers(dual))
     columns.run(search)
 
 
-def _sizes_in(program: Program, queries: list[Query]) -> Floats:
+def rounds(
+    forms: Forms, program: Program, start: Dual | None, stop: Callable[[], bool]
+) -> Iterator[tuple[Lottery, Dual]]:
+    """Ever finer ascents on a fixed sample. Each gives the even lottery over its last directions, and their mean."""
+    prior, margins = program.rule.prior, 0.0 if program.pair_margins is None else program.pair_margins
+    ascent = Ascent(program, start)
+    query = forms.query if len(prior.pair_type) <= PAIRS_WORTH_KEEPING else forms.evaluate
+    steps = min(max(program.size // _ROWS_A_STEP, _FEWEST_STEPS), _MOST_STEPS)
+    for number in range(_ROUNDS if steps == _MOST_STEPS else 1):
+        met: deque[tuple[Direction, Dual]] = deque(maxlen=steps // _KEPT_SHARE)
+        for step in range(steps):
+            if stop():
+                return
+            met.append((ascent.direction(forms.masses), ascent.dual))
+            length = length_at(step / steps) * _BOLDNESS / (number + 1)
+            ascent.step(differences_of(prior, query(met[-1][0]).worth) + margins, length)
+        directions, duals = zip(*met, strict=True)
+        mean = Dual(np.mean([dual.pairs for dual in duals], axis=0), float(np.mean([dual.budget for dual in duals])))
+        yield Lottery(directions, np.full(len(met), 1 / len(met))), ascent.feasible(mean)
+
+
+def _sizes_in(program: Program) -> Floats:
+    """A setting need not state its ranges, so all its types are taken to be equally far apart."""
     rule = program.rule
-    if rule.assigns_jobs:
-        return np.asarray(np.ptp(rule.ranges().difference, axis=0))
-    seen = np.abs([differences_of(rule.prior, query.worth) for query in queries]).max(axis=0)
-    return np.maximum(seen, program.units.worth)
+    return np.asarray(
+        np.ptp(rule.ranges().difference, axis=0) if rule.assigns_jobs else np.ones(len(rule.prior.pair_type))
+    )
 
 
 @kernel_in_place

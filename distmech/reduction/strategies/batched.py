@@ -1,18 +1,22 @@
 """Gradient ascent on batches of fresh draws, so that the same draws both search and certify."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from distmech.arrays import Floats
 from distmech.mechanism.evidence import Dual, Query
 from distmech.mechanism.rules.direction import Direction, Lottery
+from distmech.options import Method
 from distmech.reduction.certification.certificate import Certificate, Estimates
 from distmech.reduction.certification.margins import Margins, certificate_width, margins_for
 from distmech.reduction.certification.tally import Figures, Tally
 from distmech.reduction.lp.program import Program, Units
-from distmech.reduction.methods.gradient import Ascent, length_at
+from distmech.reduction.methods.gradient import PAIRS_WORTH_KEEPING, Ascent, length_at
 from distmech.reduction.sampling.measurement import Moments, effects_of, measure
-from distmech.reduction.sampling.samples import Draws, Sobol, has_quick_rounds, masses_of, small_chunk
+from distmech.reduction.sampling.samples import Draws, Sobol, has_quick_rounds, masses_of, small_chunk, usual_samples
 from distmech.reduction.strategies.context import ASCENT, Candidate, Context
+from distmech.reduction.strategies.sampled import Sampled
 
 _STREAM = 2**45
 _BURN_IN = 300  # Batches that only move the multipliers. More come nearer the best ones, and count for nothing.
@@ -20,14 +24,17 @@ _SMALL_SHARE, _FEWEST_IN_A_BATCH = 1024, 64  # Such a batch is so many times sma
 # The draws that the margins are planned for, in multiples of `--samples`. They are doubled while the margins would
 # cost more than this share of the objective; or less, as long as the draws are few.
 _FEWEST_PLANNED, _MOST_PLANNED, _MARGINS_COST = 2, 64, 0.013
+_HOPELESS_COST = 0.2  # Margins that cost this share are left to the LP, which can give some up.
+_WIDEST = 0.25  # of a typical worth. Wider margins at the start would drive the multipliers far astray.
 _CAUTION = 1.3  # The margin in widths of the planned interval. More certifies sooner, and costs more value.
-_PATIENCE = 4  # It gives up after so many times the planned draws.
+_PATIENCE, _SPARE_RISK = 4, 0.1  # It gives up after so many times the planned draws, and leaves the LP this share.
 _CATCHING_UP = 3.0  # How strongly a step, late in the run, also pays off what a lie has gained so far.
 _MEMORY = 0.98  # of the running means that the margins are planned from
 # Before the planned draws, it stops only if sampling error adds no more than these shares to the objective and the pay.
 # Where rounds are quick, it goes on for that up to so many times `--samples`.
 _PRECISION, _OVERPAYMENT, _AFFORDABLE = 0.001, 0.01, 12
 _BATCHES = 256  # in the planned draws. More follow the gains more closely, and make the lottery longer.
+_STORED_WEIGHTS = 2**23  # With many pairs there are fewer batches, so that the lottery holds about so many numbers.
 _BATCHES_A_CHECK = 8  # Fewer would stop sooner, and spend more on looking.
 _DRAWS_IN_A_HURRY = 2**15  # once time is up. More would certify more often, and overrun the limit further.
 
@@ -36,7 +43,8 @@ class Batched:
     """The strategy for many agents and types. Its mechanism is the even lottery over the directions after a burn-in."""
 
     def __init__(self, context: Context, size: int, risk: float) -> None:
-        self._context, self._size, self._risk = context, size, risk
+        self._context, self._size, self._risk = context, size, (1 - _SPARE_RISK) * risk
+        self._spare_risk = _SPARE_RISK * risk
         rule, options = context.rule, context.options
         self._rule, self._options, self._monitor = rule, options, context.monitor
         if options.budget is not None:  # This refuses a budget that no mechanism can keep.
@@ -46,11 +54,34 @@ class Batched:
         counts, self._means, self._variances, self._deviations = Figures.of(rule.prior, first)
         self._counts = counts[1:][rule.prior.truths]
         self._units = Units.of(rule.prior, context.goal, first)
-        self._ascent = Ascent(Program(rule, context.goal, self._units), np.ptp(rule.ranges().difference, axis=0))
+        self._ascent = Ascent(Program(rule, context.goal, self._units))
+        self._most = _MOST_PLANNED * max(size, usual_samples(rule))
         self._margins = self._plan_margins()
+        while np.median(self._margins.lies) > _WIDEST * self._units.worth and self._planned < self._most:
+            self._planned *= 2
+            self._margins = self._plan_margins()
 
     def run(self) -> Candidate:
+        """If ascent fails, or time runs out while a lie still pays, the LP goes on from its last direction."""
         self._burn_in()
+        is_hopeless = self._margins_cost > _HOPELESS_COST
+        found = [] if self._monitor.expired or is_hopeless else [self._certify()]
+        if found and not self._has_failed(found[0]):
+            return found[0]
+        context = replace(
+            self._context, method=Method.COLUMNS, start=[self._ascent.direction(masses_of(self._rule.prior))]
+        )
+        found.append(Sampled(context, self._size, self._spare_risk).run())
+        best = min(found, key=lambda each: (each.certificate.regret_bound, each.certificate.payments[2]))
+        return replace(best, complete=all(each.complete for each in found))
+
+    def _has_failed(self, found: Candidate) -> bool:
+        epsilon, lie = self._options.epsilon, found.certificate.best_lie(self._options.epsilon)
+        if found.complete:
+            return not found.certificate.meets(epsilon, self._options.budget)
+        return lie is not None and lie.shown_to_pay
+
+    def _certify(self) -> Candidate:
         self._monitor.stage("searching and certifying on fresh profiles")
         ascent, prior = self._ascent, self._rule.prior
         effects = effects_of(prior, self._counts, self._deviations)
@@ -58,13 +89,16 @@ class Batched:
         pairs, budget, utility = np.zeros(len(prior.pair_type)), 0.0, np.zeros(len(prior.agent_of))
         behind, overspent = np.zeros(len(pairs)), 0.0
         while True:
-            size = max(max(self._planned, tally.draws) // _BATCHES, 4 * _FEWEST_IN_A_BATCH)
+            batches = min(max(_STORED_WEIGHTS // len(pairs), 4 * _BATCHES_A_CHECK), _BATCHES)
+            size = max(max(self._planned, tally.draws) // batches, 4 * _FEWEST_IN_A_BATCH)
             for _ in range(_BATCHES_A_CHECK):
                 query, draws = self._query(ascent.direction(masses_of(prior)), size, effects)
                 tally.add(query, draws)
                 pairs, budget = pairs + draws.size * ascent.dual.pairs, budget + draws.size * ascent.dual.budget
                 self._step(query, 1.0, behind, overspent)
                 utility += draws.size * ascent.utility
+                if self._monitor.is_too_late(0):
+                    break
             certificate = self._context.certificate(tally.estimates)
             self._monitor.improved(float(certificate.estimates.objective[1]), np.nan)
             self._monitor.advanced(min(tally.draws / self._planned, 1.0))
@@ -92,13 +126,17 @@ class Batched:
             )
             idle += not self._ascent.dual.pairs.any()
             if step % 20 == 19:
-                dual, margins = self._ascent.dual, self._margins
-                cost = ((dual.pairs * margins.lies).sum() + dual.budget * margins.budget) / self._units.objective
                 allowed = _MARGINS_COST * min(self._planned / (4 * _FEWEST_PLANNED * self._size), 1.0) ** 0.5
-                if step > _BURN_IN // 8 and cost > allowed and self._planned < _MOST_PLANNED * self._size:
+                if step > _BURN_IN // 8 and self._margins_cost > allowed and self._planned < self._most:
                     self._planned *= 2
                 self._margins = self._plan_margins()
                 self._monitor.improved(float(self._means[0]), np.nan)
+
+    @property
+    def _margins_cost(self) -> float:
+        """As a share of the objective."""
+        dual, margins = self._ascent.dual, self._margins
+        return float((dual.pairs * margins.lies).sum() + dual.budget * margins.budget) / self._units.objective
 
     @property
     def _cap(self) -> float:
@@ -176,7 +214,8 @@ class Batched:
             found = measure(self._rule, context.evaluator, Lottery((direction,), np.ones(1)), draws, effects)
             return Figures.as_query(self._rule.prior, name, direction, found)
 
-        query = context.journal.recall(name, direction, evaluate)
+        is_kept = len(self._rule.prior.pair_type) <= PAIRS_WORTH_KEEPING or not self._batches
+        query = context.journal.recall(name, direction, evaluate) if is_kept else evaluate()
         self._batches += 1
         self._monitor.queried(len(context.journal))
         return query, draws

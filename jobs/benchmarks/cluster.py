@@ -1,0 +1,71 @@
+"""How well the workers are used: with a slow one among them, and, by prediction, with a thousand."""
+
+import contextlib
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.mechanism.binding import rule_for
+from distmech.mechanism.rules.direction import Direction
+from distmech.reduction.sampling.evaluator import InProcess, Workspace
+from distmech.reduction.sampling.implicit_forms import FormTask
+from distmech.reduction.sampling.samples import Sobol
+from distmech.runtime.session import EmbeddedRay, connected
+from jobs.benchmarks.timing import timed
+from tests.support.problems import case
+
+ACTORS, CHUNKS, SECONDS_A_CHUNK = 8, 64, 0.05
+CORES, THREADS, SAMPLES = 1024, 16, 2**20
+
+
+def run() -> Iterator[str]:
+    # Defined here, so that Ray sends the actors the class itself.
+    @dataclass(frozen=True)
+    class Sleeping:
+        """Stands for work that needs no core, so that more workers than cores can be timed."""
+
+        chunks: int
+        seconds: float
+        slow: int = 0  # the process that takes four times as long
+        size: int = 1
+
+        def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
+            for chunk in chunks:
+                time.sleep(self.seconds * (4 if os.getpid() == self.slow else 1))
+                yield np.full(self.size, float(os.getpid()) * (chunk == 0))
+
+    rule = rule_for(case("large-makespan-10x50"), "auto")
+    size = 2 + len(rule.prior.pair_type)
+    with connected(None, EmbeddedRay(cpus=ACTORS)):
+        from distmech.runtime.pool import Pool
+
+        with contextlib.closing(Pool(rule, 4)) as pool:
+            pool.start()
+            slow = int(pool.total(Sleeping(CHUNKS, SECONDS_A_CHUNK))[0])
+            seconds = timed(lambda: pool.total(Sleeping(CHUNKS, SECONDS_A_CHUNK, slow)), 3)[0]
+        ideal = CHUNKS * SECONDS_A_CHUNK / 3.25
+        yield f"four workers, one four times slower: {seconds:.2f} s, {seconds / ideal - 1:.0%} over the ideal"
+
+        with contextlib.closing(Pool(rule, ACTORS)) as pool:
+            pool.start()
+            trips = [timed(lambda: pool.total(Sleeping(1, 0.0, size=size)))[0] for _ in range(200)]
+            before = time.process_time()
+            for _ in range(200):
+                pool.total(Sleeping(ACTORS, 0.0, size=size))
+            a_call, trip = (time.process_time() - before) / (200 * ACTORS), float(np.median(trips))
+
+    direction = Direction(1.0, np.zeros(len(rule.prior.pair_type)))
+    here, task = InProcess(rule), FormTask(Sobol(SAMPLES, 0), direction)
+    a_chunk = timed(lambda: here.partials(task, range(1)), 9)[0]
+    # What a chunk costs whatever its size is Python's, so an actor's threads do that in turns.
+    in_turns = timed(lambda: here.partials(FormTask(Sobol(16, 0), direction), range(1)), 9)[0] - 16 * a_chunk / 1024
+    yield f"with {ACTORS} actors: {1e3 * a_call:.2f} ms of the driver's CPU a call; round trip {1e3 * trip:.1f} ms"
+    yield f"a chunk takes {1e3 * a_chunk:.0f} ms, of which {1e3 * in_turns:.2f} ms are outside the kernels"
+    for samples in (SAMPLES, 4 * SAMPLES):
+        work = a_chunk * samples / 1024 / CORES
+        whole = work + CORES / THREADS * a_call + trip + (THREADS - 1) * in_turns
+        yield f"predicted for {CORES:,} cores and {samples:,} samples: {work / whole:.0%} efficient"
