@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 @click.option("--reports", "table", metavar="TABLE", help="A column for each agent, and a row for each round.")
 @click.option("--work", metavar="TABLE", help="The jobs: a row for each, with its kind and perhaps its round and size.")
 @click.option("-o", "--output", type=Path, metavar="TABLE", help="A CSV, TSV, xlsx or Parquet file for the outcomes.")
-@click.option("--seed", type=int, help="Fixes the draw. Agents must not know it.")
+@click.option(
+    "--seed", type=int, help="Fixes the draw. Agents must not know it, nor a simulation draw its reports with it."
+)
 @flags.encoding
 @flags.decimal
 @flags.own_code

@@ -66,7 +66,8 @@ class Mechanism:
         Args:
             rounds: The reports of each round, as `run` takes them.
             jobs: One job list for all rounds, or a list for each.
-            seed: Fixes the draws.
+            seed: Fixes the draws, which come from `numpy.random.default_rng(seed)`. In a simulation, draw the reports
+                with another seed. With the same one they would foretell the draws, and lies would seem to pay.
 
         >>> import distmech
         >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)

@@ -58,6 +58,9 @@ class Summary:
         value_interval: Where the true `value` lies.
         expected_payments: The expected total paid to the agents. It is negative if they pay.
         payments_interval: Where the true `expected_payments` lie.
+        work_cost: The expected total cost of the assigned jobs to their agents, or with values their total value.
+        sampling_premium: How much of `expected_payments` is only there to cover sampling error. None with a menu.
+        withheld: With values, the share of the goods, by size, that goes to nobody. None with costs or a menu.
         bound: No truthful mechanism does better than this, counting the weighted payments.
         bound_interval: Where the bound would lie without sampling. `bound` is its safe end.
         ratio: `value` ÷ `bound`, counting the weighted payments, or the inverse when maximising. 1.04 means 4% from
@@ -136,6 +139,9 @@ class Summary:
     held_out_value: float | None = None
     warnings: tuple[str, ...] = ()
     ratio_bound: float | None = None
+    work_cost: float | None = None
+    sampling_premium: float | None = None
+    withheld: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as a dictionary, which `--json` prints."""

@@ -131,6 +131,11 @@ def for_few_rounds(problem: Problem) -> Oracle:
     return _thorough(problem, problem.work.longest) if usual.identity.effort else usual
 
 
+def for_fixed_split(problem: Problem, jobs: JobList) -> Oracle:
+    """It runs once for each list, so it can be thorough. Stored mechanisms rest on this choice too."""
+    return _thorough(problem, len(jobs))
+
+
 def _thorough(problem: Problem, jobs: int) -> Oracle:
     return local_search_v1.LocalSearch(_THOROUGH_EFFORT + jobs, _best_of_the_papers(problem, jobs))
 

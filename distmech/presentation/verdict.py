@@ -33,6 +33,8 @@ def lines(summary: Summary) -> list[tuple[str, str]]:
         (f"Expected {summary.objective}", _with_interval(summary.value, summary.value_interval)),
         ("Distance from optimal", _optimality(summary)),
         ("Expected payments", _payments(summary)),
+        *([("Beside those", _beside_payments(summary))] if summary.work_cost is not None else []),
+        *([("Withheld", _withheld(summary.withheld))] if summary.withheld else []),
         ("Best lie's gain", _best_lie(summary)),
         ("Baselines", _baselines(summary)),
         *([("Quotes", _quotes(summary))] if summary.menu is not None else []),
@@ -80,6 +82,24 @@ def _payments(summary: Summary) -> str:
     else:
         text = f"agents are paid {_with_interval(summary.expected_payments, (low, high))} in all"
     return text if summary.budget is None else f"{text}; the budget is {figure(summary.budget)}"
+
+
+def _beside_payments(summary: Summary) -> str:
+    work, vcg = figure(summary.work_cost or 0.0), summary.vcg
+    has_costs = summary.if_nobody_lied.expected_payments >= 0
+    parts = [f"the work costs them {work}" if has_costs else f"the goods are worth {work} to them"]
+    parts += (
+        [f"under VCG they {'are paid' if has_costs else 'pay'} {figure(abs(vcg.expected_payments))}"] if vcg else []
+    )
+    if summary.sampling_premium:
+        parts.append(
+            f"sampling error costs you {figure(summary.sampling_premium, 3)}, which more --samples would lower"
+        )
+    return "; ".join(parts)
+
+
+def _withheld(share: float) -> str:
+    return f"{figure(100 * share, 2)}% of the goods go to nobody"
 
 
 def _best_lie(summary: Summary) -> str:

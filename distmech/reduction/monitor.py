@@ -7,8 +7,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from distmech.checks import real
+from distmech.errors import DistmechError
 
 _GRACE_SECONDS, _GRACE_SHARE = 5.0, 0.1  # A longer grace throws away less work, and overruns the limit by more.
+_LAST_SECONDS = 6.0  # beyond the grace, for a certificate in a hurry. Whatever is still running then is given up.
+
+
+class GaveUpError(DistmechError):
+    """A step could not be finished, for want of time or of precision. What was found before it still holds."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,11 @@ class Monitor:
         """Whether time is up, and that much more would pass the grace that lets nearly finished work end."""
         grace = max(_GRACE_SECONDS, _GRACE_SHARE * self._time_limit)
         return self.expired and self.seconds + seconds_more > self._time_limit + grace
+
+    def heed(self) -> None:
+        """Give up the step in hand if it is long overdue."""
+        if self.is_too_late(-_LAST_SECONDS):
+            raise GaveUpError("time ran out before any mechanism was found")
 
     @property
     def has_mechanism(self) -> bool:

@@ -5,19 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.errors import OracleError
+from distmech.errors import OracleError, note
 from distmech.mechanism.evidence import Evidence
 from distmech.reduction.certification.baselines import simulate
 from distmech.reduction.certification.bound import lower_bound
 from distmech.reduction.certification.conclusion import Effort, conclude, enough_for, total_of
 from distmech.reduction.certification.promise import broken, keeps_its_promise
 from distmech.reduction.menus.solver import solve_menu
+from distmech.reduction.monitor import GaveUpError
 from distmech.reduction.sampling.evaluator import Evaluator
-from distmech.reduction.sampling.interruptible import Interruptible
+from distmech.reduction.sampling.interruptible import Heedful, Interruptible
 from distmech.reduction.sampling.measurement import measure
-from distmech.reduction.sampling.samples import Draws, Support
+from distmech.reduction.sampling.samples import Draws, Support, usual_chunk
 from distmech.reduction.strategies.context import Candidate, Context, Solution
 from distmech.reduction.strategies.plan import Plan
+from distmech.reduction.strategies.standby import best_of
 
 _COMPARED_IN_A_HURRY = 8192  # Draws for the bound and the baselines once time is up: more are tighter, and later.
 # The report's plots are drawn from so many profiles and rounds. More would be smoother, and add to every solve.
@@ -35,7 +37,7 @@ def solve(context: Context) -> Solution:
 
 def _solve_types(context: Context) -> Solution:
     rule, options, evaluator, monitor = context.rule, context.options, context.evaluator, context.monitor
-    found = Plan.of(rule, options).carry_out(context)
+    found = _find(context)
     on_draws = isinstance(found.measured_on, Draws)
     in_time = Interruptible(evaluator, monitor, _COMPARED_IN_A_HURRY) if on_draws else evaluator
     monitor.stage("bounding the optimum")
@@ -51,7 +53,25 @@ def _solve_types(context: Context) -> Solution:
         complete=found.complete,
     )
     summary = conclude(rule, options, in_time, found, lower_bound=bound, effort=effort)
-    return Solution(rule, found.lottery, found.certificate.payment_rule, summary, _evidence(context, found))
+    evidence, withheld = _evidence(context, found)
+    summary = replace(summary, withheld=withheld, workers=evaluator.workers)
+    return Solution(rule, found.lottery, found.certificate.payment_rule, summary, evidence)
+
+
+def _find(context: Context) -> Candidate:
+    rule, monitor, plan = context.rule, context.monitor, Plan.of(context.rule, context.options)
+    # A setting has no standby, so its search is never given up for time.
+    heedful = replace(context, evaluator=Heedful(context.evaluator, monitor)) if rule.assigns_jobs else context
+    try:
+        found = plan.carry_out(heedful)
+    except GaveUpError as error:
+        monitor.stage("falling back on VCG or a fixed split")
+        if not (standby := best_of(context, None)):
+            raise
+        note(f"{error}, so the mechanism is {'a fixed split' if standby.lottery.directions[0].fixed else 'VCG'}")
+        monitor.improved(float(standby.certificate.estimates.objective[1]), np.nan)
+        return standby
+    return best_of(context, found) or found
 
 
 def _lower_bound(context: Context, evaluator: Evaluator, found: Candidate) -> Floats:
@@ -70,20 +90,28 @@ def _lower_bound(context: Context, evaluator: Evaluator, found: Candidate) -> Fl
     return bound
 
 
-def _evidence(context: Context, found: Candidate) -> Evidence:
+def _evidence(context: Context, found: Candidate) -> tuple[Evidence, float | None]:
+    """Also the share of the goods that is withheld."""
     rule, evaluator, prior, certificate = context.rule, context.evaluator, context.rule.prior, found.certificate
     on_trust = context.goal.on_trust(prior)
-    amounts = np.empty((len(prior.agent_of), 0))
+    amounts, withheld = np.empty((len(prior.agent_of), 0)), None
     if rule.assigns_jobs:
-        few = prior.support * len(found.lottery.directions) <= 2 * _PICTURED_ROWS
-        source = Support(prior.support) if few else Draws(_PICTURED_ROWS // 2, on_trust.seed, 0)
-        amounts = measure(rule, evaluator, found.lottery, source).amounts.mean
-    return Evidence(
+        few = prior.support * len(found.lottery.directions) <= 8 * usual_chunk(rule)
+        source = (
+            Support(prior.support)
+            if few
+            else Draws(_PICTURED_ROWS // 2, on_trust.seed, 0, chunk_size=usual_chunk(rule))
+        )
+        measured = measure(rule, Interruptible(evaluator, context.monitor, np.inf if few else 1), found.lottery, source)
+        amounts, withheld = measured.amounts.mean, measured.withheld if rule.worth_sign > 0 else None
+    rounds = min(_PICTURED_ROUNDS, usual_chunk(rule))
+    evidence = Evidence(
         queries=context.journal.queries,
         convergence=np.array(context.monitor.convergence).reshape(-1, 3),
         dual=found.dual,
         payment=certificate.payment_rule.expected(certificate.estimates.difference[1, prior.truths]),
         gain=certificate.gain[1],
         amounts=amounts,
-        rounds=simulate(evaluator, found.lottery, certificate.payment_rule, on_trust, _PICTURED_ROUNDS),
+        rounds=simulate(evaluator, found.lottery, certificate.payment_rule, on_trust, rounds),
     )
+    return evidence, withheld

@@ -18,6 +18,8 @@ class Direction:
     objective: float  # 1, or 0 if only worth counts
     weights: Floats  # [pair], already divided by the report's mass
     seed: int = 0
+    # A fixed split ignores the reports. It suits the agents' mean rates, by the weights of the truthful pairs.
+    fixed: bool = False
 
     @property
     def is_blind(self) -> bool:

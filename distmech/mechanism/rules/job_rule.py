@@ -14,6 +14,7 @@ from distmech.mechanism.rules.assigner import Assigner, loads_of_every_type, own
 from distmech.mechanism.rules.direction import Direction
 from distmech.mechanism.rules.extremes import SafeSplit, least_score
 from distmech.mechanism.rules.rule import Allocations, Allocator, Ranges
+from distmech.mechanism.rules.standbys import Once, chances_to_be_cheapest
 from distmech.mechanism.rules.vectors import AWAY_WORD, read_vector
 from distmech.oracles import registry
 from distmech.oracles.bounds.tightened import Tightened
@@ -47,6 +48,7 @@ class JobRule:
             merge_identical_types(problem) if planned is None else (problem, np.arange(len(planned)))
         )
         self.oracle = oracle_for(self.problem)
+        self._fixed: dict[tuple[bytes, JobList], Oracle] = {}
         self._rates = self.problem.rates if planned is None else planned
         self._chosen_for = self.problem  # whose lists the oracle is known to cope with
         self.prior, self.jobs, self.work = self.problem.prior, problem.jobs, problem.work
@@ -80,6 +82,14 @@ class JobRule:
     def largest_objective(self, direction: Direction) -> float:
         promise, problem = self.approximation, self.problem
         is_bounded = problem.objective.definition.is_peak and problem.assigns_every_job and not self.maximise
+        if is_bounded and direction.fixed:
+            profiles, worst = (
+                self._each_list,
+                np.maximum.reduceat(self._rates, self.prior.first_type)[self.prior.agent_of],
+            )
+            return float(
+                own_loads(worst, profiles, self._assigner(direction)(profiles, self.work).owners, self.work).max()
+            )
         if not is_bounded or not direction.objective or self.identity.plugin or promise.alpha != 1:
             return np.inf
         return (1 + 1e-6) * self._safe_split.cap(self._assigner(direction).virtuals) / promise.beta
@@ -103,6 +113,32 @@ class JobRule:
                 difference[:, pairs], capped.min(axis=1, initial=0), capped.max(axis=1, initial=0)
             )
         return Ranges(np.minimum(self.objective_range(), cap), difference)
+
+    def chance_past_cap(self) -> float:
+        return self._safe_split.chance
+
+    def standbys(self) -> list[tuple[Direction, Floats]]:
+        prior, work, (welfare, mean) = self.prior, self.work, np.zeros((2, len(self.prior.pair_type)))
+        welfare[prior.truths], mean[prior.truths] = -1.0, prior.probability
+        vcg, fixed = Direction(0.0, welfare), Direction(1.0, mean, fixed=True)
+        virtuals = self._assigner(vcg).virtuals
+        wanted = (virtuals <= 0) | self.problem.assigns_every_job
+        found = [(vcg, wanted * chances_to_be_cheapest(virtuals, prior) * work.amounts(len(self.jobs))[0])]
+        if self.problem.objective.definition.is_peak and not self._barred_alone.any():
+            owners, amounts = (
+                self._assigner(fixed)(self._each_list, work).owners,
+                np.zeros((len(prior.agents) + 1, len(self.jobs))),
+            )
+            np.add.at(
+                amounts, (owners, work.kinds), work.sizes * prior.list_probability[:, None]
+            )  # NOBODY is the last.
+            found.append((fixed, amounts[prior.agent_of]))
+        worth = self._worth
+        by_pair = [(worth[prior.types_of(agent)], report) for report, agent in enumerate(prior.agent_of)]
+        return [
+            (each, np.concatenate([(rows * amounts[report]).sum(axis=1) for rows, report in by_pair]))
+            for each, amounts in found
+        ]
 
     def objective_range(self) -> Floats:
         """[least, most]. Unlike `ranges`, it needs no pairs, so it serves for a long history too."""
@@ -186,7 +222,15 @@ class JobRule:
 
     def _assigner(self, direction: Direction) -> Assigner:
         problem, prior, worth_weight = self.problem, self.prior, self.problem.objective.definition.worth_weight
-        virtuals = np.zeros_like(self._worth)
+        virtuals, rates = np.zeros_like(self._worth), self._rates
+        if direction.fixed:
+            rates = np.add.reduceat(direction.weights[prior.truths, None] * rates, prior.first_type)[prior.agent_of]
+            return Assigner(
+                costs=-rates if problem.maximise else rates,
+                virtuals=np.where(problem.able, 0.0, np.inf),
+                optional=not problem.assigns_every_job,
+                oracle_for=lambda jobs: self._fixed_oracle(direction.weights.tobytes(), jobs),
+            )
         _add_weighted_rows(
             owned(direction.weights), owned(prior.pair_type), owned(prior.pair_report), owned(self._worth), virtuals
         )
@@ -202,9 +246,19 @@ class JobRule:
             down_is_away=self._planned is not None,
         )
 
+    def _fixed_oracle(self, means: bytes, jobs: JobList) -> Oracle:
+        """Only the expected lists' answers are kept, since a server may meet any number of others."""
+        oracle = Once(registry.for_fixed_split(self.problem, jobs))
+        return self._fixed.setdefault((means, jobs), oracle) if jobs in self._expected else oracle
+
+    @property
+    def _each_list(self) -> Profiles:
+        lists = np.arange(len(self.work.lists))
+        return Profiles(np.tile(self.prior.first_type, (len(lists), 1)), lists)
+
     @cached_property
     def _safe_split(self) -> SafeSplit:
-        return SafeSplit(self._assigner(Direction(1.0, np.zeros(len(self.prior.pair_type)))), self.prior, self.work)
+        return SafeSplit.of(self._assigner(Direction(1.0, np.zeros(len(self.prior.pair_type)))), self.prior, self.work)
 
     @cached_property
     def _barred_alone(self) -> Bools:

@@ -95,7 +95,13 @@ class Rule(Protocol):
         """No outcome does better in this direction. It is minus infinity if `ranges` says all that is known."""
 
     def largest_objective(self, direction: Direction) -> float:
-        """What the oracle's answers in this direction never pass, or infinity."""
+        """What the oracle's answers in this direction do not pass, or infinity."""
+
+    def chance_past_cap(self) -> float:
+        """The chance of a profile on which they may pass it after all, given any one agent's report."""
+
+    def standbys(self) -> list[tuple[Direction, Floats]]:
+        """VCG's rule and a fixed split, where they apply, each with its exact worth for each pair."""
 
     def leeway(self) -> Floats:
         """[pair]: what a lie may seem to gain in a truthful mechanism, as it risks a job that the liar cannot do."""

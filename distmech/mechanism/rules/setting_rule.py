@@ -88,6 +88,12 @@ class SettingRule:
     def largest_objective(self, direction: Direction) -> float:
         return np.inf
 
+    def chance_past_cap(self) -> float:
+        return 0.0
+
+    def standbys(self) -> list[tuple[Direction, Floats]]:
+        return []
+
     def leeway(self) -> Floats:
         return np.zeros(len(self.prior.pair_type))
 

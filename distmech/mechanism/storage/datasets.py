@@ -192,9 +192,11 @@ def _directions(directions: Sequence[Direction]) -> dict[str, Any]:
         "objective_weight": [float(direction.objective) for direction in directions],
         "weights": as_lists([direction.weights for direction in directions]),
         "seed": [direction.seed for direction in directions],
+        "fixed": pa.array([direction.fixed for direction in directions], pa.bool_()),
     }
 
 
 def _read_directions(table: pa.Table) -> tuple[Direction, ...]:
     weights = read_rows(table, "weights")
-    return tuple(map(Direction, table["objective_weight"].to_pylist(), weights, table["seed"].to_pylist()))
+    later = [table[name].to_pylist() for name in ("seed", "fixed") if name in table.column_names]
+    return tuple(map(Direction, table["objective_weight"].to_pylist(), weights, *later))

@@ -7,7 +7,7 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.mechanism.evidence import Query
-from distmech.mechanism.payments import PaymentRule, differences_of
+from distmech.mechanism.payments import PaymentRule, differences_of, least_payments
 from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.summary import Interval, Lie
@@ -43,13 +43,22 @@ class Estimates:
     @classmethod
     def of_draws(cls, rule: Rule, lottery: Lottery, measurement: Measurement, risk: float) -> "Estimates":
         """All ends hold at once, but for a chance of `risk`."""
-        ranges, arrays = rule.ranges(cap_of(rule, lottery)), []
+        ranges, arrays = rule.ranges(cap := cap_of(rule, lottery)), []
         for moments, limits in ((measurement.objective, ranges.objective), (measurement.difference, ranges.difference)):
             low, high = confidence.interval(
                 moments.count, moments.mean, moments.variance, limits, risk / ends(rule.prior)
             )
             arrays.append(np.array([low, moments.mean, high]))
-        return cls(*arrays)
+        return cls(*arrays).beyond_cap(rule, cap)
+
+    def beyond_cap(self, rule: Rule, cap: float) -> "Estimates":
+        """Intervals that took the cap to hold bound the figures as cut off at it. This adds what may be cut off."""
+        if cap == np.inf or not rule.chance_past_cap():
+            return self
+        ends = zip((self.objective, self.difference), rule.ranges(), rule.ranges(cap), strict=True)
+        return Estimates(
+            *(each + rule.chance_past_cap() * np.insert(whole - capped, 1, 0.0, axis=0) for each, whole, capped in ends)
+        )
 
 
 def cap_of(rule: Rule, lottery: Lottery) -> float:
@@ -74,6 +83,8 @@ class Findings:
     overspends: bool
     exact: bool
     measured_profiles: int
+    work_cost: float
+    sampling_premium: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +122,18 @@ class Certificate:
         by_type = self.payment_rule.expected(self.estimates.difference[:, self.prior.truths])
         return np.array([(self.prior.probability * row).sum() for row in np.sort(by_type, axis=0)]) + 0.0
 
+    @property
+    def work_cost(self) -> float:
+        return abs(float((self.prior.probability * self.estimates.difference[1, self.prior.truths]).sum()))
+
+    def sampling_premium(self, options: Options) -> float:
+        """What is paid beyond the least that would do if the estimates were exact."""
+        estimates = Estimates.exactly(0.0, self.estimates.difference[1])
+        if (estimates.difference == self.estimates.difference).all():
+            return 0.0
+        least = least_payments(self.prior, options.payments, estimates.difference, options.epsilon)
+        return max(float(self.payments[1] - Certificate(self.prior, estimates, least).payments[1]), 0.0)
+
     def best_lie(self, epsilon: float) -> Lie | None:
         """The lie with the largest estimated gain, among those shown to gain over `epsilon` if there are any."""
         lies = self.prior.lies
@@ -135,6 +158,8 @@ class Certificate:
             overspends=self.overspends(options.budget),
             exact=isinstance(measured_on, Support),
             measured_profiles=measured_on.size,
+            work_cost=self.work_cost,
+            sampling_premium=self.sampling_premium(options),
         )
 
     def meets(self, epsilon: float, budget: float | None) -> bool:

@@ -106,7 +106,7 @@ def summarise(rule: Rule, options: Options, findings: Findings, beside: Comparis
         measured_profiles=findings.measured_profiles,
         status=status,
         advice=None if status is Status.CONVERGED else _advice(options, findings, effort),
-        if_nobody_lied=beside.if_nobody_lied,
+        if_nobody_lied=_no_worse(rule, goal, beside.if_nobody_lied, findings),
         vcg=beside.vcg,
         budget=options.budget,
         payment_weight=options.payment_weight,
@@ -120,7 +120,20 @@ def summarise(rule: Rule, options: Options, findings: Findings, beside: Comparis
         lottery_size=effort.lottery_size,
         seconds=effort.seconds,
         lists=len(rule.work.lists),
+        work_cost=findings.work_cost if rule.assigns_jobs else None,
+        sampling_premium=findings.sampling_premium,
     )
+
+
+def _no_worse(rule: Rule, goal: Goal, ideal: Baseline, findings: Findings) -> Baseline:
+    """Whoever takes the reports on trust could use the mechanism's own rule, which may beat a heuristic oracle."""
+    if not rule.worth_sign:
+        return ideal
+    refund = -rule.worth_sign * findings.work_cost
+    own = Baseline(float(findings.objective[1]) - rule.price_weight * refund + 0.0, refund + 0.0)
+    weight = goal.payment_weight - rule.price_weight
+    theirs, ours = (goal.sign * each.value + weight * each.expected_payments for each in (ideal, own))
+    return own if ours < theirs - _FLOAT_ERROR * abs(theirs) else ideal
 
 
 def _guarantee(rule: Rule, goal: Goal, effort: Effort, proved: float | None) -> float | None:

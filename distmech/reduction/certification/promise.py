@@ -22,7 +22,7 @@ def keeps_its_promise(rule: Rule, directions: Sequence[Direction]) -> bool:
     if rival is rule:
         return True
     profiles = prior.some_profiles(_PROFILES)
-    for direction in directions[:_DIRECTIONS]:
+    for direction in [each for each in directions if not each.fixed][:_DIRECTIONS]:
         claimed, best = rule.allocator(direction)(profiles).bounds, rival.allocator(direction)(profiles)
         reported = (profiles.types[:, prior.agent_of[prior.pair_report]] == prior.pair_report) * direction.weights
         terms = np.column_stack([reported * best.worth[:, prior.pair_type], direction.objective * best.objective])

@@ -95,4 +95,4 @@ class Tally:
         )
         figures = np.clip([mean - below, mean, mean + above], *self._limits)
         figures[:, 1:][:, self._deterred] = -2 * self._leeway[self._deterred]
-        return Estimates(figures[:, 0], figures[:, 1:])
+        return Estimates(figures[:, 0], figures[:, 1:]).beyond_cap(self._rule, self._cap)

@@ -1,23 +1,25 @@
 """A small face on HiGHS, for LPs that grow a row or a column at a time and restart from their last basis."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 
 from distmech.arrays import Floats, Ints
-from distmech.errors import DistmechError
+from distmech.reduction.monitor import GaveUpError
 
 INFINITY = np.inf
 # The thread count is left alone: HiGHS fixes it for the whole process, and refuses a second opinion.
 _OPTIONS = {
     "output_flag": False,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
     "presolve": "off",
 }
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
+_TOLERANCE, _LOOSE_TOLERANCE = 1e-9, 1e-7
+# HiGHS is deaf to signals, so it runs for so many iterations × rows at a time. A count, unlike a clock, is repeatable.
+_WORK_A_RUN, _RUNS, _IPM_ITERATIONS = 2**20, 2000, 300
 
 
 class Optimum(NamedTuple):
@@ -31,7 +33,9 @@ class Optimum(NamedTuple):
 class LinearProgram:
     """Always a minimisation."""
 
-    def __init__(self, grows_by_columns: bool = False) -> None:
+    def __init__(self, grows_by_columns: bool = False, heed: Callable[[], None] = lambda: None) -> None:
+        """`heed` is called now and then during a long solve, and may raise."""
+        self._heed = heed
         self._highs = highspy.Highs()
         self._strategy = _PRIMAL_SIMPLEX if grows_by_columns else _DUAL_SIMPLEX
         for name, value in _OPTIONS.items():
@@ -62,19 +66,32 @@ class LinearProgram:
         """None if the program is infeasible or unbounded."""
         status, highs = highspy.HighsModelStatus, self._highs
         # A stale basis or bad scaling can stall one algorithm where another, started afresh, succeeds.
-        for solver, strategy in (("simplex", self._strategy), ("simplex", _DUAL_SIMPLEX), ("ipm", _DUAL_SIMPLEX)):
-            highs.setOptionValue("solver", solver)
-            highs.setOptionValue("simplex_strategy", strategy)
-            highs.run()
-            outcome = highs.getModelStatus()
+        for solver, strategy, tolerance in (
+            ("simplex", self._strategy, _TOLERANCE),
+            ("simplex", _DUAL_SIMPLEX, _TOLERANCE),
+            ("ipm", _DUAL_SIMPLEX, _TOLERANCE),
+            ("simplex", _DUAL_SIMPLEX, _LOOSE_TOLERANCE),
+        ):
+            rows = highs.getNumRow()
+            options = {"solver": solver, "simplex_strategy": strategy, "ipm_iteration_limit": _IPM_ITERATIONS}
+            options |= {f"{side}_feasibility_tolerance": tolerance for side in ("primal", "dual")}
+            for name, value in (
+                options | {"simplex_iteration_limit": min(max(_WORK_A_RUN // max(rows, 1), 50), 5000)}
+            ).items():
+                highs.setOptionValue(name, value)
+            for _ in range(_RUNS if solver == "simplex" else 1):
+                highs.run()
+                if (outcome := highs.getModelStatus()) != status.kIterationLimit:
+                    break
+                self._heed()
             if outcome == status.kOptimal:
                 solution = highs.getSolution()
                 prices = np.maximum(-np.array(solution.row_dual), 0.0)
                 return Optimum(highs.getObjectiveValue(), np.array(solution.col_value), prices)
             highs.clearSolver()
-        if outcome in (status.kInfeasible, status.kUnbounded, status.kUnboundedOrInfeasible):
-            return None
-        raise DistmechError(
+            if solver == "ipm" and outcome in (status.kInfeasible, status.kUnbounded, status.kUnboundedOrInfeasible):
+                return None
+        raise GaveUpError(
             f"HiGHS could not solve the LP ({highs.modelStatusToString(outcome)}); "
             "if the problem has enormous costs in place of bars, bar those jobs instead"
         )

@@ -34,6 +34,8 @@ class Goal:
     payment_weight: float
     budget: float | None = None
     seed: int = 0
+    worth_weight: float = 0.0  # Only a search that breaks ties has one: what each unit of the agents' worth takes off.
+    breaks_ties: bool = False
 
     @classmethod
     def of(cls, rule: Rule, options: Options) -> "Goal":
@@ -51,7 +53,9 @@ class Goal:
         weights = np.zeros(len(prior.pair_type))
         weights[prior.lies] = lies
         on_reports = np.bincount(prior.pair_report, weights, len(masses))
-        weights[prior.truths] = -on_reports - (self.payment_weight if money is None else money) * prior.probability
+        weights[prior.truths] = (
+            -on_reports - ((self.payment_weight if money is None else money) + self.worth_weight) * prior.probability
+        )
         return Direction(abs(self.sign), weights / masses[prior.pair_report] + 0.0, self.seed)
 
 
@@ -145,7 +149,9 @@ class Program:
             if self.goal.budget is None
             else np.append(differences, refund - self.goal.budget / self.units.worth)
         )
-        return objective + self.money_cost * refund, rows
+        return objective + (
+            self.money_cost + self.goal.worth_weight * self.units.worth / self.units.objective
+        ) * refund, rows
 
     def margin_term(self, multipliers: Floats) -> float:
         """What the margins add to the Lagrangian."""

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.errors import DistmechError
 from distmech.mechanism.evidence import Dual, Query
 from distmech.mechanism.rules.direction import Direction, Lottery
 from distmech.reduction.lp.program import Program
 from distmech.reduction.lp.restricted_lp import Mixture, RestrictedLP
+from distmech.reduction.monitor import GaveUpError
 from distmech.reduction.sampling.implicit_forms import Forms
 
 _NEGLIGIBLE_GAP = 1e-9  # HiGHS's own tolerance: a search for less would never end.
@@ -32,8 +32,10 @@ class Search:
         self.costs, self._rows = np.empty(0), np.empty((16, program.size))  # The rows have room to grow.
         self.bound, self.bounding_multipliers = -np.inf, np.zeros(program.size)
         self.good_enough = -np.inf
-        self._lp = RestrictedLP(program, lazy)
+        self._lp = RestrictedLP(program, lazy, forms.monitor.heed)
+        self.lazy, self.stalled = lazy, False  # Once the LP has stalled, the last mixture stands.
         self._mixture: Mixture | None = None
+        self._is_current = False
         self.restart(1.0)
         for direction in start:
             self.add(direction)
@@ -55,9 +57,16 @@ class Search:
 
     @property
     def mixture(self) -> Mixture:
-        self._mixture = self._mixture or self._lp.solve()
+        if not self._is_current and not self.stalled:
+            try:
+                found = self._lp.solve()
+            except GaveUpError:
+                if self._mixture is None:
+                    raise
+                found = None
+            self._mixture, self._is_current, self.stalled = found or self._mixture, True, found is None
         if self._mixture is None:
-            raise DistmechError("no truthful lottery was found within the LP's precision; rescale extreme numbers")
+            raise GaveUpError("no truthful lottery was found within the LP's precision; rescale extreme numbers")
         return self._mixture
 
     @property
@@ -84,7 +93,7 @@ class Search:
 
     @property
     def finished(self) -> bool:
-        return self.converged or self.forms.monitor.expired
+        return self.converged or self.stalled or self.forms.monitor.expired
 
     def add(self, direction: Direction) -> Query:
         query = self.forms.query(direction)
@@ -95,7 +104,7 @@ class Search:
                 self._rows = np.vstack([self._rows, np.empty_like(self._rows)])
             self._rows[len(self.costs)], self.costs = rows, np.append(self.costs, cost)
             self._levels = np.minimum(self._levels, cost + (self._tried * rows).sum(axis=1) + self._margin_terms)
-            self._mixture = None
+            self._is_current = False
         return query
 
     def try_multipliers(self, multipliers: Floats) -> None:
@@ -119,7 +128,7 @@ class Search:
             self.try_multipliers(self.program.multipliers(earlier.program.dual(multipliers)))
 
     def publish(self) -> None:
-        if self.program.goal.sign:
+        if self.program.goal.sign and not self.program.goal.breaks_ties:
             unit = self.program.goal.sign * self.program.units.objective
             self.forms.monitor.improved(unit * self.mixture.value, unit * self.bound)
 

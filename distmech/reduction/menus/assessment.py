@@ -91,6 +91,7 @@ class Assessment:
             overspends=options.budget is not None and bool(payments[2] > options.budget + float_error),
             exact=self._amounts_are_exact and isinstance(self.source, Support),
             measured_profiles=self.source.size if isinstance(self.source, Support) else int(self._moments.count),
+            work_cost=regret.work_cost(menu, history, self.amounts[1]),
         )
 
     def summary(self, effort: Effort, dual: Dual | None, options: Options | None = None) -> Summary:

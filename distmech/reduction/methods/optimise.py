@@ -14,6 +14,7 @@ from distmech.options import Method
 from distmech.reduction.lp.program import Goal, Program, Units
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods import columns, gradient, outer_ellipsoid, wso
+from distmech.reduction.monitor import GaveUpError
 from distmech.reduction.sampling.implicit_forms import Forms
 
 # Measured: see docs/benchmarks.md.
@@ -77,13 +78,20 @@ def optimise(search: Search, method: Method) -> bool:
     Unscaled directions serve the true objective. The guarantee needs directions whose costs are scaled by β, so those
     follow unless the bound has already proved it.
     """
-    promise, run = search.forms.rule.approximation, _RUN[method]
+    promise = search.forms.rule.approximation
+
+    def run(search: Search) -> None:
+        try:
+            _RUN[method](search)
+        except GaveUpError:
+            search.stalled = True
+
     run(search)
     value, bound = search.mixture.value, search.bound
     proved = value - search.allowance <= bound * promise.alpha / promise.beta and value * bound > 0
     if promise.beta != 1 and not proved:
         for scale in (promise.beta, 1.0):
-            if not search.forms.monitor.expired:
+            if not search.forms.monitor.expired and not search.stalled:
                 multipliers = search.best_multipliers
                 search.restart(scale)
                 search.try_multipliers(multipliers)

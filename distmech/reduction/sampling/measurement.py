@@ -9,6 +9,7 @@ from distmech.arrays import Floats, Ints
 from distmech.compiled import kernel_in_place, owned
 from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.rule import Allocations, Rule, allocate_drawn
+from distmech.oracles.protocol import NOBODY
 from distmech.problem.prior import Prior
 from distmech.problem.profiles import AWAY
 from distmech.reduction.sampling.evaluator import Evaluator, Workspace
@@ -38,6 +39,7 @@ class Measurement:
     difference: Moments  # [pair], as in `differences_of`
     amounts: Moments  # [type, kind]: the total size of the jobs of that kind that the type gets
     deviations: Floats  # [type]: the sum, over the rows that hold it, of the objective less its mean
+    withheld: float  # the share of the jobs, by size, that went to nobody
 
 
 def effects_of(prior: Prior, counts: Floats, deviations: Floats) -> Floats:
@@ -58,14 +60,16 @@ def measure(
     prior = rule.prior
     types, pairs = len(prior.agent_of), len(prior.pair_type)
     sums = evaluator.total(_MeasureTask(source, lottery, effects))
-    objective, weights, totals, counts, differences, amounts = np.split(sums, np.cumsum([3, *[types] * 3, 2 * pairs]))
+    objective, weights, totals, counts, differences, amounts = np.split(sums, np.cumsum([5, *[types] * 3, 2 * pairs]))
     by_kind = Moments.from_sums(counts[:, None], *amounts.reshape(2, types, len(rule.jobs)))
     by_pair = Moments.from_sums(counts[prior.pair_report], *differences.reshape(2, pairs))
     if not isinstance(source, Support) and (deterred := rule.deterred(by_kind.mean)).any():
         # To have seen a report get a job even once proves that it may, so no sampling error is left in that lie.
         by_pair.mean[deterred], by_pair.variance[deterred] = -2 * rule.leeway()[deterred], 0.0
     overall = Moments.from_sums(objective[0], objective[1], objective[2])
-    return Measurement(overall, by_pair, by_kind, totals - weights * overall.mean)
+    return Measurement(
+        overall, by_pair, by_kind, totals - weights * overall.mean, float(objective[3] / (objective[4] or 1.0))
+    )
 
 
 def prior_weights(rule: Rule, rows: Rows) -> Floats:
@@ -117,6 +121,8 @@ def _sums(rule: Rule, rows: Rows, allocations: Allocations, effects: Floats | No
     owners, lists = rule.owners(allocations.outcomes), owned(rows.profiles.lists)
     _add_amounts(counted, rows.weights, lists, owned(work.kinds), owned(work.sizes), owners, held, amounts)
     moments = [weights.sum(), (weights * objective).sum(), (weights * objective * objective).sum()]
+    sizes = weights[:, None] * work.sizes[lists]
+    moments += [(sizes * (owners == NOBODY)).sum(), sizes.sum()]
     reports = types.ravel() % len(counts)  # An agent who is away has no type, and nothing then reads these sums.
     by_report = [
         np.bincount(reports, np.repeat(each, types.shape[1]), len(counts)) for each in (weights, weights * objective)

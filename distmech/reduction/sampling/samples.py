@@ -141,7 +141,12 @@ def has_quick_rounds(rule: Rule) -> bool:
 
 def small_chunk(rule: Rule) -> int:
     """The draws in a chunk of a few milliseconds' work, for passes that are short but should keep the workers busy."""
-    return 128 if has_quick_rounds(rule) else 32
+    return 128 if has_quick_rounds(rule) else min(32, usual_chunk(rule) // 4)
+
+
+def usual_chunk(rule: Rule) -> int:
+    """The draws in a chunk of at most about a second's work."""
+    return min(max(2**23 // max(len(rule.prior.agents) * rule.work.longest, 1), 8), DRAWS_IN_A_CHUNK)
 
 
 def masses_of(prior: Prior) -> Floats:

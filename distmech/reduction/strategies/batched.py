@@ -13,6 +13,7 @@ from distmech.reduction.certification.margins import Margins, certificate_width,
 from distmech.reduction.certification.tally import Figures, Tally
 from distmech.reduction.lp.program import Program, Units
 from distmech.reduction.methods.gradient import PAIRS_WORTH_KEEPING, Ascent, length_at
+from distmech.reduction.monitor import GaveUpError
 from distmech.reduction.sampling.measurement import Moments, effects_of, measure
 from distmech.reduction.sampling.samples import Draws, Sobol, has_quick_rounds, masses_of, small_chunk, usual_samples
 from distmech.reduction.strategies.context import ASCENT, Candidate, Context
@@ -71,7 +72,11 @@ class Batched:
         context = replace(
             self._context, method=Method.COLUMNS, start=[self._ascent.direction(masses_of(self._rule.prior))]
         )
-        found.append(Sampled(context, self._size, self._spare_risk).run())
+        try:
+            found.append(Sampled(context, self._size, self._spare_risk).run())
+        except GaveUpError:
+            if not found:
+                raise
         best = min(found, key=lambda each: (each.certificate.regret_bound, each.certificate.payments[2]))
         return replace(best, complete=all(each.complete for each in found))
 
@@ -186,9 +191,8 @@ class Batched:
         if not certificate.meets(self._options.epsilon, self._options.budget):
             return draws >= _PATIENCE * self._planned
         goal, estimates = self._context.goal, certificate.estimates
-        exactly = self._context.certificate(Estimates.exactly(0.0, estimates.difference[1]))
         error = (goal.sign * estimates.objective).max() - goal.sign * estimates.objective[1]
-        overpaid = certificate.payments[1] - exactly.payments[1]
+        overpaid = certificate.sampling_premium(self._options)
         return draws >= max(self._planned, _AFFORDABLE * self._size * has_quick_rounds(self._rule)) or bool(
             error + goal.payment_weight * overpaid <= _PRECISION * self._units.objective
             and overpaid <= _OVERPAYMENT * self._units.worth * len(self._rule.prior.agents)

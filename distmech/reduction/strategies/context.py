@@ -23,7 +23,7 @@ from distmech.reduction.sampling.evaluator import Evaluator
 from distmech.reduction.sampling.implicit_forms import Forms
 from distmech.reduction.sampling.journal import Journal
 from distmech.reduction.sampling.measurement import Moments, measure
-from distmech.reduction.sampling.samples import Draws, Sample, Support
+from distmech.reduction.sampling.samples import Draws, Sample, Support, usual_chunk
 
 ASCENT = "ascent-"  # begins the name of each sample that gradient ascent queries
 _PILOT_DRAWS = 4096  # More would size the first margins better, and delay the search.
@@ -85,7 +85,12 @@ class Context:
 
     def pilot(self, lottery: Lottery) -> Moments:
         """The spread of each difference, from which the first margins are sized."""
-        return measure(self.rule, self.evaluator, lottery, Draws(_PILOT_DRAWS, self.options.seed, 0)).difference
+        return measure(
+            self.rule,
+            self.evaluator,
+            lottery,
+            Draws(_PILOT_DRAWS, self.options.seed, 0, chunk_size=usual_chunk(self.rule)),
+        ).difference
 
     def certificate(self, estimates: Estimates) -> Certificate:
         payment_rule = least_payments(

@@ -12,6 +12,7 @@ from distmech.reduction.lp.search import Search
 from distmech.reduction.methods.optimise import optimise
 from distmech.reduction.sampling.samples import Sobol, Support
 from distmech.reduction.strategies.context import Candidate, Context
+from distmech.reduction.strategies.thrift import economise
 
 _CAUTION = 0.5  # The first margin, in standard errors of D′. The check can mend a small miss, so it is slight.
 # If the check loses more than this share of the value, the search is repeated with wider margins, which takes time.
@@ -23,7 +24,7 @@ def search_everywhere(context: Context) -> Candidate:
     context.monitor.stage("searching")
     search = context.begin(Support(context.rule.prior.support), None, context.start)
     complete = optimise(search, context.method)
-    return _exact_candidate(context, search, search, complete)
+    return _exact_candidate(context, economise(search), search, complete)
 
 
 def check_everywhere(context: Context, size: int) -> Candidate:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.reduction.certification.certificate import Estimates
+from distmech.reduction.certification.certificate import Estimates, cap_of
 from distmech.reduction.certification.conclusion import Certified
 from distmech.reduction.certification.margins import certificate_width, margins_for, sampling_error
 from distmech.reduction.lp.search import Search
@@ -13,8 +13,9 @@ from distmech.reduction.methods.columns import Smoother
 from distmech.reduction.methods.optimise import optimise
 from distmech.reduction.sampling.interruptible import Interruptible
 from distmech.reduction.sampling.measurement import measure
-from distmech.reduction.sampling.samples import Draws, Sobol, usual_samples
+from distmech.reduction.sampling.samples import Draws, Sobol, has_quick_rounds, usual_chunk, usual_samples
 from distmech.reduction.strategies.context import Candidate, Context
+from distmech.reduction.strategies.thrift import economise
 
 _ATTEMPTS = 5  # More would certify more problems, at twice the draws each time.
 # Draws of a certificate for each profile searched on: usually, and at most where the ranges are wide. More draws take
@@ -29,6 +30,8 @@ _WIDTH_OVER_ERROR = 3.0
 _ROUGH_SHARE, _FEWEST_ROUGH, _ROUGH_TOLERANCE = 8, 1024, 0.003
 # Once time is up. More would certify more often, and overrun the limit further.
 _DRAWS_IN_A_HURRY, _ATTEMPTS_IN_A_HURRY = 2**15, 3
+# The share of the work's cost that may be paid for sampling error, and the most draws that are taken to reach it.
+_PREMIUM, _SHARPER_DRAWS_PER_SAMPLE = 0.03, 128
 _HOPELESS_WAIVER = 0.5  # With this share of an agent's margins given up, a certificate is not worth its time.
 
 
@@ -46,7 +49,7 @@ class Sampled:
         sample, candidates = Sobol.covering(self._rule.prior, self._size, self._options.seed), self._candidates
         draw_count = self._first_draw_count(sample)
         for attempt in range(_ATTEMPTS):
-            draws = Draws(draw_count, self._options.seed, 1 + attempt)
+            draws = Draws(draw_count, self._options.seed, 1 + attempt, chunk_size=usual_chunk(self._rule))
             complete, hopeful = self._search_in_time(sample, draws), True
             if not complete:
                 draws = replace(draws, size=min(draws.size, _DRAWS_IN_A_HURRY))
@@ -54,7 +57,7 @@ class Sampled:
             if hopeful or not candidates:
                 candidates.append(self._certify(draws, complete))
             if candidates[-1].certificate.meets(self._options.epsilon, self._options.budget):
-                return candidates[-1]
+                return self._sharpened(candidates[-1], sample)
             if not hopeful or sum(not each.complete for each in candidates) == _ATTEMPTS_IN_A_HURRY:
                 break
             draw_count = min(2 * draw_count, _MOST_CERTIFIED)
@@ -62,6 +65,20 @@ class Sampled:
                 sample = replace(sample, size=2 * sample.size)
         best = min(candidates, key=lambda each: (each.certificate.regret_bound, each.certificate.payments[2]))
         return replace(best, complete=complete and candidates[-1].complete)
+
+    def _sharpened(self, found: Candidate, sample: Sobol) -> Candidate:
+        """If much of the payment only covers sampling error, once more with as many draws as would make that little."""
+        certificate, attempts = found.certificate, len(self._candidates)
+        excess = certificate.sampling_premium(self._options) / (_PREMIUM * certificate.work_cost or np.inf)
+        most = min(_MOST_CERTIFIED, _SHARPER_DRAWS_PER_SAMPLE * self._size)
+        size = min(int(2 * excess * found.measured_on.size), most if has_quick_rounds(self._rule) else most // 8)
+        if excess <= 1 or size < 2 * found.measured_on.size or attempts == _ATTEMPTS or self._monitor.expired:
+            return found
+        draws = Draws(size, self._options.seed, 1 + attempts, chunk_size=usual_chunk(self._rule))
+        again = self._certify(draws, self._search_in_time(sample, draws))
+        is_better = again.certificate.meets(self._options.epsilon, self._options.budget)
+        is_better &= bool(again.certificate.payments[1] < certificate.payments[1])
+        return replace(again if is_better else found, complete=again.complete)
 
     @property
     def _attempts_risk(self) -> float:
@@ -85,11 +102,15 @@ class Sampled:
         )
         error = sampling_error(rule, difference, sample)
         while 2 * draws.size <= _NEEDED_DRAWS_PER_SAMPLE * usual_samples(rule):
-            width = certificate_width(rule, difference, draws, self._attempts_risk)
+            width = self._width(draws)
             if width.sum() <= _WIDTH_OVER_ERROR * error.sum() or self._has_room_for(_CAUTION * error + width):
                 break
             draws = replace(draws, size=2 * draws.size)
         return draws.size
+
+    def _width(self, draws: Draws) -> Floats:
+        cap = cap_of(self._rule, self._search.lottery()[0])
+        return certificate_width(self._rule, self._difference, draws, self._attempts_risk, cap)
 
     def _has_room_for(self, margins: Floats) -> bool:
         """Whether the lottery in hand seems to keep these margins already."""
@@ -127,15 +148,15 @@ class Sampled:
         rule, earlier = self._rule, self._search
         uncertainty = _CAUTION * _WIDENING ** len(self._candidates) * sampling_error(rule, self._difference, sample)
         if draws:
-            uncertainty += certificate_width(rule, self._difference, draws, self._attempts_risk)
+            uncertainty += self._width(draws)
         same = sample == earlier.forms.sample  # Its forms then cost nothing.
         known = [query.direction for query in earlier.queries] if same else earlier.lottery()[0].directions
         self._search = self._context.begin(sample, margins_for(rule, self._options, uncertainty), known, refuse)
         self._search.go_on_from(earlier)
 
     def _certify(self, draws: Draws, complete: bool) -> Candidate:
+        lottery = (economise(self._search) if complete else self._search).lottery()[0]
         self._monitor.stage(f"certifying on {draws.size:,} fresh profiles")
-        lottery = self._search.lottery()[0]
         in_time = Interruptible(self._context.evaluator, self._monitor, _DRAWS_IN_A_HURRY)
         measurement = measure(self._rule, in_time, lottery, draws)
         self._difference, measured = measurement.difference, replace(draws, size=int(measurement.objective.count))

@@ -1,0 +1,39 @@
+"""Two rules that are truthful whatever the oracle, and whose amounts are known without sampling."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.oracles.protocol import Answers, Approximation, Batch, Identity, Oracle
+from distmech.problem.prior import Prior
+
+
+@dataclass
+class Once:
+    """The oracle of a fixed split, for one list. Every profile is the same instance to it, so it solves only one."""
+
+    oracle: Oracle
+    identity = Identity("fixed")
+    approximation = Approximation()
+    _answer: list[Answers] = field(default_factory=list)
+
+    def solve(self, batch: Batch) -> Answers:
+        if not self._answer:
+            self._answer.append(self.oracle.solve(replace(batch, profiles=batch.profiles[:1])))
+        (owners, bounds), count = self._answer[0], len(batch.profiles)
+        return Answers(np.repeat(owners, count, axis=0), np.repeat(bounds, count))
+
+
+def chances_to_be_cheapest(virtuals: Floats, prior: Prior) -> Floats:
+    """[type, kind]: the chance that a report wins the job from `Greedy`, where ties go to the first agent."""
+    chances = np.isfinite(virtuals).astype(np.float64)
+    for agent in range(len(prior.agents)):
+        own = prior.types_of(agent)
+        beaten = np.zeros_like(chances)  # the chance that this agent's bid is no obstacle
+        for bids, chance in zip(virtuals[own], prior.probability[own], strict=True):
+            beaten[: own.start] += chance * (bids >= virtuals[: own.start])
+            beaten[own.stop :] += chance * (bids > virtuals[own.stop :])
+        beaten[own] = 1.0
+        chances *= beaten
+    return chances
