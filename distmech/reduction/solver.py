@@ -16,7 +16,14 @@ from distmech.reduction.monitor import GaveUpError
 from distmech.reduction.sampling.evaluator import Evaluator
 from distmech.reduction.sampling.interruptible import Heedful, Interruptible
 from distmech.reduction.sampling.measurement import measure
-from distmech.reduction.sampling.samples import Draws, Support, usual_chunk
+from distmech.reduction.sampling.samples import (
+    Draws,
+    Support,
+    cautious_chunk,
+    has_quick_rounds,
+    small_chunk,
+    usual_chunk,
+)
 from distmech.reduction.strategies.context import Candidate, Context, Solution
 from distmech.reduction.strategies.plan import Plan
 from distmech.reduction.strategies.standby import best_of
@@ -100,11 +107,12 @@ def _evidence(context: Context, found: Candidate) -> tuple[Evidence, float | Non
         source = (
             Support(prior.support)
             if few
-            else Draws(_PICTURED_ROWS // 2, on_trust.seed, 0, chunk_size=usual_chunk(rule))
+            else Draws(_PICTURED_ROWS // 2, on_trust.seed, 0, chunk_size=cautious_chunk(rule))
         )
         measured = measure(rule, Interruptible(evaluator, context.monitor, np.inf if few else 1), found.lottery, source)
         amounts, withheld = measured.amounts.mean, measured.withheld if rule.worth_sign > 0 else None
-    rounds = min(_PICTURED_ROUNDS, usual_chunk(rule))
+    in_a_hurry = context.monitor.expired and not has_quick_rounds(rule)
+    rounds = small_chunk(rule) if in_a_hurry else min(_PICTURED_ROUNDS, usual_chunk(rule))
     evidence = Evidence(
         queries=context.journal.queries,
         convergence=np.array(context.monitor.convergence).reshape(-1, 3),

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
+
+from distmech.errors import note, quoted
 
 # Text comes without the spaces round it, and an empty cell is "". Only xlsx and Parquet hold numbers as such.
 Cell: TypeAlias = str | int | float
@@ -31,3 +33,9 @@ def as_name(cell: Cell) -> str:
 def folded(cell: Cell) -> str:
     """A heading without its case, spacing or Unicode form."""
     return re.sub(r"[\s_\u200b-]+", "", unicodedata.normalize("NFKC", as_name(cell)).casefold())
+
+
+def note_look_alikes(names: Iterable[str]) -> None:
+    first: dict[str, str] = {}
+    if name := next((name for name in names if first.setdefault(folded(name), name) != name), None):
+        note(f"{quoted(first[folded(name)])} and {quoted(name)} look alike, but are taken as two names")

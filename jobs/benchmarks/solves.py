@@ -14,7 +14,8 @@ from distmech.reduction.methods.outer_ellipsoid import dimension
 from jobs.benchmarks.timing import timed
 from tests.support import processes
 from tests.support.calibration import broken_bounds, solve_by_sampling
-from tests.support.problems import EXPECTED, case, random_problem
+from tests.support.families import outages
+from tests.support.problems import case, random_problem
 from tests.support.reference import explicit_lp
 
 SEEDS, LP_SECONDS = 200, 60
@@ -42,10 +43,19 @@ def queries() -> Iterator[str]:
 
 
 def calibration() -> Iterator[str]:
-    for name in ("fairness-2x4", "makespan-3x4"):
-        mechanisms = [solve_by_sampling(case(name), samples=256, confidence=0.9, seed=seed) for seed in range(SEEDS)]
-        failed = sum(bool(broken_bounds(each, EXPECTED[name]["optimum"])) for each in mechanisms)
-        certified = sum(each.summary.status == "converged" for each in mechanisms)
+    trials = {
+        "fairness": (case("fairness-2x4"), {}),
+        "rare types": (outages(0, 6, 3), {}),
+        "lists": (case("work-makespan"), {}),
+        "menus": (case("quotes-3x4"), {"quotes": True, "menu": 4}),
+        "gradient": (case("fairness-2x4"), {"method": "gradient", "epsilon": 0.3}),
+    }
+    for name, (problem, options) in trials.items():
+        optimum = distmech.solve(problem, tolerance=1e-6, workers=0).summary.value
+        runs = (solve_by_sampling(problem, samples=256, confidence=0.9, seed=seed, **options) for seed in range(SEEDS))
+        failed, certified = np.sum(
+            [(bool(broken_bounds(each, optimum)), each.summary.status == "converged") for each in runs], axis=0
+        )
         yield f"{name} at 90%: a bound failed on {failed} of {SEEDS} seeds; {certified} certified"
 
 

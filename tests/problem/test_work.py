@@ -99,3 +99,9 @@ def test_damage_gives_lists_or_an_input_error(read, edits):
         text = text[:place] + scrap + text[place + length :]
     with contextlib.suppress(InputError):
         assert isinstance(read(text), dict)
+
+
+def test_rounds_whose_names_look_alike_are_pointed_out(tmp_path, caplog):
+    (tmp_path / "work.csv").write_text("round,kind\nMonday,a\nmonday,a\n")
+    assert len(read_work(tmp_path / "work.csv", ["a"])) == 2
+    assert "look alike" in caplog.text

@@ -41,6 +41,7 @@ def test_it_reaches_the_optimum_of_an_enumerated_prior(name):
     assert truth_of(mechanism).is_truthful
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES[:-1])
 def test_on_batches_it_is_certified_near_the_optimum(name):
     mechanism = solve_by_sampling(case(name), method="gradient", samples=4096, **EXPECTED[name].get("options", {}))
@@ -65,6 +66,7 @@ def test_a_buyer_with_many_types_needs_few_rows():
     assert truth_of(mechanism).is_truthful
 
 
+@pytest.mark.slow
 def test_a_menu_from_ascent_is_truthful_and_as_good():
     history = random_history(0, "revenue", agents=2, jobs=2, rounds=60)
     ascent, columns = (
@@ -74,6 +76,7 @@ def test_a_menu_from_ascent_is_truthful_and_as_good():
     assert ascent.summary.value > 0.97 * columns.summary.value
 
 
+@pytest.mark.slow
 def test_a_stopped_ascent_resumes_without_repeating_a_batch(tmp_path, monkeypatch):
     def run(name, listener=None, resume=False):
         options = Options(method="gradient", always_sample=True, samples=1024)

@@ -11,6 +11,7 @@ from distmech.mechanism.binding import rule_for
 from distmech.mechanism.mechanism import Mechanism
 from distmech.mechanism.payments import least_payments
 from distmech.options import Options, Payments
+from distmech.reduction.lp.highs import LinearProgram
 from distmech.reduction.monitor import Monitor
 from distmech.runtime.placement import Placement
 from tests.support.calibration import broken_bounds, solve_by_sampling
@@ -70,10 +71,39 @@ def test_the_grace_is_spent_on_finding_room_for_a_certificate(monkeypatch):
     assert summary.value > 10 * summary.vcg.value + 1
 
 
-def test_without_that_room_it_is_uncertified_and_no_lie_is_made_to_pay(impatient):
+def test_without_that_room_it_is_uncertified_and_no_lie_is_made_to_pay(impatient, monkeypatch):
+    monkeypatch.setattr("distmech.mechanism.rules.job_rule.JobRule.standbys", lambda _: [])
     summary = distmech.solve(case("large-fairness-8x32"), samples=1024, time_limit=0, workers=0).summary
     assert (summary.status, summary.best_lie.shown_to_pay) == ("uncertified", False)
     assert summary.regret < 0.1 * summary.regret_bound
+
+
+def test_a_step_that_is_long_overdue_is_given_up_for_a_mechanism_that_needs_no_search(impatient, monkeypatch, tmp_path):
+    monkeypatch.setattr("distmech.reduction.monitor._LAST_SECONDS", 0.0)
+    problem = case("fairness-3x5")
+    mechanism = distmech.solve(problem, time_limit=0, workers=0, output=tmp_path / "stopped")
+    assert (mechanism.summary.status, mechanism.summary.regret_bound) == ("time_limit", 0)
+    assert broken_bounds(distmech.load(tmp_path / "stopped"), EXPECTED["fairness-3x5"]["optimum"]) == []
+    resumed = distmech.solve(problem, workers=0, output=tmp_path / "stopped", resume=True)
+    assert resumed.summary.value == pytest.approx(EXPECTED["fairness-3x5"]["optimum"], rel=1e-3)
+
+
+def test_highs_heeds_a_stop_between_its_runs(monkeypatch):
+    def stop():
+        raise KeyboardInterrupt
+
+    def solved(heed):
+        lp, entries = LinearProgram(heed=heed), np.random.default_rng(0).random((150, 150))
+        lp.add_empty_rows(np.full(150, -np.inf), np.ones(150))
+        for column in entries:
+            lp.add_column(-column.sum(), 0.0, np.inf, np.arange(150), column)
+        return lp.solve().value
+
+    whole = solved(stop)
+    monkeypatch.setattr("distmech.reduction.lp.highs._WORK_A_RUN", 1)
+    assert solved(lambda: None) == pytest.approx(whole)
+    with pytest.raises(KeyboardInterrupt):
+        solved(stop)
 
 
 @pytest.mark.slow

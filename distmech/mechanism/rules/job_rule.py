@@ -124,7 +124,7 @@ class JobRule:
         virtuals = self._assigner(vcg).virtuals
         wanted = (virtuals <= 0) | self.problem.assigns_every_job
         found = [(vcg, wanted * chances_to_be_cheapest(virtuals, prior) * work.amounts(len(self.jobs))[0])]
-        if self.problem.objective.definition.is_peak and not self._barred_alone.any():
+        if self.problem.objective.definition.is_peak and not self._barred_alone.any() and not self.identity.plugin:
             owners, amounts = (
                 self._assigner(fixed)(self._each_list, work).owners,
                 np.zeros((len(prior.agents) + 1, len(self.jobs))),

@@ -20,7 +20,7 @@ class Checkpoint:
         self._folder, self._origin = folder, origin
         found = files_of(folder)
         self.earlier = self._read(found) if resume and found else []
-        store.check_free(folder, force or bool(self.earlier) or (resume and _holds_only_scraps(folder)))
+        store.check_free(folder, force or (resume and bool(found)) or (resume and _holds_only_scraps(folder)))
         folder.check_writable()
         if resume and not found:
             note(f"{folder} holds no checkpoint, so the solve starts from the beginning")
@@ -53,16 +53,17 @@ class Checkpoint:
     def _read(self, names: list[str]) -> list[Query]:
         queries: list[Query] = []
         other: Origin = {}
+        matches = False  # A solve that fell back on a standby may have no queries.
         for name in names:
             data = self._folder.read(name)
             if not store.is_intact(name, data):
                 raise InputError(f"{self._folder.shown(name)} is damaged; delete it, and --resume will redo its part")
             table = store.parse(data)
             if datasets.read_origin(table) == self._origin:
-                queries += datasets.read_queries(table)
+                queries, matches = [*queries, *datasets.read_queries(table)], True
             else:
                 other = datasets.read_origin(table)
-        if not queries:
+        if not matches:
             raise InputError(
                 f"the checkpoint in {self._folder} is of {_difference(other, self._origin)}; "
                 "resume it as it was started, or start again with --force in place of --resume"

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from distmech.arrays import Floats, Ints
-from distmech.errors import InputError, counted, located, note, quoted
+from distmech.errors import InputError, counted, located, note
 from distmech.limits import check_size
 from distmech.problem.prior import checked_number
 from distmech.tables.numerals import Numerals
 from distmech.tables.reader import read_table
-from distmech.tables.sheet import Cell, as_name, folded
+from distmech.tables.sheet import Cell, as_name, note_look_alikes
 from distmech.tables.text import read_bytes
 
 _NO_TIME = {"", "-", "–", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -75,9 +75,7 @@ def read_log(paths: Sequence[str], columns: Columns, encoding: str | None = None
             note(f"{counted(count, 'row')} had {lack}, and {'was' if count == 1 else 'were'} left out")
     job_names = [" / ".join(job) for job in jobs]
     for known in (list(agents), job_names):
-        first: dict[str, str] = {}
-        if name := next((name for name in known if first.setdefault(folded(name), name) != name), None):
-            note(f"{quoted(first[folded(name)])} and {quoted(name)} look alike, but are taken as two names")
+        note_look_alikes(known)
     agent_of, job_of, round_of = np.array(numbers).T
     return Log(
         agents=list(agents),

@@ -10,7 +10,7 @@ from distmech.problem.additive import Problem, like
 from distmech.problem.work import JobList, Order, Work, parse_order
 from distmech.tables.numerals import Numerals
 from distmech.tables.reader import Table, read_table
-from distmech.tables.sheet import Cell, Row, as_name
+from distmech.tables.sheet import Cell, Row, as_name, note_look_alikes
 from distmech.tables.text import read_bytes
 from distmech.tables.writer import table_bytes
 
@@ -50,6 +50,7 @@ def read_work(
                 if not name:
                     raise InputError(f"{table.place(row.number, table.columns['round'])}: the cell is empty")
             orders.setdefault(name, []).append(_order(table, row, numerals, numbers))
+        note_look_alikes(orders)
         lists = {}
         for name, each in orders.items():
             with located(f"round {quoted(name)}" if name else "the list"):

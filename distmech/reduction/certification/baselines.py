@@ -13,7 +13,15 @@ from distmech.mechanism.summary import Baseline
 from distmech.reduction.certification.certificate import Certificate
 from distmech.reduction.sampling.evaluator import Evaluator, Workspace
 from distmech.reduction.sampling.measurement import measure, prior_weights
-from distmech.reduction.sampling.samples import EVERYONE, Draws, Rows, Source, Support, has_quick_rounds, usual_chunk
+from distmech.reduction.sampling.samples import (
+    EVERYONE,
+    Draws,
+    Rows,
+    Source,
+    Support,
+    cautious_chunk,
+    has_quick_rounds,
+)
 
 _MOST_COMPARED = 2**14  # Draws. The baselines prove nothing, so more would not be worth their time.
 _SIMULATION_STREAM, _COMPARED_STREAM = 2**41, 2**41 + 1
@@ -31,7 +39,7 @@ def baselines(
     part = source
     if isinstance(source, Draws):
         size = min(source.size, _MOST_COMPARED if has_quick_rounds(rule) else _MOST_COMPARED // 4)
-        part = Draws(size, source.seed, _COMPARED_STREAM, 0.0, usual_chunk(rule))
+        part = Draws(size, source.seed, _COMPARED_STREAM, 0.0, cautious_chunk(rule))
     count, *sums = evaluator.total(_BaselineTask(part, on_trust))
     ideal, ideal_payments, vcg, vcg_payments = (float(total / count) + 0.0 for total in sums)
     if isinstance(part, Draws):

@@ -86,7 +86,7 @@ class _Bound:
         if isinstance(self._source, Support):
             return np.full(3, self.forecast(slowly))
         moments = Moments.from_sums(*self._sums(self._draws(self._draws_needed, 0))[:3])
-        bound = self._interval(moments, self._shifted) - self._rebate
+        bound = np.clip(self._interval(moments, self._shifted), *self._limits) - self._rebate
         if slowly and self._trial_excess.mean > 0:
             # A smaller excess is still a bound, so it may be cut off where draws seldom reach.
             most = float(2 * self._trial_excess.mean + 6 * np.sqrt(self._trial_excess.variance))
@@ -123,7 +123,9 @@ class _Bound:
         source = self._source
         if isinstance(source, Support):
             return source
-        chunk_size = _SLOW_CHUNK if size <= _SLOW_DRAWS else 2 * small_chunk(self._rule)
+        chunk_size = (
+            _SLOW_CHUNK if size <= _SLOW_DRAWS else small_chunk(self._rule) * (1 + has_quick_rounds(self._rule))
+        )
         return Draws(size, source.seed, source.stream + (1 + number) * _STREAMS, 0.0, chunk_size)
 
     def _sums(self, source: Source) -> Floats:

@@ -35,7 +35,7 @@ class Heedful(Evaluator):
             taken = max(self.monitor.seconds - started - sum(compiling), 1e-9) / len(part)
             self._seconds[kind] = max(taken, 0.0 if seconds == math.inf else _FORGETTING * seconds)
             done, self.workers = done + len(part), self.evaluator.workers
-            if time.monotonic() - began > _SECONDS_A_PART:
+            if len(chunks) == task.chunks and time.monotonic() - began > _SECONDS_A_PART:
                 self.monitor.advanced((part.stop) / task.chunks)
         return partials
 

@@ -144,6 +144,11 @@ def small_chunk(rule: Rule) -> int:
     return 128 if has_quick_rounds(rule) else min(32, usual_chunk(rule) // 4)
 
 
+def cautious_chunk(rule: Rule) -> int:
+    """For passes that may have to stop at once. Where rounds are slow, their size says little about how slow."""
+    return DRAWS_IN_A_CHUNK if has_quick_rounds(rule) else small_chunk(rule)
+
+
 def usual_chunk(rule: Rule) -> int:
     """The draws in a chunk of at most about a second's work."""
     return min(max(2**23 // max(len(rule.prior.agents) * rule.work.longest, 1), 8), DRAWS_IN_A_CHUNK)
