@@ -114,7 +114,9 @@ def test_ctrl_c_leaves_a_mechanism_and_no_process(tmp_path):
 
 
 def test_ctrl_c_while_ray_starts_leaves_nothing(tmp_path):
-    with Running(tmp_path, [*COMMAND, "solve", CASES / "makespan-2x3.json", "-o", tmp_path / "m"]) as solve:
+    with Running(
+        tmp_path, [*COMMAND, "solve", CASES / "makespan-2x3.json", "-o", tmp_path / "m", "--workers", 2]
+    ) as solve:
         family = solve.until(solve.family)
         os.killpg(solve.process.pid, signal.SIGINT)
         assert solve.status() == 1

@@ -16,6 +16,7 @@ from distmech.reduction.monitor import Monitor
 from distmech.runtime.placement import Placement
 from tests.support.calibration import broken_bounds, solve_by_sampling
 from tests.support.problems import EXPECTED, case, random_problem
+from tests.support.reference import truth_of
 
 
 @pytest.fixture
@@ -86,6 +87,13 @@ def test_a_step_that_is_long_overdue_is_given_up_for_a_mechanism_that_needs_no_s
     assert broken_bounds(distmech.load(tmp_path / "stopped"), EXPECTED["fairness-3x5"]["optimum"]) == []
     resumed = distmech.solve(problem, workers=0, output=tmp_path / "stopped", resume=True)
     assert resumed.summary.value == pytest.approx(EXPECTED["fairness-3x5"]["optimum"], rel=1e-3)
+
+
+def test_an_overdue_menu_gets_one_entry(impatient, monkeypatch):
+    monkeypatch.setattr("distmech.reduction.monitor._LAST_SECONDS", 0.0)
+    mechanism = distmech.solve(case("quotes-3x4"), quotes=True, time_limit=0, workers=0)
+    assert (mechanism.summary.status, mechanism.summary.menu) == ("time_limit", 1)
+    assert truth_of(mechanism).is_truthful
 
 
 def test_highs_heeds_a_stop_between_its_runs(monkeypatch):

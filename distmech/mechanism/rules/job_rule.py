@@ -92,7 +92,8 @@ class JobRule:
             )
         if not is_bounded or not direction.objective or self.identity.plugin or promise.alpha != 1:
             return np.inf
-        return (1 + 1e-6) * self._safe_split.cap(self._assigner(direction).virtuals) / promise.beta
+        beta = min(self._oracle_for_list(jobs).approximation.beta for jobs in self.work.lists)
+        return (1 + 1e-6) * self._safe_split.cap(self._assigner(direction).virtuals) / beta
 
     def ranges(self, cap: float = np.inf) -> Ranges:
         problem, prior, worth, most = self.problem, self.prior, self._worth, self._most_amounts

@@ -1,5 +1,6 @@
 """One menu of a given size: group the quotes, find a lottery for the entries, measure their amounts, and price them."""
 
+import copy
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -73,6 +74,12 @@ class Designer:
         # Every quote of the history must take part, even one that has no weight. A trial knows only its own.
         every = np.split(history.vectors, history.prior.first_type[1:])
         self._covered = [own.vectors for own in self._quotes] if self._is_trial else every
+
+    def using(self, context: Context) -> "Designer":
+        """The same clusters of quotes, in other surroundings."""
+        other = copy.copy(self)
+        other._context = context
+        return other
 
     def draft(self, budget: float | None) -> Draft:
         """Quotes choose by price and not by nearness, so the entries are centred again on those that chose them."""

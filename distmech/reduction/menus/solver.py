@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from distmech.arrays import Floats
+from distmech.errors import note
 from distmech.mechanism.evidence import Evidence
 from distmech.mechanism.rules.job_rule import JobRule
 from distmech.reduction.certification.conclusion import Effort
@@ -19,8 +20,10 @@ from distmech.reduction.menus.assessment import (
 )
 from distmech.reduction.menus.designer import Designer, Draft
 from distmech.reduction.menus.rounds import FIGURES, Design, FiguresTask
-from distmech.reduction.menus.sizing import choose_size
+from distmech.reduction.menus.sizing import Sizing, choose_size
 from distmech.reduction.methods.optimise import refuse_budget
+from distmech.reduction.monitor import GaveUpError
+from distmech.reduction.sampling.interruptible import Heedful
 from distmech.reduction.sampling.samples import Draws, Support, usual_samples
 from distmech.reduction.strategies.context import Context, Solution
 
@@ -31,10 +34,7 @@ _PICTURED_ROUNDS, _PICTURED_STREAM, _STREAM = 1000, 2**41, 2**44
 
 def solve_menu(context: Context) -> Solution:
     options, monitor = context.options, context.monitor
-    sizing = choose_size(context)
-    monitor.stage(f"making a menu of {sizing.size} entries")
-    designer, budget = Designer(context, sizing.size), options.budget
-    draft = designer.draft(budget)
+    (sizing, designer, draft), budget = _first_draft(context), options.budget
     draws = AMOUNTS_DRAWS_A_ROUND * ROUNDS_A_SAMPLE * (options.samples or usual_samples(draft.rule))
     for attempt in range(_ATTEMPTS):
         if budget is not None and options.budget is not None:
@@ -72,6 +72,20 @@ def solve_menu(context: Context) -> Solution:
     return Solution(
         draft.rule, draft.lottery, assessment.design.menu, summary, _evidence(context, draft, assessment.design)
     )
+
+
+def _first_draft(context: Context) -> tuple[Sizing, Designer, Draft]:
+    heedful = replace(context, evaluator=Heedful(context.evaluator, context.monitor))
+    try:
+        sizing = choose_size(heedful)
+        context.monitor.stage(f"making a menu of {sizing.size} entries")
+        designer = Designer(heedful, sizing.size)
+        draft = designer.draft(context.options.budget)
+    except GaveUpError as error:
+        note(f"{error}, so each menu has one entry, which is a fixed split")
+        sizing, designer = Sizing(1), Designer(context, 1)
+        draft = designer.draft(context.options.budget)
+    return sizing, designer.using(context), draft
 
 
 def _assess(context: Context, designer: Designer, draft: Draft, draws: int, attempt: int) -> tuple[Assessment, bool]:

@@ -11,6 +11,7 @@ from distmech.reduction.certification.margins import certificate_width, margins_
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods.columns import Smoother
 from distmech.reduction.methods.optimise import optimise
+from distmech.reduction.monitor import GaveUpError
 from distmech.reduction.sampling.interruptible import Interruptible
 from distmech.reduction.sampling.measurement import measure
 from distmech.reduction.sampling.samples import Draws, Sobol, has_quick_rounds, usual_chunk, usual_samples
@@ -46,6 +47,18 @@ class Sampled:
         self._candidates: list[Candidate] = []  # one for each attempt that has ended
 
     def run(self) -> Candidate:
+        try:
+            return self._attempt()
+        except GaveUpError:
+            if not self._candidates:
+                raise
+            return replace(self._best, complete=not self._monitor.expired)
+
+    @property
+    def _best(self) -> Candidate:
+        return min(self._candidates, key=lambda each: (each.certificate.regret_bound, each.certificate.payments[2]))
+
+    def _attempt(self) -> Candidate:
         sample, candidates = Sobol.covering(self._rule.prior, self._size, self._options.seed), self._candidates
         draw_count = self._first_draw_count(sample)
         for attempt in range(_ATTEMPTS):
@@ -63,8 +76,7 @@ class Sampled:
             draw_count = min(2 * draw_count, _MOST_CERTIFIED)
             if self._options.samples is None and attempt % 2:
                 sample = replace(sample, size=2 * sample.size)
-        best = min(candidates, key=lambda each: (each.certificate.regret_bound, each.certificate.payments[2]))
-        return replace(best, complete=complete and candidates[-1].complete)
+        return replace(self._best, complete=complete and candidates[-1].complete)
 
     def _sharpened(self, found: Candidate, sample: Sobol) -> Candidate:
         """If much of the payment only covers sampling error, once more with as many draws as would make that little."""

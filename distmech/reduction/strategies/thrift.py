@@ -13,6 +13,7 @@ from distmech.reduction.certification.certificate import Certificate, Estimates
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods.columns import Smoother
 from distmech.reduction.methods.optimise import begin
+from distmech.reduction.monitor import GaveUpError
 from distmech.reduction.sampling.measurement import measure
 
 # In tolerances of the objective for all that is paid or handed out. A finer ladder saves a little more, and is slower.
@@ -26,6 +27,13 @@ _USED = 0.9  # of the tolerance. The rest is left for rounding.
 
 def economise(search: Search) -> Search:
     """The search to take the lottery from: a new one, or this one if little can be saved."""
+    try:
+        return _economised(search)
+    except GaveUpError:
+        return search
+
+
+def _economised(search: Search) -> Search:
     forms, goal, rule = search.forms, search.program.goal, search.program.rule
     if goal.payment_weight or not rule.assigns_jobs or forms.monitor.expired or search.lazy:
         return search
