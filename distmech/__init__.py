@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from distmech.errors import DistmechError as DistmechError
     from distmech.errors import InputError as InputError
     from distmech.mechanism.mechanism import Mechanism as Mechanism
+    from distmech.mechanism.outcome import Outcome as Outcome
     from distmech.mechanism.replay.result import Replay as Replay
-    from distmech.mechanism.runner import Outcome as Outcome
     from distmech.mechanism.summary import Summary as Summary
     from distmech.oracles.custom.algorithm import Algorithm as Algorithm
     from distmech.oracles.custom.algorithm import Instance as Instance
@@ -45,7 +45,7 @@ _MODULES = {
     "api.loading": ("load",),
     "errors": ("DistmechError", "InputError"),
     "mechanism.mechanism": ("Mechanism",),
-    "mechanism.runner": ("Outcome",),
+    "mechanism.outcome": ("Outcome",),
     "mechanism.summary": ("Summary",),
     "oracles.custom.algorithm": ("Algorithm", "Instance", "JobInstance"),
     "problem.additive": ("Problem",),

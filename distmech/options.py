@@ -22,10 +22,11 @@ class Method(Choice):
 
 
 class Payments(Choice):
-    """The form that payments take: a refund of the load plus a bonus, or a share of the value received."""
+    """The form that payments take. `distmech.solve` explains each."""
 
     BONUS = "bonus"
     PROPORTIONAL = "proportional"
+    BALANCED = "balanced"
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,12 @@ class Options:
             raise InputError("--menu, --ceiling and --headroom are for taking any quote, so they need --quotes")
         if self.headroom > self.ceiling:
             raise InputError("--headroom must not pass --ceiling, or an agent could take part and lose")
+        if self.payments is Payments.BALANCED:
+            if self.budget or self.payment_weight:
+                raise InputError(
+                    "balanced payments always sum to 0, so they take neither --budget nor --payment-weight"
+                )
+            object.__setattr__(self, "budget", 0.0)  # Whatever pays nothing on average can be balanced.
 
     def as_stored(self) -> dict[str, Any]:
         """What a checkpoint compares. An option that came after format 1 stands there only if it is used."""

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from distmech.checks import whole
 from distmech.errors import InputError, note, quoted
-from distmech.problem.additive import Problem, like
+from distmech.problem.additive import Problem
+from distmech.problem.derived import like
 from distmech.problem.fitting import fit as few_types
 from distmech.problem.fitting.every_round import fit_every_round, lists_in
 from distmech.problem.fitting.logs import Columns, Log, read_log

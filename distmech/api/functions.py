@@ -1,6 +1,6 @@
 """`solve` and `audit`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from distmech.api.solving import Output, Solve
 from distmech.errors import InputError, located
@@ -13,7 +13,8 @@ from distmech.mechanism.storage.folder import Folder, Location
 from distmech.mechanism.summary import Summary
 from distmech.options import Options
 from distmech.oracles.custom.algorithm import Algorithm
-from distmech.problem.additive import Problem, aligned, restated
+from distmech.problem.additive import Problem
+from distmech.problem.derived import aligned, restated
 from distmech.problem.io.work_table import WorkSource, with_work
 from distmech.problem.setting import Setting
 from distmech.reduction.audit import Audit
@@ -32,6 +33,7 @@ def solve(
     ceiling: float = Options.ceiling,
     headroom: float = Options.headroom,
     budget: float | None = Options.budget,
+    agent_budget: Mapping[str, float] | None = None,
     payment_weight: float = Options.payment_weight,
     payments: str = Options.payments.value,
     method: str = Options.method.value,
@@ -54,7 +56,8 @@ def solve(
 
     Args:
         problem: A `Problem`, as `read_problem` returns one, or a `Setting` of your own.
-        objective: Another objective for a `Problem`: "makespan", "fairness", "welfare" or "revenue".
+        objective: Another objective for a `Problem`: "makespan", "fairness", "welfare" or "revenue". If the jobs can
+            be divided, or it is enough to be fair on average, "fractional-makespan" or "fractional-fairness".
         cells: "costs" or "values", to change what a `Problem`'s numbers mean.
         work: The job lists that rounds may bring: a table's path, or lists as `Problem` takes them. The problem's jobs
             are then kinds, and its costs are for one unit of each.
@@ -64,9 +67,11 @@ def solve(
         ceiling: With `quotes`, costs are refunded up to this multiple of the agent's largest in the history.
         headroom: With `quotes`, pay enough that quotes so many times worse than the history's still take part.
         budget: The most that the agents may be paid in all, on average over the rounds.
+        agent_budget: For revenue, the most that an agent can pay in one round, by the agent's name.
         payment_weight: How much of the objective you would give up to pay one unit of money less.
         payments: "bonus" refunds each agent's load and adds a bonus. "proportional" charges a share of the value
-            received, so it needs values.
+            received. "balanced" passes money only between the agents, so that it sums to 0 in every round. The last
+            two need values.
         method: How the search picks its directions: "auto", "ellipsoid", "columns", "gradient" or "wso".
         oracle: The algorithm that assigns the jobs of one round. Give a built-in one's name, such as "exact" or
             "local-search", or an `Algorithm`, or "module:attribute" that names one.
@@ -94,10 +99,10 @@ def solve(
     (8.5, 0.0)
     """
     options = Options.among(locals())
-    if objective is not None or cells is not None:
+    if objective is not None or cells is not None or agent_budget is not None:
         if not isinstance(problem, Problem):
-            raise InputError("objective and cells apply only to a Problem")
-        problem = restated(problem, objective, cells)
+            raise InputError("objective, cells and agent_budget apply only to a Problem")
+        problem = restated(problem, objective, cells, agent_budget)
     if work is not None:
         if not isinstance(problem, Problem):
             raise InputError("work applies only to a Problem")

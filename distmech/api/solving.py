@@ -145,6 +145,8 @@ def origin_of(rule: Rule, options: Options) -> Origin:
     digest.update(given.vectors.astype("<f8").tobytes() if isinstance(given, Problem) else b"")
     if isinstance(given, Problem) and given.has_lists:
         digest.update(json.dumps(given.work.as_plain(given.jobs)).encode())
+    if rule.has_budgets:
+        digest.update(rule.agent_budgets.astype("<f8").tobytes())
     oracle = str(identity)
     if rule.runs_users_code:
         oracle += f", answering {_answers_digest(small_rule(rule, options))}"

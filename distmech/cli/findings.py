@@ -6,6 +6,7 @@ from distmech.cli import console
 from distmech.mechanism.runner import Runner
 from distmech.mechanism.storage.folder import Folder
 from distmech.mechanism.summary import Summary
+from distmech.options import Payments
 from distmech.presentation import verdict
 
 _MOST_REPORTS_TO_TYPE = 12
@@ -24,6 +25,13 @@ def say_what_next(folder: Folder, runner: Runner, own_code: Sequence[str] = ()) 
     reports = [word for agent, types in pairs for word in ("--report", f"{agent}={types[0]}")]
     if len(given.agents) > _MOST_REPORTS_TO_TYPE:
         reports = ["--reports", "reports.csv"]
+    summary, rule = runner.contents.summary, runner.rule
+    is_plain = summary.payments is not Payments.BALANCED and summary.menu is None and not summary.payment_weight
+    if rule.worth_sign > 0 and not rule.price_weight and len(given.agents) > 1 and is_plain and not summary.budget:
+        console.say(
+            "\nThese payments need someone outside to collect or fund them. If the agents divide the goods among "
+            "themselves,\nsolve with --payments balanced: the money then passes only between them."
+        )
     work = ["--work", "jobs.csv"] * (runner.contents.summary.lists > 1)
     commands = [
         ["run", place, *reports, *work, *own_code],

@@ -73,19 +73,26 @@ solving = together(
     ),
     click.option("--budget", type=float, help="A cap on the expected total payment."),
     click.option(
+        "--agent-budget", multiple=True, metavar="NAME=AMOUNT", help="For revenue, the most that it can pay in a round."
+    ),
+    click.option(
         "--payment-weight",
         default=Options.payment_weight,
         help="What one unit of payment costs, in units of the objective.",
     ),
     click.option(
-        "--payments", default=str(Options.payments), metavar="|".join(Payments), show_default=True, help="The rule."
+        "--payments",
+        default=str(Options.payments),
+        metavar="|".join(Payments),
+        show_default=True,
+        help="Refund and add a bonus; charge a share; or sum to 0.",
     ),
     click.option("--method", default=str(Options.method), metavar="NAME", help=f"{_one_of(Method)}."),
     click.option(
         "--oracle",
         default="auto",
         metavar="NAME",
-        help="auto, exact, local-search, shmoys-tardos, bezakova-dani, asadpour-saberi or MODULE:NAME.",
+        help="auto, exact, local-search, shmoys-tardos, bezakova-dani, asadpour-saberi, lp-rounding or MODULE:NAME.",
     ),
     click.option(
         "--effort", default=1.0, show_default=True, help="How long local-search works on each round, as a multiple."

@@ -2,16 +2,18 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 from distmech.api.solving import Output
-from distmech.errors import InputError
+from distmech.errors import InputError, quoted
 from distmech.mechanism.binding import rule_for
 from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.storage.folder import Folder
 from distmech.options import Options
 from distmech.oracles.custom.importing import imported
+from distmech.problem.derived import restated
 from distmech.problem.io.files import read_problem
 from distmech.problem.setting import Setting
 
@@ -26,6 +28,7 @@ class Request:
     encoding: str | None
     decimal: str | None
     work: str | None
+    agent_budget: Sequence[str]
     oracle: str
     effort: float
     time_limit: float | None
@@ -53,8 +56,10 @@ class Request:
 
     def rule(self) -> Rule:
         if self.names_a_setting:
-            if self.objective or self.cells or self.work:
-                raise InputError("a setting has its own objective, so it takes neither --objective, --cells nor --work")
+            if self.objective or self.cells or self.work or self.agent_budget:
+                raise InputError(
+                    "a setting has its own objective, and takes no --objective, --cells, --work or --agent-budget"
+                )
             return rule_for(imported(self.problem, Setting), self.oracle, self.effort)
         problem = read_problem(
             self.problem,
@@ -64,7 +69,22 @@ class Request:
             decimal=self.decimal,
             work=self.work,
         )
+        if self.agent_budget:
+            problem = restated(problem, None, None, _budgets(self.agent_budget))
         return rule_for(problem, self.oracle, self.effort)
 
     def output(self, location: str) -> Output:
         return Output(Folder(location), self.resume, self.force)
+
+
+def _budgets(entries: Sequence[str]) -> dict[str, float]:
+    budgets: dict[str, float] = {}
+    for entry in entries:
+        name, equals, amount = entry.rpartition("=")
+        if name in budgets:
+            raise InputError(f"--agent-budget names {quoted(name)} twice")
+        try:
+            budgets[name] = float(amount if equals else "")
+        except ValueError:
+            raise InputError(f"--agent-budget is written NAME=AMOUNT, as in ann=250, not {quoted(entry)}") from None
+    return budgets

@@ -10,7 +10,7 @@ from distmech.cli import console, flags
 from distmech.errors import InputError, counted, listed, note
 
 if TYPE_CHECKING:
-    from distmech.mechanism.runner import Outcome
+    from distmech.mechanism.outcome import Outcome
 
 
 @click.command()
@@ -105,6 +105,15 @@ def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
     if not has_jobs:
         console.say(f"outcome: {outcome.assignment!r}")
     console.say_aligned(rows, indent="")
+    if outcome.shares is not None and outcome.payments_for_shares is not None:
+        console.say("\nThat is one draw. If the jobs can be divided, use these shares and payments instead:")
+        rows = [["agent", "payment", "shares"]]
+        for agent, payment in outcome.payments_for_shares.items():
+            held = (
+                f"{figure(100 * each[agent], 3)}% of {job}" for job, each in outcome.shares.items() if agent in each
+            )
+            rows.append([agent, figure(payment, 6), ", ".join(held)])
+        console.say_aligned(rows, indent="")
 
 
 @click.command()

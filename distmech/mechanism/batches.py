@@ -9,7 +9,8 @@ import pydantic_core
 
 from distmech.errors import InputError, located, quoted, suggestion
 from distmech.limits import check_size
-from distmech.mechanism.runner import Outcome, Runner
+from distmech.mechanism.outcome import Outcome
+from distmech.mechanism.runner import Runner
 from distmech.tables.reader import read_table
 from distmech.tables.sheet import Cell, as_name, folded
 from distmech.tables.text import read_bytes
@@ -70,6 +71,8 @@ def outcome_table(
     header += [f"{what} {agent}" for what in ("payment", "load") for agent in runner.given.agents] + [
         "sat out"
     ] * quotes
+    divided = runner.rule.divides_jobs
+    header += ["shares", *(f"payment for shares {agent}" for agent in runner.given.agents)] * divided
     rows = [
         [
             name,
@@ -77,6 +80,8 @@ def outcome_table(
             *outcome.payments.values(),
             *outcome.loads.values(),
             *[json.dumps(list(outcome.sat_out), ensure_ascii=False)] * quotes,
+            *[json.dumps(outcome.shares, ensure_ascii=False)] * divided,
+            *(outcome.payments_for_shares or {}).values(),
         ]
         for name, outcome in zip(ids, outcomes, strict=True)
     ]

@@ -34,8 +34,8 @@ def rule_for(problem: Problem | Setting, oracle: str | Algorithm, effort: float 
         raise InputError(f"a Problem or a Setting is needed, not {quoted(problem)}; read_problem reads a file")
     if isinstance(oracle, str):
         return JobRule(problem, lambda merged: registry.choose(merged, oracle, effort))
-    if not problem.objective.definition.is_peak:
-        raise InputError(f"{problem.objective} takes no oracle of your own, since its built-in one is exact")
+    if not problem.objective.definition.is_peak or problem.objective.definition.divides_jobs:
+        raise InputError(f"{problem.objective} takes no oracle of your own, which only makespan and fairness do")
     return JobRule(problem, lambda merged: Plugin(oracle, merged))
 
 

@@ -12,8 +12,8 @@ from distmech.arrays import Floats, Ints
 from distmech.limits import check_size
 from distmech.mechanism.menu import Menu
 from distmech.mechanism.payments import PaymentRule
-from distmech.mechanism.rules.assigner import own_loads
 from distmech.mechanism.rules.direction import Lottery
+from distmech.mechanism.rules.loads import own_loads
 from distmech.mechanism.rules.rule import Allocations, Allocator, Rule, allocate_drawn
 from distmech.oracles.protocol import NOBODY
 from distmech.problem.profiles import AWAY, Profiles
@@ -90,7 +90,12 @@ class ByType(Game):
     ) -> Played:
         worth = profiles.at_types(allocations.worth)
         loads = np.abs(worth) if self.rule.assigns_jobs else worth
-        return Played(allocations.outcomes, self.payment_rule.paid(reports, worth), loads, reports)
+        return Played(
+            allocations.outcomes,
+            self.payment_rule.paid(reports, np.minimum(worth, self.rule.agent_budgets)),
+            loads,
+            reports,
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,8 @@ import numpy as np
 from distmech.arrays import Floats
 from distmech.errors import InputError, counted, quoted
 from distmech.mechanism.game import as_uniform
-from distmech.mechanism.runner import Outcome, Reports, Runner
+from distmech.mechanism.outcome import Outcome
+from distmech.mechanism.runner import Reports, Runner
 from distmech.mechanism.storage import store
 from distmech.mechanism.storage.folder import Folder, Location
 from distmech.mechanism.summary import Summary

@@ -19,7 +19,7 @@ class Probes:
 
     directions: Ints  # [probe]: a place in the lottery
     profiles: Profiles
-    owners: Ints  # [probe, job]
+    owners: Ints  # [probe, job or piece]
     figures: Floats  # [probe]: the objective, then the worth to each type
 
     @classmethod
@@ -45,5 +45,5 @@ class Probes:
 def _answered(rule: Rule, lottery: Lottery, directions: Ints, profiles: Profiles) -> Probes:
     used, picks = np.unique(directions, return_inverse=True)
     answers = allocate_drawn([rule.allocator(lottery.directions[place]) for place in used], picks, profiles)
-    owners = rule.owners(answers.outcomes)
+    owners = rule.holdings(answers.outcomes, profiles.lists).owners
     return Probes(directions, profiles, owners, np.column_stack([answers.objective, answers.worth]))

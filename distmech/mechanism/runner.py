@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,8 +11,11 @@ import numpy as np
 from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, listed, quoted, suggestion
 from distmech.mechanism.contents import Contents
+from distmech.mechanism.dividing import Dividing
 from distmech.mechanism.game import ByQuote, ByType, Game, Played
 from distmech.mechanism.menu import Menu
+from distmech.mechanism.outcome import DividedOutcome, Outcome, QuotedOutcome
+from distmech.mechanism.rules.job_rule import JobRule
 from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.rules.vectors import AWAY_WORD, read_vector
 from distmech.problem.additive import Problem
@@ -22,37 +25,6 @@ from distmech.problem.work import JobList, Work
 
 Reports = Mapping[str, Any]
 _CELLS_AT_ONCE = 2**21  # Rounds are played in parts. Larger ones have less overhead, and take more memory.
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Who does what in one round, and who is paid what.
-
-    Attributes:
-        assignment: For each job's name, the agent who gets it, or None. For a `Setting`, its own outcome.
-        payments: The money paid to each agent. A negative payment is a price.
-        loads: What each agent's jobs cost it, or are worth to it, by its own report. For a `Setting`, the outcome's
-            worth to the agent.
-        sat_out: If the mechanism takes quotes, the agents who were away, or for whom no entry would have paid.
-
-    >>> import distmech
-    >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
-    >>> outcome = mechanism.run({"agent-1": "type-2", "agent-2": "type-1"})
-    >>> outcome.payments["agent-2"] >= outcome.loads["agent-2"]
-    True
-    """
-
-    assignment: Any
-    payments: dict[str, float]
-    loads: dict[str, float]
-    sat_out = ()  # Not a field: other outcomes keep the three keys that they have always had.
-
-
-@dataclass(frozen=True)
-class QuotedOutcome(Outcome):
-    """An outcome of a mechanism that takes any quote."""
-
-    sat_out: list[str] = field(default_factory=list)  # type: ignore[assignment]
 
 
 class Round(NamedTuple):
@@ -80,7 +52,11 @@ class Runner:
     @cached_property
     def game(self) -> Game:
         lottery, terms = self.contents.lottery, self.contents.payment_rule
-        return ByQuote(self.rule, lottery, terms) if isinstance(terms, Menu) else ByType(self.rule, lottery, terms)
+        if isinstance(terms, Menu):
+            return ByQuote(self.rule, lottery, terms)
+        if isinstance(self.rule, JobRule) and self.rule.divides_jobs:
+            return Dividing(self.rule, lottery, terms)
+        return ByType(self.rule, lottery, terms)
 
     @cached_property
     def digest(self) -> bytes:
@@ -97,8 +73,8 @@ class Runner:
                 np.array(terms.proportional),
             ]
         else:
-            arrays = [lottery.probabilities, terms.bonus, terms.share]
-        arrays += [np.append(each.weights, [each.objective, each.seed]) for each in lottery.directions]
+            arrays = [lottery.probabilities, terms.bonus, terms.share, terms.passed_on]
+        arrays += [each.numbers for each in lottery.directions]
         named = f"{contents.origin['problem']} {contents.origin['oracle']}".encode()
         return hashlib.sha256(named + np.concatenate(arrays, axis=None).astype("<f8").tobytes()).digest()
 
@@ -150,13 +126,15 @@ class Runner:
     def draw(self, rounds: Sequence[Round], draws: Floats) -> list[Outcome]:
         """Each round's outcome under its uniform number."""
         outcomes: list[Outcome] = []
-        width = max((len(each.jobs) for each in rounds), default=0) + len(self.rule.prior.agent_of)
+        prior, longest = self.rule.prior, max((len(each.jobs) for each in rounds), default=0)
+        width = longest * (1 + len(prior.agents) * self.rule.divides_jobs) + len(prior.agent_of)
         step = max(1, _CELLS_AT_ONCE // (width + (np.size(rounds[0].reports) if rounds else 0)))
         for start in range(0, len(rounds), step):
             part = rounds[start : start + step]
             work, lists = self._work([each.jobs for each in part])
-            played = self.game.play(np.array([each.reports for each in part]), lists, draws[start : start + step], work)
-            outcomes += self._outcomes(played, [each.jobs for each in part])
+            reports, jobs = np.array([each.reports for each in part]), [each.jobs for each in part]
+            played = self.game.play(reports, lists, draws[start : start + step], work)
+            outcomes += map(_with_shares, self._outcomes(played, jobs), self._shares(reports, lists, work, jobs))
         return outcomes
 
     def lottery(self, asked: Round) -> list[tuple[float, Outcome]]:
@@ -174,7 +152,25 @@ class Runner:
             first = first_with.setdefault(key, place)
             chances[first] = chances.get(first, 0.0) + chance
         kept = Played._make(each[list(chances)] for each in played)
-        return list(zip(chances.values(), self._outcomes(kept, [asked.jobs] * len(chances)), strict=True))
+        (shares,) = self._shares(np.array([asked.reports]), lists, work, [asked.jobs])
+        outcomes = (_with_shares(each, shares) for each in self._outcomes(kept, [asked.jobs] * len(chances)))
+        return list(zip(chances.values(), outcomes, strict=True))
+
+    def _shares(self, reports: Ints, lists: Ints, work: Work, jobs: list[JobList]) -> list[dict[str, Any]]:
+        """For each round, the fields that a fractional objective adds to its outcome."""
+        if not isinstance(self.game, Dividing):
+            return [{}] * len(jobs)
+        agents, divided = self.rule.prior.agents, self.game.divide(reports, lists, work)
+        return [
+            {
+                "shares": {
+                    job: {agent: share for agent, share in zip(agents, row, strict=True) if share}
+                    for job, row in zip(own.names, shares.tolist(), strict=False)
+                },
+                "payments_for_shares": dict(zip(agents, payments.tolist(), strict=True)),
+            }
+            for own, shares, payments in zip(jobs, divided.outcomes, divided.payments, strict=True)
+        ]
 
     def _work(self, lists: list[JobList]) -> tuple[Work, Ints]:
         own = self.rule.work
@@ -199,3 +195,7 @@ class Runner:
             else:
                 outcomes.append(Outcome(*common))
         return outcomes
+
+
+def _with_shares(outcome: Outcome, shares: dict[str, Any]) -> Outcome:
+    return DividedOutcome(**vars(outcome), **shares) if shares else outcome

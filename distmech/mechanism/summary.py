@@ -58,7 +58,8 @@ class Summary:
         value_interval: Where the true `value` lies.
         expected_payments: The expected total paid to the agents. It is negative if they pay.
         payments_interval: Where the true `expected_payments` lie.
-        work_cost: The expected total cost of the assigned jobs to their agents, or with values their total value.
+        work_cost: The expected total cost of the assigned jobs to their agents, or with values their total value. None
+            for a `Setting`, or if agents have budgets.
         sampling_premium: How much of `expected_payments` is only there to cover sampling error. None with a menu.
         withheld: With values, the share of the goods, by size, that goes to nobody. None with costs or a menu.
         bound: No truthful mechanism does better than this, counting the weighted payments.
@@ -76,7 +77,7 @@ class Summary:
         status: "converged" if the search ran to its end, "time_limit" if it was stopped early, and "uncertified" if a
             lie may gain more than `epsilon` or the budget may be passed.
         advice: What to try if it has not converged.
-        vcg: The `Baseline` that auctions each job by itself, or None for a `Setting`.
+        vcg: The `Baseline` that auctions each job by itself, or None for a `Setting` or if agents have budgets.
         if_nobody_lied: The `Baseline` that takes reports on trust, and pays only for the work.
         budget: The option of that name.
         payment_weight: The option of that name.

@@ -3,13 +3,24 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distmech.arrays import Floats, Ints
 
 NOBODY = -1
+# A share of a job with its owner. Where jobs can be divided, an outcome is a row of these in place of a row of owners.
+PIECE = np.dtype([("owner", np.int64), ("job", np.int64), ("share", np.float64)])
+Owners = NDArray[Any]
+
+
+class Budgets(NamedTuple):
+    """By type. The value that an agent receives beyond its budget is its *excess*."""
+
+    amounts: Floats  # infinite for an agent that has none
+    weights: Floats  # the virtual cost of a unit of excess
 
 
 @dataclass(frozen=True)
@@ -26,12 +37,13 @@ class Batch:
     optional: bool  # whether a job may go to nobody, at no virtual cost
     seed: int = 0
     names: Sequence[str] = ()  # of the jobs, for messages
+    budgets: Budgets | None = None  # With these, the cost of the excess takes the place of the peak.
 
 
 class Answers(NamedTuple):
     """An assignment for each profile, and what the oracle proved of the best one."""
 
-    owners: Ints  # [profile, job]: an agent or NOBODY
+    owners: Owners  # [profile, job]: an agent or NOBODY; or [profile, piece]
     bounds: Floats  # [profile]: no assignment has a smaller peak plus virtual cost
 
     @classmethod

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 from distmech.errors import InputError, quoted, suggestion
 from distmech.oracles import exact
+from distmech.oracles.budgets import oracle as budgets
 from distmech.oracles.fairness.asadpour_saberi import AsadpourSaberi
 from distmech.oracles.fairness.bezakova_dani import BezakovaDani
+from distmech.oracles.fractional import Fractional
 from distmech.oracles.greedy import Greedy
 from distmech.oracles.local_search_v1 import oracle as local_search_v1
 from distmech.oracles.makespan.shmoys_tardos import ShmoysTardos
@@ -35,12 +37,21 @@ class Entry:
     usual_effort: Callable[[Problem], int] = lambda _: 0
     refusal: Callable[[Problem], str | None] = lambda _: None  # why a problem is too large for it
     suits: Callable[[Problem], bool] = lambda _: True  # `auto` takes the first name that suits the problem
+    for_budgets: bool = False  # whether it is for agents who have budgets, and for no others
+
+    def is_for(self, problem: Problem) -> bool:
+        return problem.objective in self.objectives and self.for_budgets == bool(problem.agent_budget)
 
 
 def _too_large_for_an_lp(name: str) -> Callable[[Problem], str | None]:
     return lambda problem: (
         f"oracle {name!r} takes at most {_LP_JOBS:,} jobs" if problem.work.longest > _LP_JOBS else None
     )
+
+
+def _too_large_to_exhaust(problem: Problem) -> str | None:
+    fits = budgets.has_at_most(budgets.MOST_ASSIGNMENTS, problem)
+    return None if fits else f"with budgets, the exact oracle takes at most {budgets.MOST_ASSIGNMENTS:g} assignments"
 
 
 def _best_of_the_papers(problem: Problem, jobs: int) -> Oracle:
@@ -55,6 +66,17 @@ def _best_of_the_papers(problem: Problem, jobs: int) -> Oracle:
 _PEAKS = (Objective.MAKESPAN, Objective.FAIRNESS)
 ENTRIES = [
     Entry("exact", 1, (Objective.WELFARE, Objective.REVENUE), lambda *_: Greedy()),
+    Entry("exact", 1, (Objective.FRACTIONAL_MAKESPAN, Objective.FRACTIONAL_FAIRNESS), lambda *_: Fractional()),
+    Entry(
+        "exact",
+        1,
+        (Objective.REVENUE,),
+        lambda *_: budgets.WithinBudgets(exact=True),
+        refusal=_too_large_to_exhaust,
+        suits=lambda problem: budgets.has_at_most(budgets.CHEAP_ASSIGNMENTS, problem),
+        for_budgets=True,
+    ),
+    Entry("lp-rounding", 1, (Objective.REVENUE,), lambda *_: budgets.WithinBudgets(exact=False), for_budgets=True),
     Entry("exact", 1, _PEAKS, lambda *_: exact.Exact(), refusal=exact.refusal, suits=exact.is_cheap),
     Entry(
         "local-search",
@@ -88,14 +110,19 @@ ENTRIES = [
 
 def choose(problem: Problem, name: str, effort: float = 1.0) -> Oracle:
     """The newest version of the oracle that a user means by `name`, with so many times its usual effort."""
-    newest = _newest(problem.objective)
+    newest = _newest(problem)
     if name == "auto":
         entry = next(entry for entry in newest.values() if entry.suits(problem))
     elif name in newest:
         entry = newest[name]
     else:
         known = any(entry.name == name for entry in ENTRIES)
-        fault = f"oracle {quoted(name)} is not for {problem.objective}" if known else f"unknown oracle {quoted(name)}"
+        kind = problem.objective + (
+            " without budgets"
+            if any(each.name == name and problem.objective in each.objectives for each in ENTRIES)
+            else ""
+        )
+        fault = f"oracle {quoted(name)} is not for {kind}" if known else f"unknown oracle {quoted(name)}"
         raise InputError(f"{fault}; {suggestion(name, ['auto', *newest])}, or module:attribute for one of your own")
     if refusal := entry.refusal(problem):
         raise InputError(f"{refusal}; use --oracle auto")
@@ -105,7 +132,7 @@ def choose(problem: Problem, name: str, effort: float = 1.0) -> Oracle:
 def restore(problem: Problem, identity: Identity) -> Oracle:
     """The oracle that a stored mechanism or a checkpoint was made with."""
     for entry in ENTRIES:
-        if (entry.name, entry.version) == (identity.name, identity.version) and problem.objective in entry.objectives:
+        if (entry.name, entry.version) == (identity.name, identity.version) and entry.is_for(problem):
             return entry.build(problem, identity.effort)
     raise InputError(f"oracle {quoted(identity.name)}, version {identity.version}, needs a newer distmech")
 
@@ -115,6 +142,11 @@ def for_list(problem: Problem, oracle: Oracle, jobs: JobList) -> Oracle:
 
     Stored mechanisms rest on this choice, so it never changes.
     """
+    if isinstance(oracle, budgets.WithinBudgets):
+        is_new = len(jobs) > problem.work.longest and not budgets.has_at_most(
+            budgets.CHEAP_ASSIGNMENTS, problem, [jobs]
+        )
+        return budgets.WithinBudgets(exact=oracle.exact and not is_new)
     if isinstance(oracle, exact.Exact):
         too_hard = not exact.is_cheap(problem, [jobs])
         too_hard = too_hard and all(
@@ -133,16 +165,18 @@ def for_few_rounds(problem: Problem) -> Oracle:
 
 def for_fixed_split(problem: Problem, jobs: JobList) -> Oracle:
     """It runs once for each list, so it can be thorough. Stored mechanisms rest on this choice too."""
-    return _thorough(problem, len(jobs))
+    if problem.agent_budget:
+        return budgets.WithinBudgets(exact=False)
+    return Fractional() if problem.objective.definition.divides_jobs else _thorough(problem, len(jobs))
 
 
 def _thorough(problem: Problem, jobs: int) -> Oracle:
     return local_search_v1.LocalSearch(_THOROUGH_EFFORT + jobs, _best_of_the_papers(problem, jobs))
 
 
-def _newest(objective: Objective) -> dict[str, Entry]:
+def _newest(problem: Problem) -> dict[str, Entry]:
     newest: dict[str, Entry] = {}
     for entry in ENTRIES:
-        if objective in entry.objectives and entry.version >= newest.get(entry.name, entry).version:
+        if entry.is_for(problem) and entry.version >= newest.get(entry.name, entry).version:
             newest[entry.name] = entry
     return newest

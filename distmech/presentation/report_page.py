@@ -11,7 +11,7 @@ from distmech.mechanism.menu import Menu
 from distmech.mechanism.summary import Status, Summary
 from distmech.presentation import plots, verdict
 from distmech.presentation.templating import render
-from distmech.problem.additive import merge_identical_types
+from distmech.problem.derived import merge_identical_types
 
 _NAMES = ("This mechanism", "If nobody lied", "VCG")
 _STYLES = ("ours", "ideal", "vcg")

@@ -4,6 +4,7 @@ import math
 
 from distmech.errors import counted
 from distmech.mechanism.summary import Interval, Status, Summary
+from distmech.options import Payments
 
 
 def figure(number: float, digits: int = 4) -> str:
@@ -22,7 +23,8 @@ def headline(summary: Summary) -> str:
     if lie_pays(summary):
         return "Not truthful: a lie pays"
     if summary.status is Status.UNCERTIFIED:
-        return "Not certified" + (" truthful" if summary.regret_bound > summary.epsilon else " to keep its budget")
+        money = " that nobody expects to lose" if summary.payments is Payments.BALANCED else " to keep its budget"
+        return "Not certified" + (" truthful" if summary.regret_bound > summary.epsilon else money)
     truthful = "Truthful" if summary.regret_bound == 0 else f"Truthful to within {figure(summary.regret_bound, 3)}"
     return f"{truthful}, and {_distance(summary.ratio_bound)}" if summary.ratio_bound is not None else truthful
 
@@ -71,11 +73,15 @@ def _with_interval(estimate: float, interval: Interval) -> str:
 def _optimality(summary: Summary) -> str:
     term = ", counting the weighted payments" if summary.payment_weight else ""
     within = " within the budget" if summary.budget is not None else ""
+    within = " without outside money" if summary.payments is Payments.BALANCED else within
     limit = f"no truthful mechanism{within} does better than {figure(summary.bound)}{term}"
     return limit if summary.ratio_bound is None else f"{_distance(summary.ratio_bound)}: {limit}"
 
 
 def _payments(summary: Summary) -> str:
+    if summary.payments is Payments.BALANCED:
+        safe = "" if summary.status is Status.UNCERTIFIED else "nobody expects to lose by taking part, but "
+        return f"they sum to 0 in every round; {safe}a single round can leave someone worse off"
     low, high = summary.payments_interval
     if summary.expected_payments < 0:
         text = f"agents pay {_with_interval(-summary.expected_payments, (-high, -low))} in all"

@@ -1,12 +1,12 @@
 """A problem in which each type has one number per job, and a bundle's number is their sum."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from distmech.arrays import Bools, Floats, Ints
-from distmech.errors import InputError, quoted
+from distmech.arrays import Bools, Floats
+from distmech.errors import InputError, quoted, suggestion
 from distmech.limits import LARGEST_NUMBER, check_size
 from distmech.problem.objectives import Cells, Objective
 from distmech.problem.prior import Prior, checked_names, checked_number
@@ -22,13 +22,14 @@ class Problem:
             every job is a machine that is down.
         values: The same, where the jobs are goods that agents want. Give either `costs` or `values`.
         probabilities: For each agent, the chance of each of its types. By default they are equally likely.
-        objective: "makespan", "fairness", "welfare" or "revenue". The default is makespan for costs, and fairness
-            for values.
+        objective: "makespan", "fairness", "fractional-makespan", "fractional-fairness", "welfare" or "revenue". The
+            default is makespan for costs, and fairness for values.
         agents: The agents' names.
         types: For each agent, its types' names.
         jobs: The jobs' names. With `work`, they are kinds of job, and the costs are for one unit of each.
         work: The job lists that a round may bring, each as {"probability": 0.4, "jobs": [{"name": "trailer",
             "kind": "encode", "size": 2.5}, …]}. By default every round brings one unit of each job.
+        agent_budget: For revenue, the most that an agent can pay in one round, by the agent's name.
 
     Attributes:
         cells: "costs" or "values".
@@ -36,6 +37,7 @@ class Problem:
         rates: [type, job]: the costs or values, with 0 for a bar.
         able: [type, job]: whether the type may take the job.
         allowed: [agent, job]: whether any of the agent's types may.
+        agent_budgets: [agent]: its budget, or infinity.
 
     >>> problem = Problem(costs=[[[3, 8], [5, 14]], [4, None]], probabilities=[[0.7, 0.3], [1]])
     >>> problem.agents, problem.jobs
@@ -53,6 +55,7 @@ class Problem:
         types: Sequence[Sequence[str]] | None = None,
         jobs: Sequence[str] | None = None,
         work: Sequence[Any] | Work | None = None,
+        agent_budget: Mapping[str, float] | None = None,
     ) -> None:
         if (costs is None) == (values is None):
             raise InputError("give either costs or values")
@@ -86,6 +89,7 @@ class Problem:
         self.allowed: Bools = np.logical_or.reduceat(self.able, self.prior.first_type)
         self.rates: Floats = np.where(self.able, cells, 0.0)
         self._check_takers()
+        self.agent_budgets: Floats = self._checked_budgets({} if agent_budget is None else agent_budget)
 
     @property
     def agents(self) -> tuple[str, ...]:
@@ -118,6 +122,13 @@ class Problem:
         return self.work != _one_of_each(self.jobs)
 
     @property
+    def agent_budget(self) -> dict[str, float]:
+        """The agents who have a budget, each with its amount."""
+        return {
+            name: most for name, most in zip(self.agents, self.agent_budgets.tolist(), strict=True) if most < np.inf
+        }
+
+    @property
     def sizes(self) -> Floats:
         """Another name for `rates`."""
         return self.rates
@@ -133,7 +144,7 @@ class Problem:
         return f"<Problem: {self.objective} over {self.cells}, {shape}>"
 
     def _contents(self) -> tuple[object, ...]:
-        numbers = self.vectors.tobytes(), self.prior.probability.tobytes()
+        numbers = self.vectors.tobytes(), self.prior.probability.tobytes(), self.agent_budgets.tobytes()
         return self.objective, self.cells, self.agents, self.types, self.jobs, self.work, numbers
 
     def _checked_row(self, number: int, row: list[Any]) -> list[float]:
@@ -149,83 +160,25 @@ class Problem:
             for cell, job in zip(row, self.jobs, strict=True)
         ]
 
+    def _checked_budgets(self, given: Mapping[str, float]) -> Floats:
+        if not isinstance(given, Mapping):
+            raise InputError(f"agent_budget maps agents' names to amounts, and cannot be {quoted(given)}")
+        if given and not self.objective.definition.price_weight:
+            raise InputError(
+                f"an agent's budget limits its prices in a sale, so it is for revenue, not {self.objective}"
+            )
+        if unknown := [name for name in given if name not in self.agents]:
+            fault = f"there is a budget for {quoted(unknown[0])}, which is no agent"
+            raise InputError(f"{fault}; {suggestion(unknown[0], self.agents)}")
+        amounts = {name: checked_number(most, f"agent {quoted(name)}: the budget") for name, most in given.items()}
+        return np.array([amounts.get(name, np.inf) for name in self.agents])
+
     def _check_takers(self) -> None:
         if self.assigns_every_job:
             for kind in np.flatnonzero(~self.allowed.any(axis=0)):
                 if any(kind in jobs.kinds for jobs in self.work.lists):
                     name = quoted(self.jobs[kind])
                     raise InputError(f"job {name}: no agent may take it, but every job must be assigned")
-
-
-def from_flat(
-    prior: Prior, vectors: Floats, *, jobs: Sequence[str], objective: Objective, cells: Cells, work: Work | None
-) -> Problem:
-    """The problem with a row of `vectors` for each of the prior's types."""
-    tables = [table.tolist() for table in np.split(vectors, prior.first_type[1:])]
-    return Problem(
-        costs=tables if cells is Cells.COSTS else None,
-        values=tables if cells is Cells.VALUES else None,
-        probabilities=np.split(prior.probability, prior.first_type[1:]),
-        objective=objective,
-        agents=prior.agents,
-        types=prior.types,
-        jobs=jobs,
-        work=work,
-    )
-
-
-def like(problem: Problem, prior: Prior | None = None, vectors: Floats | None = None, **changes: Any) -> Problem:
-    """The problem with other types, or with other keywords of `from_flat`."""
-    same: dict[str, Any] = {
-        "jobs": problem.jobs,
-        "objective": problem.objective,
-        "cells": problem.cells,
-        "work": problem.work,
-    }
-    return from_flat(prior or problem.prior, problem.vectors if vectors is None else vectors, **same | changes)
-
-
-def restated(problem: Problem, objective: str | None, cells: str | None) -> Problem:
-    """The same numbers, with another objective or another meaning."""
-    goal = problem.objective if objective is None else Objective.parse(objective)
-    meaning = problem.cells if cells is None else Cells.parse(cells)
-    return like(problem, objective=goal, cells=meaning)
-
-
-def aligned(other: Problem, model: Problem) -> Problem:
-    """`other`, with its agents and jobs in the order of `model`'s, and with that one's objective."""
-    for what, ours, theirs in (("agent", model.agents, other.agents), ("job", model.jobs, other.jobs)):
-        if differing := set(ours) ^ set(theirs):
-            name = min(differing)
-            raise InputError(f"{what} {quoted(name)} {'is missing' if name in ours else 'is new, so solve again'}")
-    if other.cells is not model.cells:
-        raise InputError(f"it must have {model.cells}, as the mechanism does, and not {other.cells}")
-    spans = [other.prior.types_of(other.agents.index(agent)) for agent in model.agents]
-    types = [other.types[other.agents.index(agent)] for agent in model.agents]
-    prior = Prior(model.agents, types, [other.prior.probability[span] for span in spans])
-    column = {job: place for place, job in enumerate(other.jobs)}
-    vectors = other.vectors[:, [column[job] for job in model.jobs]]
-    work = Work.parse(other.work.as_plain(other.jobs), model.jobs) if other.has_lists else model.work
-    return like(model, prior, np.concatenate([vectors[span] for span in spans]), work=work)
-
-
-def merge_identical_types(problem: Problem) -> tuple[Problem, Ints]:
-    """The problem with each vector once per agent, under its first name, and every type's number in it."""
-    prior = problem.prior
-    numbers: dict[tuple[int, bytes], int] = {}
-    keys = zip(prior.agent_of.tolist(), map(np.ndarray.tobytes, problem.vectors), strict=True)
-    merged = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
-    if len(numbers) == len(merged):
-        return problem, merged
-    kept = np.unique(merged, return_index=True)[1]
-    groups = [kept[prior.agent_of[kept] == agent] for agent in range(len(prior.agents))]
-    chances = np.bincount(merged, prior.probability)
-    distinct = Prior(
-        prior.agents,
-        [[prior.names(number)[1] for number in group] for group in groups],
-        [chances[merged[group]] for group in groups],
-    )
-    return like(problem, distinct, problem.vectors[kept]), merged
 
 
 def _one_of_each(jobs: Sequence[str]) -> Work:

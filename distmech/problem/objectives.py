@@ -4,7 +4,7 @@ The commands' help is built from these records, so this file must not import num
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from distmech.checks import Choice
@@ -39,9 +39,27 @@ class Definition:
     extreme: Callable[["Floats", float, float], float]
     # If the score is this multiple of the agents' total worth, each job simply goes to its best taker.
     worth_weight: float | None = None
-    is_peak: bool = False  # Whether it is the worst load, which is the one objective that a `JobInstance` scores.
+    is_peak: bool = False  # whether it is the worst load
+    divides_jobs: bool = False  # whether it scores each agent's expected load, as if its jobs came in shares
     price_weight: float = 0.0  # what each unit of money that the agents pay adds to the objective
     refusal_of_costs: str | None = None  # the message for a problem with costs, if it needs values
+
+
+_MAKESPAN = Definition(
+    maximise=False,
+    usual_cells=Cells.COSTS,
+    assigns_every_job=(Cells.COSTS, Cells.VALUES),
+    score=lambda loads, sign: loads.max(axis=1),
+    extreme=lambda each, together, sign: each.max(),
+    is_peak=True,
+)
+_FAIRNESS = Definition(
+    maximise=True,
+    usual_cells=Cells.VALUES,
+    score=lambda loads, sign: loads.min(axis=1),
+    extreme=lambda each, together, sign: each.min(),
+    is_peak=True,
+)
 
 
 class Objective(Choice):
@@ -55,25 +73,13 @@ class Objective(Choice):
         vars(member)["definition"] = definition
         return member
 
-    MAKESPAN = (
-        "makespan",
-        Definition(
-            maximise=False,
-            usual_cells=Cells.COSTS,
-            assigns_every_job=(Cells.COSTS, Cells.VALUES),
-            score=lambda loads, sign: loads.max(axis=1),
-            extreme=lambda each, together, sign: each.max(),
-            is_peak=True,
-        ),
-    )
-    FAIRNESS = (
-        "fairness",
-        Definition(
-            maximise=True,
-            usual_cells=Cells.VALUES,
-            score=lambda loads, sign: loads.min(axis=1),
-            extreme=lambda each, together, sign: each.min(),
-            is_peak=True,
+    MAKESPAN = "makespan", _MAKESPAN
+    FAIRNESS = "fairness", _FAIRNESS
+    FRACTIONAL_MAKESPAN = "fractional-makespan", replace(_MAKESPAN, divides_jobs=True)
+    FRACTIONAL_FAIRNESS = (
+        "fractional-fairness",
+        replace(
+            _FAIRNESS, divides_jobs=True, extreme=lambda each, together, sign: min(each.min(), together / len(each))
         ),
     )
     WELFARE = (

@@ -7,7 +7,7 @@ from distmech.mechanism.payments import PaymentRule
 from distmech.mechanism.rules.job_rule import JobRule
 from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.summary import Status, Summary
-from distmech.options import Options
+from distmech.options import Options, Payments
 from distmech.problem.additive import Problem
 from distmech.problem.history import warnings_about
 from distmech.reduction.certification.bound import lower_bound
@@ -117,6 +117,10 @@ def _advice(summary: Summary, more_samples: int) -> str:
         return "a lie pays under this prior: solve again"
     if summary.budget is not None and summary.payments_interval[0] > summary.budget:
         return "the budget is overspent under this prior: solve again"
+    if summary.payments is Payments.BALANCED and summary.regret_bound <= summary.epsilon:
+        return "some type may expect to lose by taking part" + (
+            ": solve again" if summary.exact else f"; --samples {more_samples} would narrow the bounds"
+        )
     if summary.exact:
         return "no lie among the history's own quotes pays, but another quote may: solve again"
     return f"no lie is shown to pay; --samples {more_samples} would narrow the bounds"

@@ -7,6 +7,7 @@ import numpy as np
 from distmech.arrays import Floats
 from distmech.errors import OracleError, note
 from distmech.mechanism.evidence import Evidence
+from distmech.options import Payments
 from distmech.reduction.certification.baselines import simulate
 from distmech.reduction.certification.bound import lower_bound
 from distmech.reduction.certification.conclusion import Effort, conclude, enough_for, total_of
@@ -45,6 +46,9 @@ def solve(context: Context) -> Solution:
 def _solve_types(context: Context) -> Solution:
     rule, options, evaluator, monitor = context.rule, context.options, context.evaluator, context.monitor
     found = _find(context)
+    if options.payments is Payments.BALANCED:
+        terms = found.certificate.payment_rule.balanced(rule.prior)
+        found = replace(found, certificate=replace(found.certificate, payment_rule=terms))
     on_draws = isinstance(found.measured_on, Draws)
     in_time = Interruptible(evaluator, monitor, _COMPARED_IN_A_HURRY) if on_draws else evaluator
     monitor.stage("bounding the optimum")
@@ -113,6 +117,8 @@ def _evidence(context: Context, found: Candidate) -> tuple[Evidence, float | Non
         amounts, withheld = measured.amounts.mean, measured.withheld if rule.worth_sign > 0 else None
     in_a_hurry = context.monitor.expired and not has_quick_rounds(rule)
     rounds = small_chunk(rule) if in_a_hurry else min(_PICTURED_ROUNDS, usual_chunk(rule))
+    if rule.divides_jobs:  # Each round then asks every direction.
+        rounds = max(min(rounds, 32 * usual_chunk(rule) // len(found.lottery.directions)), 8)
     evidence = Evidence(
         queries=context.journal.queries,
         convergence=np.array(context.monitor.convergence).reshape(-1, 3),

@@ -17,7 +17,8 @@ from distmech.reduction.sampling.samples import Support
 def warm_up(rule: Rule, method: Method, monitor: Monitor) -> None:
     """The oracle that `local-search` falls back on is left out, since most problems never need it."""
     weights, first_profile = np.zeros(len(rule.prior.pair_type)), Support(1)
-    lottery = Lottery((Direction(1.0, weights), Direction(0.0, weights)), np.full(2, 0.5))
+    on_excess = np.ones(len(rule.prior.agent_of) * rule.has_budgets)
+    lottery = Lottery((Direction(1.0, weights, excess_weights=on_excess), Direction(0.0, weights)), np.full(2, 0.5))
     with announcing(monitor.stage):
         measure(rule, InProcess(rule), lottery, first_profile)
         InProcess(rule.strongest()).total(FormTask(first_profile, lottery.directions[0]))

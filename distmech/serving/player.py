@@ -11,8 +11,9 @@ from datetime import UTC, datetime
 import numpy as np
 
 from distmech.mechanism.game import as_uniform
-from distmech.mechanism.runner import Outcome, Runner
+from distmech.mechanism.outcome import Outcome
 from distmech.mechanism.runner import Round as Checked
+from distmech.mechanism.runner import Runner
 from distmech.serving.messages import Round
 
 LOG = logging.getLogger("distmech.rounds")

@@ -10,17 +10,20 @@ from hypothesis.extra.numpy import arrays
 from scipy.optimize import linear_sum_assignment, linprog
 
 import distmech
+from distmech.oracles.budgets.oracle import WithinBudgets
+from distmech.oracles.budgets.searches import Sale, take_turns
 from distmech.oracles.exact import Exact
 from distmech.oracles.fairness.asadpour_saberi import AsadpourSaberi
 from distmech.oracles.fairness.bezakova_dani import BezakovaDani
 from distmech.oracles.fairness.configuration_lp import solve_configurations
 from distmech.oracles.fairness.forest import draw_matching, remove_cycles
+from distmech.oracles.fractional import Fractional
 from distmech.oracles.kernels.hashing import stream_for
 from distmech.oracles.kernels.matching import match
 from distmech.oracles.local_search_v1.oracle import LocalSearch
 from distmech.oracles.makespan.assignment_lp import best_over_thresholds
 from distmech.oracles.makespan.shmoys_tardos import ShmoysTardos
-from distmech.oracles.protocol import Batch
+from distmech.oracles.protocol import Batch, Budgets
 from tests.support.instances import assess, batch_of
 from tests.support.problems import EXPECTED, solved
 from tests.support.reference import brute_force, every_assignment, truth_of
@@ -71,12 +74,112 @@ def test_the_inequality_and_the_bound(name, instance):
         assert bounds[0] == pytest.approx(optimum, abs=slack)
 
 
-@pytest.mark.parametrize("name", ORACLES)
+def assignment_lp(size, cost, maximise):
+    (agents, jobs), unit = size.shape, size.max() or 1.0
+    loads = np.hstack([np.kron(np.eye(agents), np.ones(jobs)) * size.ravel() / unit, -np.ones((agents, 1))])
+    once, sign = np.hstack([np.tile(np.eye(jobs), agents), np.zeros((jobs, 1))]), -1 if maximise else 1
+    bounds = [(0, float(np.isfinite(entry))) for entry in cost.ravel()] + [(None, None)]
+    scale = max(unit, np.abs(cost[np.isfinite(cost)]).max())
+    rows = np.vstack([sign * loads, once, *[-once] * (not maximise)])
+    limits = np.concatenate([np.zeros(agents), np.ones(jobs), -np.ones(jobs * (not maximise))])
+    return (
+        scale * linprog(np.append(np.nan_to_num(cost, posinf=0), sign * unit) / scale, rows, limits, bounds=bounds).fun
+    )
+
+
+def divided(size, cost, maximise):
+    """The oracle's peak plus cost, and its bound."""
+    (pieces,), (bound,) = Fractional().solve(batch_of(size, cost, maximise))
+    shares = np.zeros((len(size) + 1, size.shape[1]))
+    np.add.at(shares, (pieces["owner"], pieces["job"]), pieces["share"])
+    assert shares.min() >= 0
+    assert shares.sum(axis=0) == pytest.approx(1)
+    assert maximise or not shares[-1].any()
+    loads, held = (shares[:-1] * size).sum(axis=1), shares[:-1] > 0
+    return (-loads.min() if maximise else loads.max()) + (shares[:-1][held] * cost[held]).sum(), bound
+
+
+@pytest.mark.parametrize("maximise", [False, True])
+@settings(max_examples=200)
+@given(instance=instances())
+def test_the_fractional_oracle_solves_the_assignment_lp(maximise, instance):
+    size, cost = instance
+    slack = 1e-7 * (size.sum() + np.abs(cost[np.isfinite(cost)]).sum())
+    assert divided(size, cost, maximise) == pytest.approx([assignment_lp(size, cost, maximise)] * 2, abs=slack)
+
+
+@pytest.mark.parametrize("maximise", [False, True])
+@pytest.mark.parametrize("family", ["related", "heavy tails", "ties", "outages"])
+def test_the_fractional_oracle_meets_its_own_bound_on_hard_numbers(family, maximise):
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        shape = rng.integers(1, 14), rng.integers(1, 60)
+        size = {
+            "related": rng.uniform(1, 3, (shape[0], 1)) * rng.uniform(1, 10, shape[1]),
+            "heavy tails": rng.lognormal(0, 4, shape),
+            "ties": rng.integers(0, 3, shape).astype(float),
+            "outages": rng.uniform(1, 10, shape) * rng.choice([1, 1, 1e6], (shape[0], 1)),
+        }[family]
+        reached, bound = divided(size, rng.choice([0, 0.1]) * rng.normal(size=shape), maximise)
+        assert reached == pytest.approx(bound, rel=1e-6, abs=1e-9)
+
+
+@st.composite
+def sales(draw):
+    value, cost = draw(instances())
+    shares = draw(arrays(float, len(value), elements=st.sampled_from([0, 0.2, 0.5, 0.9, np.inf]), fill=st.nothing()))
+    weights = draw(arrays(float, len(value), elements=st.sampled_from([0, 0.3, 1, 2]), fill=st.nothing()))
+    amounts = np.where(np.isinf(shares), np.inf, np.nan_to_num(shares, posinf=0) * value.sum(axis=1))
+    return value, cost - weights[:, None] * value, Budgets(amounts, weights)
+
+
+def costs_of_sales(holds, value, cost, budgets):
+    excess = np.maximum((holds * value).sum(axis=-1) - budgets.amounts, 0)
+    return np.where(holds, cost, 0).sum(axis=(-1, -2)) + excess @ budgets.weights
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@settings(max_examples=300)
+@given(sale=sales())
+def test_the_inequality_and_the_bound_with_budgets(exact, sale):
+    (value, cost, budgets), oracle = sale, WithinBudgets(exact)
+    (owner,), (bound,) = oracle.solve(replace(batch_of(value, cost, True), budgets=budgets))
+    optimum = costs_of_sales(every_assignment(np.isfinite(cost), True), *sale).min()
+    reached = costs_of_sales(owner == np.arange(len(value))[:, None], *sale)
+    slack = 1e-7 * (value.sum() + np.abs(cost[np.isfinite(cost)]).sum())
+    assert bound - slack <= optimum
+    assert reached <= oracle.approximation.alpha * bound + slack
+
+
+def test_taking_turns_alone_gains_a_third():
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(500):
+        budgets = Budgets(rng.uniform(1, 8, 3), rng.uniform(0, 2, 3))
+        value = np.minimum(rng.lognormal(1, 1, (3, 5)), budgets.amounts[:, None])
+        cost = rng.normal(0.5, 1, value.shape) - budgets.weights[:, None] * value
+        padded = (np.concatenate([each, 0 * each[:1]]) for each in (value, cost, *budgets))
+        reached = costs_of_sales(take_turns(Sale(*padded)) == np.arange(3)[:, None], value, cost, budgets)
+        optimum = costs_of_sales(every_assignment(np.isfinite(cost), True), value, cost, budgets).min()
+        ratios += [reached / optimum] if optimum else []
+    assert 1 / 3 <= min(ratios) < 0.9
+
+
+OTHERS = {
+    "fractional makespan": (False, lambda *_: Fractional()),
+    "fractional fairness": (True, lambda *_: Fractional()),
+    "exact with budgets": (True, lambda *_: WithinBudgets(exact=True)),
+    "lp-rounding with budgets": (True, lambda *_: WithinBudgets(exact=False)),
+}
+
+
+@pytest.mark.parametrize("name", ORACLES | OTHERS)
 def test_an_answer_depends_on_its_profile_alone(name):
-    rng, (maximise, make) = np.random.default_rng(1), ORACLES[name]
+    rng, (maximise, make) = np.random.default_rng(1), (ORACLES | OTHERS)[name]
     sizes, costs = rng.integers(0, 4, (12, 7)).astype(float), rng.integers(-2, 3, (12, 7)) / 8
     profiles = 3 * np.arange(4) + rng.integers(3, size=(60, 4))
     batch, oracle = Batch(-sizes if maximise else sizes, costs, profiles, maximise, seed=5), make(4, 7)
+    if "budgets" in name:
+        batch = replace(batch, budgets=Budgets(np.full(12, 3.0), rng.integers(0, 3, 12) / 4))
     together = oracle.solve(batch)
     for number in rng.permutation(len(profiles)):
         alone = oracle.solve(replace(batch, profiles=profiles[number : number + 1]))

@@ -23,6 +23,9 @@ def broken_bounds(mechanism, optimum, summary=None):
         "payments": summary.payments_interval[0] - slack <= truth.payments <= summary.payments_interval[1] + slack,
         "bound": (summary.bound - optimum) * (1 if summary.maximise else -1) >= -slack,
         "budget": summary.budget is None or summary.status != "converged" or truth.payments <= summary.budget + slack,
-        "participation": truth.worst_utility >= -slack,
+        "participation": truth.worst_utility >= -slack
+        if summary.payments != "balanced"
+        else summary.status != "converged" or truth.worst_expected_utility >= -slack,
+        "agents' budgets": truth.overspent <= slack,
     }
     return [name for name, held in holds.items() if not held]

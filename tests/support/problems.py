@@ -33,7 +33,7 @@ def random_problem(seed, objective, agents=2, jobs=3, types=3, cells=None, bars=
     tables = rng.uniform(1, 5, (agents, 1, jobs)) * scales * rng.uniform(0.6, 1.4, (agents, types, jobs))
     if bars:
         tables[1:] += np.where(rng.random((agents - 1, 1, jobs)) < 0.3, np.inf, 0)
-    numbers = {cells or ("costs" if objective == "makespan" else "values"): tables.round(2)}
+    numbers = {cells or ("costs" if objective.endswith("makespan") else "values"): tables.round(2)}
     return distmech.Problem(**numbers, probabilities=rng.dirichlet(np.full(types, 4), agents), objective=objective)
 
 
@@ -47,6 +47,13 @@ def with_lists(problem, seed, lists=3, longest=4):
     return rebuilt(
         problem, work=[{"probability": chance, "jobs": each} for chance, each in zip(chances, jobs, strict=True)]
     )
+
+
+def with_budgets(problem, share=0.7):
+    """All agents but the last can pay only that share of what an even part of the goods is usually worth."""
+    usual = np.bincount(problem.prior.agent_of, problem.prior.probability * problem.rates.sum(axis=1))
+    amounts = (share * usual / len(usual)).round(1)
+    return rebuilt(problem, agent_budget=dict(zip(problem.agents[:-1] or problem.agents, amounts, strict=False)))
 
 
 def with_outages(problem, seed):
@@ -82,6 +89,7 @@ def rebuilt(problem, change=lambda table: table, **arguments):
         "types": problem.types,
         "jobs": problem.jobs,
         "work": problem.work if problem.has_lists else None,
+        "agent_budget": problem.agent_budget,
     }
     return distmech.Problem(**given | arguments)
 

@@ -40,22 +40,27 @@ def lists_of(problem):
         yield entry["probability"], entry["jobs"], np.reshape(sizes, (-1, len(problem.jobs)))
 
 
-def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True, time_limit=np.inf):
+def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True, time_limit=np.inf, payments="bonus"):
     """The optimum of one LP over every profile, list and assignment, payment term included; None if it is infeasible.
 
     Its variables are the chance of each assignment in each profile, each type's amount of each kind, and its payment.
-    A type cannot pose as one that may get a job which it cannot do itself.
+    A type cannot pose as one that may get a job which it cannot do itself. A fractional objective adds each
+    profile's worst mean load, and balanced payments add each profile's payments.
     """
+    objective = problem.objective.removeprefix("fractional-")
+    fractional, balanced = objective != problem.objective, payments == "balanced"
+    caps = np.array([problem.agent_budget.get(agent, np.inf) for agent in problem.agents])
     vectors, chances = tables_of(problem)
     sign = -1 if problem.cells == "costs" else 1
-    optional = problem.objective != "makespan" and (problem.objective, sign) != ("welfare", -1)
+    optional = objective != "makespan" and (objective, sign) != ("welfare", -1)
     able, vectors = (
         [np.isfinite(table) for table in vectors],
         [np.where(np.isfinite(table), table, 0) for table in vectors],
     )
     first, kinds = np.cumsum([0, *map(len, vectors)]), len(problem.jobs)
-    direction = 1 if problem.objective == "makespan" else -1
+    direction = 1 if objective == "makespan" else -1
     costs, blocks, brought = [], [], np.zeros(kinds, bool)
+    weights, every_load, spreads, chargeable = [], [], [], []
     for profile, (share, jobs, sizes) in itertools.product(
         itertools.product(*map(range, map(len, vectors))), lists_of(problem)
     ):
@@ -69,16 +74,19 @@ def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True, time_li
             @ sizes
         )
         loads = (amounts * [table[own] for table, own in zip(vectors, profile, strict=True)]).sum(axis=2)
-        costs.append(direction * share * math.prod(odds) * _score(problem.objective, sign, loads))
+        costs.append(direction * share * math.prod(odds) * _score(objective, sign, loads) * (not fractional))
         others = [share * math.prod(odds[:agent] + odds[agent + 1 :]) for agent in range(len(odds))]
         spread = sparse.coo_array((others, (first[:-1] + profile, range(len(odds)))), (first[-1], len(odds)))
+        weights.append(share * math.prod(odds))
+        every_load.append(loads.T)
+        spreads.append(spread)
+        chargeable.append(spread @ sparse.csr_array(np.minimum(loads, caps).T))
         blocks.append(
             sparse.kron(spread, sparse.eye_array(kinds)) @ sparse.csr_array(amounts.reshape(len(amounts), -1).T)
         )
     shares, types = first[-1] * kinds, first[-1]
     lotteries = sparse.block_diag([np.ones((1, len(each))) for each in costs])
     interim = sparse.hstack([-sparse.eye_array(shares), sparse.coo_array((shares, types))])
-    equalities = sparse.block_array([[lotteries, None], [sparse.hstack(blocks), interim]])
 
     def utility(agent, truth, report):
         row = np.zeros(shares + types)
@@ -95,13 +103,39 @@ def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True, time_li
     ]
     limits = [0] * len(rows) + ([] if budget is None else [budget])
     rows += [] if budget is None else [money]
+    # The columns are the chances, then the amounts and payments, then each profile's extra variables.
+    agents, profiles, chosen = len(vectors), len(costs), lotteries.shape[1]
+    extra = profiles * (fractional + balanced * agents)
+
+    def across(*blocks):
+        height = next(block.shape[0] for block in blocks if block is not None)
+        widths = (chosen, shares + types, profiles * fractional, profiles * agents * balanced)
+        return sparse.hstack(
+            [
+                sparse.coo_array((height, width)) if block is None else block
+                for block, width in itertools.zip_longest(blocks, widths)
+            ]
+        )
+
+    paid = sparse.hstack([sparse.coo_array((types, shares)), sparse.eye_array(types)])
+    each_agent = sparse.kron(sparse.eye_array(profiles), np.ones((agents, 1)))
+    upper = [across(None, sparse.coo_array(np.array(rows)))]
+    equal = [across(lotteries), across(sparse.hstack(blocks), interim)]
+    if fractional:
+        upper.append(direction * across(sparse.block_diag(every_load), None, -each_agent))
+    if problem.agent_budget:
+        upper.append(-across(sparse.hstack(chargeable), paid))
+    if balanced:
+        equal += [across(None, None, None, each_agent.T), across(None, -paid, None, sparse.hstack(spreads))]
+    upper, equal = sparse.vstack(upper), sparse.vstack(equal)
+    on_extra = np.pad(direction * np.array(weights * fractional), (0, profiles * agents * balanced))
     result = linprog(
-        np.concatenate([*costs, (payment_weight + (problem.objective == "revenue")) * money]),
-        A_ub=sparse.hstack([sparse.coo_array((len(rows), lotteries.shape[1])), np.array(rows)]),
-        b_ub=limits,
-        A_eq=equalities,
-        b_eq=np.append(np.ones(len(costs)), np.zeros(shares)),
-        bounds=np.repeat([[0, np.inf], [-np.inf, np.inf]], [lotteries.shape[1] + shares, types], axis=0),
+        np.concatenate([*costs, (payment_weight + (objective == "revenue")) * money, on_extra]),
+        A_ub=upper,
+        b_ub=np.pad(limits, (0, upper.shape[0] - len(limits))),
+        A_eq=equal,
+        b_eq=np.arange(equal.shape[0]) < profiles,
+        bounds=np.repeat([[0, np.inf], [-np.inf, np.inf]], [chosen + shares, types + extra], axis=0),
         options={"time_limit": time_limit},
     )
     if result.status == 1:
@@ -117,10 +151,13 @@ class Truth:
     regret: float
     worst_utility: float
     scale: float
+    overspent: float = -math.inf  # the most by which a price passes its agent's budget
+    imbalance: float = 0.0  # the largest total of a round's payments
+    worst_expected_utility: float = math.inf
 
     @property
     def is_truthful(self):
-        return self.regret <= 1e-7 * self.scale and self.worst_utility >= -1e-7 * self.scale
+        return max(self.regret, -self.worst_utility, self.overspent) <= 1e-7 * self.scale
 
 
 def truth_of(mechanism, problem=None, strangers=None):
@@ -130,6 +167,8 @@ def truth_of(mechanism, problem=None, strangers=None):
     """
     problem = problem or mechanism.problem
     raw, chances = tables_of(problem)
+    objective = problem.objective.removeprefix("fractional-")
+    caps = np.array([problem.agent_budget.get(agent, np.inf) for agent in problem.agents])
     known, agents, sign = list(map(len, raw)), problem.agents, -1 if problem.cells == "costs" else 1
     profiles = list(itertools.product(*map(range, known)))
     if strangers is not None:
@@ -161,12 +200,15 @@ def truth_of(mechanism, problem=None, strangers=None):
         there = [agent not in outcomes[0].sat_out for agent in agents]
         assert (
             (holds.any(axis=1) == can[there].any(axis=0)).all()
-            or problem.objective != "makespan"
+            or not problem.objective.endswith("makespan")
             or strangers is not None
         )
         money = np.array([[each.payments[agent] for agent in agents] for each in outcomes])
         loads = (holds @ sizes * np.where(np.isfinite(quotes), quotes, 0)).sum(axis=2)
-        score = -money.sum(axis=1) if problem.objective == "revenue" else _score(problem.objective, sign, loads)
+        scored = loads if objective == problem.objective else np.tile(np.dot(weights, loads), (len(loads), 1))
+        score = -money.sum(axis=1) if objective == "revenue" else _score(objective, sign, scored)
+        truth.overspent = max(truth.overspent, (-money - caps).max())
+        truth.imbalance = max(truth.imbalance, np.abs(money.sum(axis=1)).max())
         truth.value += share * math.prod(odds) * np.dot(weights, score)
         truth.payments += share * math.prod(odds) * np.dot(weights, money.sum(axis=1))
         truth.worst_utility = min(truth.worst_utility, (sign * loads + money).min())
@@ -178,4 +220,5 @@ def truth_of(mechanism, problem=None, strangers=None):
         # [true type, report]. Nobody gains by risking a job that it cannot do.
         utilities = np.where(np.isinf(table) @ gets.T > 0, -np.inf, sign * rates @ gets.T + payment)
         truth.regret = max(truth.regret, (utilities - np.diag(utilities)[:, None]).max())
+        truth.worst_expected_utility = min(truth.worst_expected_utility, np.diag(utilities).min())
     return truth

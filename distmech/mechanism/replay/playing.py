@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from distmech.arrays import Floats, Ints
 from distmech.errors import located, quoted
+from distmech.mechanism.dividing import Dividing
 from distmech.mechanism.game import ByQuote, Played, loads_by_quote
 from distmech.mechanism.runner import Runner
 from distmech.problem.io.later_rounds import LaterRounds
@@ -39,6 +40,12 @@ class Rerun:
             with located(f"round {quoted(name)}"):
                 reports.append([self.runner.report(agent, quote.tolist()) for agent, quote in enumerate(quotes)])
         return np.array(reports)
+
+    def mean_loads(self, game: Dividing) -> Floats:
+        """[round, agent]"""
+        work, lists = self.later.problem.work, self.later.profiles.lists
+        parts = np.array_split(np.arange(len(lists)), -(-self.truths.size * max(work.longest, 1) // _CELLS_AT_ONCE))
+        return np.concatenate([game.divide(self.truths[part], lists[part], work).loads for part in parts if len(part)])
 
     def draws(self, repeats: int) -> Floats:
         """[round, repeat], spread evenly over the lottery."""

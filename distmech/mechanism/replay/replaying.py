@@ -6,6 +6,7 @@ import numpy as np
 from scipy.stats import t
 
 from distmech.arrays import Bools, Floats
+from distmech.mechanism.dividing import Dividing
 from distmech.mechanism.replay import drift, lies
 from distmech.mechanism.replay.playing import Rerun
 from distmech.mechanism.replay.result import Loss, Replay
@@ -24,9 +25,12 @@ def replay_rounds(rerun: Rerun, confidence: float) -> Replay:
     runner, later, summary = rerun.runner, rerun.later, rerun.runner.contents.summary
     problem, profiles, past, count = later.problem, later.profiles, runner.given, len(later.names)
     assert isinstance(past, Problem)
-    repeats = min(max(_PLAYS // count, 1), _MOST_REPEATS) if summary.lottery_size > 1 else 1
+    repeats = min(max(_PLAYS // count, 1), _MOST_REPEATS) if summary.lottery_size > 1 or runner.rule.divides_jobs else 1
     played, utilities = rerun.play(np.arange(count), rerun.draws(repeats))
-    objective = problem.objective.definition.score(played.loads, problem.cells.sign)
+    loads = played.loads
+    if isinstance(runner.game, Dividing):
+        loads = np.repeat(rerun.mean_loads(runner.game), repeats, axis=0)
+    objective = problem.objective.definition.score(loads, problem.cells.sign)
     oracle, price_weight = registry.for_few_rounds(problem), runner.rule.price_weight
     results = {
         "value": rivals.Result(

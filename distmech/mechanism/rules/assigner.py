@@ -1,4 +1,4 @@
-"""Turns rates for each kind into an oracle's instance for each round's jobs, and adds up the loads that result."""
+"""Turns rates for each kind into an oracle's instance for each round's jobs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ import numpy as np
 
 from distmech.arrays import Bools, Floats, Ints
 from distmech.compiled import kernel_in_place, owned
-from distmech.oracles.protocol import NOBODY, Answers, Batch, Oracle
+from distmech.mechanism.rules.loads import as_pieces
+from distmech.oracles.protocol import NOBODY, PIECE, Answers, Batch, Budgets, Oracle, Owners
 from distmech.problem.profiles import AWAY, Profiles, distinct_rows, groups_of
 from distmech.problem.work import JobList, Work
 
@@ -23,10 +24,12 @@ class Assigner:
     oracle_for: Callable[[JobList], Oracle]
     seed: int = 0
     down_is_away: bool = False  # Otherwise an agent that is down still counts, with a load of 0.
+    divides_jobs: bool = False  # Then it answers with pieces: one for each job in order, and one more for each agent.
+    budgets: Budgets | None = None
 
     def __call__(self, profiles: Profiles, work: Work) -> Answers:
         """The owners are filled up with NOBODY beyond the end of a short list."""
-        answers = Answers(np.full((len(profiles), work.longest), NOBODY), np.zeros(len(profiles)))
+        answers = Answers(self._unassigned(profiles, work), np.zeros(len(profiles)))
         present, takeable = self._present_and_takeable(profiles.types)
         flags = [np.packbits(each, axis=1) for each in (present, takeable) if not each.all()]
         labels = distinct_rows(np.column_stack([profiles.lists, *flags]))[1] if flags else profiles.lists
@@ -41,12 +44,22 @@ class Assigner:
                 _for_each_job(owned(self.costs), kinds, sizes, costs)
                 _for_each_job(owned(self.virtuals), kinds, sizes, virtuals)
                 types = owned(profiles.types[rows].take(agents, axis=1))
-                batch = Batch(costs, virtuals, types, self.optional, self.seed, names)
+                batch = Batch(costs, virtuals, types, self.optional, self.seed, names, self.budgets)
                 owners, answers.bounds[rows] = self.oracle_for(jobs).solve(batch)
-                if len(agents) < present.shape[1]:
-                    owners = np.where(owners == NOBODY, NOBODY, agents[owners])
-                answers.owners[rows if len(places) == work.longest else np.ix_(rows, places)] = owners
+                if self.divides_jobs:
+                    owners = as_pieces(owners).copy()
+                    owners["owner"], owners["job"] = np.append(agents, NOBODY)[owners["owner"]], places[owners["job"]]
+                    places = np.append(places, work.longest + np.arange(owners.shape[1] - len(places)))
+                elif len(agents) < present.shape[1]:
+                    owners = np.append(agents, NOBODY)[owners]
+                answers.owners[rows if len(places) == answers.owners.shape[1] else np.ix_(rows, places)] = owners
         return answers
+
+    def _unassigned(self, profiles: Profiles, work: Work) -> Owners:
+        owners = np.full((len(profiles), work.longest), NOBODY)
+        if not self.divides_jobs or not work.longest:
+            return owners
+        return np.hstack([as_pieces(owners), np.full(profiles.types.shape, np.array((NOBODY, 0, 0.0), PIECE))])
 
     @cached_property
     def _able(self) -> Bools:
@@ -66,54 +79,9 @@ class Assigner:
         return present, takeable | (self.optional & present.any(axis=1))[:, None]
 
 
-def own_loads(rates: Floats, profiles: Profiles, owners: Ints, work: Work) -> Floats:
-    """[profile, agent]: each agent's load, by its own row of `rates`."""
-    loads = np.zeros(profiles.types.shape)
-    _add_own_loads(
-        owned(rates),
-        owned(profiles.types),
-        owned(profiles.lists),
-        owned(work.kinds),
-        owned(work.sizes),
-        owned(owners),
-        loads,
-    )
-    return loads
-
-
-def loads_of_every_type(rates: Floats, first_type: Ints, lists: Ints, owners: Ints, work: Work) -> Floats:
-    """[profile, type]: the load that the agent's jobs would be to each of its types."""
-    loads, edges = np.zeros((len(lists), len(rates))), np.append(first_type, len(rates))
-    _add_loads(owned(rates), edges, owned(lists), owned(work.kinds), owned(work.sizes), owners, loads)
-    return loads
-
-
 @kernel_in_place
 def _for_each_job(by_kind: Floats, kinds: Ints, sizes: Floats, by_job: Floats) -> None:
     for row in range(len(by_kind)):
         for job in range(len(kinds)):
             rate = by_kind[row, kinds[job]]
             by_job[row, job] = rate if rate == np.inf else rate * sizes[job]
-
-
-@kernel_in_place
-def _add_own_loads(
-    rates: Floats, types: Ints, lists: Ints, kinds: Ints, sizes: Floats, owners: Ints, loads: Floats
-) -> None:
-    for row in range(len(owners)):
-        for job in range(owners.shape[1]):
-            agent = owners[row, job]
-            if agent != NOBODY:
-                loads[row, agent] += rates[types[row, agent], kinds[lists[row], job]] * sizes[lists[row], job]
-
-
-@kernel_in_place
-def _add_loads(
-    rates: Floats, edges: Ints, lists: Ints, kinds: Ints, sizes: Floats, owners: Ints, loads: Floats
-) -> None:
-    for row in range(len(owners)):
-        for job in range(owners.shape[1]):
-            agent, kind, size = owners[row, job], kinds[lists[row], job], sizes[lists[row], job]
-            if agent != NOBODY:
-                for number in range(edges[agent], edges[agent + 1]):
-                    loads[row, number] += rates[number, kind] * size

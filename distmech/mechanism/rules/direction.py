@@ -1,6 +1,6 @@
 """Directions, and lotteries over them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,13 @@ class Direction:
     seed: int = 0
     # A fixed split ignores the reports. It suits the agents' mean rates, by the weights of the truthful pairs.
     fixed: bool = False
+    # [type], if agents have budgets: the weight on the value that the report receives beyond its budget.
+    excess_weights: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def numbers(self) -> Floats:
+        """All that tells it from another direction."""
+        return np.concatenate([self.weights, [self.objective, self.seed], self.excess_weights, [1.0] * self.fixed])
 
     @property
     def is_blind(self) -> bool:

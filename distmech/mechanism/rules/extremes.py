@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from distmech.arrays import Bools, Floats, Ints
-from distmech.mechanism.rules.assigner import Assigner, own_loads
-from distmech.oracles.protocol import NOBODY
+from distmech.mechanism.rules.assigner import Assigner
+from distmech.mechanism.rules.loads import Holdings, own_loads
+from distmech.oracles.protocol import NOBODY, Owners
+from distmech.problem.additive import Problem
 from distmech.problem.prior import Prior
 from distmech.problem.profiles import AWAY, Profiles
 from distmech.problem.work import Work
@@ -22,6 +24,26 @@ def least_score(assign: Assigner, work: Work, share: float) -> float:
     may_stay_undone = assign.optional | np.isinf(assign.virtuals).any(axis=0)
     by_kind = np.where(may_stay_undone, np.minimum(by_kind, 0.0), by_kind)
     return float((by_kind[work.kinds] * work.sizes).sum(axis=1).min())
+
+
+def difference_ranges(problem: Problem, worth: Floats, rates: Floats, cap: float) -> Floats:
+    """[least or most, pair], if no agent's load by its own `rates` passes the cap."""
+    prior, most = problem.prior, problem.work.amounts(len(problem.jobs))[1]
+    sole = problem.allowed & (problem.allowed.sum(axis=0) == 1)
+    certain = sole & (problem.assigns_every_job and len(problem.work.lists) == 1)
+    ranges = np.empty((2, len(prior.pair_type)))
+    for report, agent in enumerate(prior.agent_of):
+        change = worth[prior.types_of(agent)] - worth[report]
+        change[report - prior.first_type[agent]] = worth[report]
+        change *= problem.able[report]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            capped = np.where(change == 0, 0.0, change * cap / rates[report])
+        change *= most
+        pairs = slice(prior.first_pair[report], prior.first_pair[report] + len(change))
+        ranges[0, pairs] = np.where(certain[agent], change, np.minimum(change, 0)).sum(axis=1)
+        ranges[1, pairs] = np.where(certain[agent], change, np.maximum(change, 0)).sum(axis=1)
+        ranges[:, pairs] = np.clip(ranges[:, pairs], capped.min(axis=1, initial=0), capped.max(axis=1, initial=0))
+    return ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +79,16 @@ class SafeSplit:
     def cap(self, virtuals: Floats) -> float:
         """What the least peak plus virtual cost does not pass, beyond the least virtual cost that the jobs can have."""
         lists, owners, peaks = self._splits
-        rows, places = np.nonzero(self.work.sizes[lists])
-        if (owners[rows, places] == NOBODY).any():
+        held = Holdings.of(owners, lists, self.work)
+        rows, places = np.nonzero(held.sizes[held.lists])
+        if (held.owners[rows, places] == NOBODY).any():
             return np.inf
-        kinds, sizes = self.work.kinds[lists[rows], places], self.work.sizes[lists[rows], places]
-        spread = self._worst(virtuals)[owners[rows, places], kinds] - virtuals.min(axis=0)[kinds]
+        kinds, sizes = held.kinds[held.lists[rows], places], held.sizes[held.lists[rows], places]
+        spread = self._worst(virtuals)[held.owners[rows, places], kinds] - virtuals.min(axis=0)[kinds]
         return float((peaks + np.bincount(rows, spread * sizes, len(peaks))).max())
 
     @cached_property
-    def _splits(self) -> tuple[Ints, Ints, Floats]:
+    def _splits(self) -> tuple[Ints, Owners, Floats]:
         """For each list and group: the list, the owners and the peak."""
         worst = replace(self.assign, costs=self._worst(self.assign.costs), virtuals=self._worst(self.assign.virtuals))
         lists, groups = np.divmod(np.arange(len(self.work.lists) * self.groups), self.groups)

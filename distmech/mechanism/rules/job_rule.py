@@ -8,20 +8,21 @@ import numpy as np
 
 from distmech.arrays import Bools, Floats, Ints
 from distmech.compiled import kernel_in_place, owned
-from distmech.errors import InputError, listed, quoted
 from distmech.mechanism.rules import rivals
-from distmech.mechanism.rules.assigner import Assigner, loads_of_every_type, own_loads
+from distmech.mechanism.rules.assigner import Assigner
 from distmech.mechanism.rules.direction import Direction
-from distmech.mechanism.rules.extremes import SafeSplit, least_score
+from distmech.mechanism.rules.extremes import SafeSplit, difference_ranges, least_score
+from distmech.mechanism.rules.loads import Holdings, loads_of_every_type, own_loads
 from distmech.mechanism.rules.rule import Allocations, Allocator, Ranges
-from distmech.mechanism.rules.standbys import Once, chances_to_be_cheapest
-from distmech.mechanism.rules.vectors import AWAY_WORD, read_vector
+from distmech.mechanism.rules.standbys import Once, worth_of_cheapest, worth_of_split
+from distmech.mechanism.rules.vectors import read_type
 from distmech.oracles import registry
 from distmech.oracles.bounds.tightened import Tightened
 from distmech.oracles.custom.plugin import Plugin
 from distmech.oracles.greedy import Greedy
-from distmech.oracles.protocol import Approximation, Identity, Oracle
-from distmech.problem.additive import Problem, aligned, like, merge_identical_types
+from distmech.oracles.protocol import Approximation, Budgets, Identity, Oracle, Owners
+from distmech.problem.additive import Problem
+from distmech.problem.derived import merge_identical_types, with_chances_of
 from distmech.problem.profiles import Profiles
 from distmech.problem.setting import Setting
 from distmech.problem.work import JobList, Work
@@ -55,6 +56,8 @@ class JobRule:
         self.objective_name = problem.objective.value
         self.maximise = problem.maximise
         self.price_weight = problem.objective.definition.price_weight
+        self.divides_jobs = problem.objective.definition.divides_jobs
+        self.agent_budgets, self.has_budgets = problem.agent_budgets, bool(problem.agent_budget)
         self.worth_sign = problem.cells.sign
         self.identity: Identity = self.oracle.identity
         self.runs_users_code = self.identity.plugin
@@ -96,50 +99,24 @@ class JobRule:
         return (1 + 1e-6) * self._safe_split.cap(self._assigner(direction).virtuals) / beta
 
     def ranges(self, cap: float = np.inf) -> Ranges:
-        problem, prior, worth, most = self.problem, self.prior, self._worth, self._most_amounts
-        sole = problem.allowed & (problem.allowed.sum(axis=0) == 1)
-        certain = sole & (problem.assigns_every_job and len(self.work.lists) == 1)
-        difference = np.empty((2, len(prior.pair_type)))
-        for report, agent in enumerate(prior.agent_of):
-            change = worth[prior.types_of(agent)] - worth[report]
-            change[report - prior.first_type[agent]] = worth[report]
-            change *= problem.able[report]
-            with np.errstate(divide="ignore", invalid="ignore"):  # The report's own load is within the cap.
-                capped = np.where(change == 0, 0.0, change * cap / self._rates[report])
-            change *= most
-            pairs = slice(prior.first_pair[report], prior.first_pair[report] + len(change))
-            difference[0, pairs] = np.where(certain[agent], change, np.minimum(change, 0)).sum(axis=1)
-            difference[1, pairs] = np.where(certain[agent], change, np.maximum(change, 0)).sum(axis=1)
-            difference[:, pairs] = np.clip(
-                difference[:, pairs], capped.min(axis=1, initial=0), capped.max(axis=1, initial=0)
-            )
-        return Ranges(np.minimum(self.objective_range(), cap), difference)
+        excess = (self._rates * self._most_amounts).sum(axis=1) - self.agent_budgets[self.prior.agent_of]
+        difference = difference_ranges(self.problem, self._worth, self._rates, cap)
+        return Ranges(np.minimum(self.objective_range(), cap), difference, np.maximum(excess, 0.0))
 
     def chance_past_cap(self) -> float:
         return self._safe_split.chance
 
     def standbys(self) -> list[tuple[Direction, Floats]]:
-        prior, work, (welfare, mean) = self.prior, self.work, np.zeros((2, len(self.prior.pair_type)))
+        problem, prior, (welfare, mean) = self.problem, self.prior, np.zeros((2, len(self.prior.pair_type)))
         welfare[prior.truths], mean[prior.truths] = -1.0, prior.probability
-        vcg, fixed = Direction(0.0, welfare), Direction(1.0, mean, fixed=True)
-        virtuals = self._assigner(vcg).virtuals
-        wanted = (virtuals <= 0) | self.problem.assigns_every_job
-        found = [(vcg, wanted * chances_to_be_cheapest(virtuals, prior) * work.amounts(len(self.jobs))[0])]
-        if self.problem.objective.definition.is_peak and not self._barred_alone.any() and not self.identity.plugin:
-            owners, amounts = (
-                self._assigner(fixed)(self._each_list, work).owners,
-                np.zeros((len(prior.agents) + 1, len(self.jobs))),
-            )
-            np.add.at(
-                amounts, (owners, work.kinds), work.sizes * prior.list_probability[:, None]
-            )  # NOBODY is the last.
-            found.append((fixed, amounts[prior.agent_of]))
-        worth = self._worth
-        by_pair = [(worth[prior.types_of(agent)], report) for report, agent in enumerate(prior.agent_of)]
-        return [
-            (each, np.concatenate([(rows * amounts[report]).sum(axis=1) for rows, report in by_pair]))
-            for each, amounts in found
-        ]
+        vcg, fixed, found = Direction(0.0, welfare), Direction(1.0, mean, fixed=True), []
+        if not self.has_budgets:
+            found.append((vcg, worth_of_cheapest(problem, self._worth, self._assigner(vcg).virtuals)))
+        suits = problem.objective.definition.is_peak or self.has_budgets
+        if suits and not self._barred_alone.any() and not self.identity.plugin:
+            owners = self._assigner(fixed)(self._each_list, self.work).owners
+            found.append((fixed, worth_of_split(problem, self._worth, owners)))
+        return found
 
     def objective_range(self) -> Floats:
         """[least, most]. Unlike `ranges`, it needs no pairs, so it serves for a long history too."""
@@ -172,20 +149,7 @@ class JobRule:
         return JobRule(self.problem, lambda _: Tightened(best.oracle), self._planned) if best.identity.effort else None
 
     def under(self, other: Problem | Setting) -> "JobRule":
-        given = self.given
-        if not isinstance(other, Problem) or other.cells is not given.cells or set(other.jobs) != set(given.jobs):
-            raise InputError(f"it must have the mechanism's jobs, and {given.cells} for them")
-        given.prior.places_in(other.prior)  # It names a type that is new or missing.
-        other = aligned(other, given)
-        places = given.prior.places_in(other.prior)
-        if len(changed := np.argwhere(~np.isclose(other.vectors[places], given.vectors, rtol=1e-12, atol=0.0))):
-            number, job = changed[0]
-            agent, name = map(quoted, given.prior.names(number))
-            raise InputError(
-                f"agent {agent}, type {name}, job {quoted(given.jobs[job])}: the {given.cells[:-1]} has changed; only "
-                "probabilities may, since the mechanism knows no other types, so solve again"
-            )
-        return self.on(like(given, given.prior.with_probabilities(other.prior.probability[places]), work=other.work))
+        return self.on(with_chances_of(other, self.given))
 
     def on(self, problem: Problem, planned: Floats | None = None) -> "JobRule":
         """The same oracle on other types or lists."""
@@ -196,26 +160,17 @@ class JobRule:
         rule._chosen_for = self._chosen_for
         return rule
 
-    def vcg(self, profiles: Profiles) -> tuple[Floats, Floats]:
-        return rivals.vcg(self.problem, profiles)
+    def vcg(self, profiles: Profiles) -> tuple[Floats, Floats] | None:
+        return None if self.has_budgets else rivals.vcg(self.problem, profiles)
 
     def type_number(self, agent: int, report: object) -> int:
-        given, types = self.given, self.prior.types_of(agent)
-        means_down = report == AWAY_WORD and AWAY_WORD not in given.types[agent] if isinstance(report, str) else False
-        if isinstance(report, str) and not (means_down and not self.problem.able[types].any(axis=1).all()):
-            return int(self.merged[given.prior.number(agent, report)])
-        vector = read_vector(given, agent, None if means_down else report)
-        known = np.where(self.problem.able[types], self.problem.rates[types], np.inf)
-        for matches in ((known == vector), np.isclose(known, vector, rtol=1e-12, atol=0.0)):
-            if matches.all(axis=1).any():
-                return int(types.start + matches.all(axis=1).argmax())
-        raise InputError(
-            f"agent {quoted(given.agents[agent])} has no type with the {given.cells} {quoted(report)}; it has "
-            f"{listed(given.types[agent])}. A mechanism that is solved with --quotes takes any {given.cells}"
-        )
+        return read_type(self.given, self.problem, self.merged, agent, report)
 
-    def owners(self, outcomes: Ints) -> Ints:
-        return outcomes
+    def holdings(self, outcomes: Owners, lists: Ints) -> Holdings:
+        return Holdings.of(outcomes, lists, self.work)
+
+    def score(self, worth: Floats) -> Floats:
+        return self.problem.objective.definition.score(np.abs(worth), self.worth_sign)
 
     def assignment(self, outcome: Ints, jobs: JobList) -> dict[str, str | None]:
         names = (*self.prior.agents, None)
@@ -223,12 +178,14 @@ class JobRule:
 
     def _assigner(self, direction: Direction) -> Assigner:
         problem, prior, worth_weight = self.problem, self.prior, self.problem.objective.definition.worth_weight
-        virtuals, rates = np.zeros_like(self._worth), self._rates
+        virtuals, rates, budgets = np.zeros_like(self._worth), self._rates, self.agent_budgets[prior.agent_of]
         if direction.fixed:
             rates = np.add.reduceat(direction.weights[prior.truths, None] * rates, prior.first_type)[prior.agent_of]
             return Assigner(
                 costs=-rates if problem.maximise else rates,
-                virtuals=np.where(problem.able, 0.0, np.inf),
+                virtuals=np.where(problem.able, -rates * self.price_weight + 0.0, np.inf),
+                divides_jobs=self.divides_jobs,
+                budgets=Budgets(budgets, np.ones(len(budgets))) if self.has_budgets else None,
                 optional=not problem.assigns_every_job,
                 oracle_for=lambda jobs: self._fixed_oracle(direction.weights.tobytes(), jobs),
             )
@@ -238,11 +195,15 @@ class JobRule:
         if worth_weight:
             virtuals -= direction.objective * worth_weight * self._worth
         virtuals[~problem.able] = np.inf
+        on_excess = owned(direction.excess_weights)
+        is_linear = not on_excess.any() if self.has_budgets else not direction.objective
         return Assigner(
             costs=-self._rates if problem.maximise else self._rates,
             virtuals=virtuals,
             optional=not problem.assigns_every_job,
-            oracle_for=self._oracle_for_list if direction.objective else lambda _: Greedy(),
+            oracle_for=(lambda _: Greedy()) if is_linear else self._oracle_for_list,
+            divides_jobs=self.divides_jobs,
+            budgets=Budgets(budgets, on_excess) if len(on_excess) else None,
             seed=direction.seed,
             down_is_away=self._planned is not None,
         )

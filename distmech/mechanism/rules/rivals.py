@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distmech.arrays import Floats
-from distmech.mechanism.rules.assigner import Assigner, own_loads
-from distmech.oracles.protocol import NOBODY, Oracle
+from distmech.arrays import Floats, Ints
+from distmech.mechanism.rules.assigner import Assigner
+from distmech.mechanism.rules.loads import own_loads
+from distmech.oracles.protocol import NOBODY, Budgets, Oracle
 from distmech.problem.additive import Problem
 from distmech.problem.objectives import Cells
 from distmech.problem.profiles import Profiles
@@ -48,9 +49,9 @@ def in_hindsight(problem: Problem, oracle: Oracle, profiles: Profiles, payment_w
     weight = payment_weight + (problem.objective.definition.worth_weight or 0.0)
     virtuals = np.where(problem.able[used], -weight * sign * rates, np.inf)
     compact = Profiles(places.reshape(profiles.types.shape), profiles.lists)
-    owners, bounds = _assigner(problem, oracle, rates, virtuals)(compact, problem.work)
+    owners, bounds = _assigner(problem, oracle, rates, virtuals, _budgets(problem, used, weight))(compact, problem.work)
     loads = own_loads(rates, compact, owners, problem.work)
-    return Result(_score(problem, loads), -sign * loads.sum(axis=1)), bounds
+    return Result(_score(problem, loads), -sign * np.minimum(loads, problem.agent_budgets).sum(axis=1)), bounds
 
 
 def fixed_split(problem: Problem, oracle: Oracle, profiles: Profiles, past: Problem) -> Result:
@@ -69,14 +70,30 @@ def fixed_split(problem: Problem, oracle: Oracle, profiles: Profiles, past: Prob
     definition = problem.objective.definition
     on_worth = definition.worth_weight is not None
     virtuals = np.where(problem.able[used] & past.allowed[agents], -sign * on_worth * means[agents], np.inf)
-    owners = _assigner(problem, oracle, means[agents], virtuals)(compact, problem.work).owners
-    paid = -sign * own_loads(worst[agents], compact, owners, problem.work).sum(axis=1)
+    owners = _assigner(problem, oracle, means[agents], virtuals, _budgets(problem, used, 1.0))(
+        compact, problem.work
+    ).owners
+    paid = -sign * np.minimum(own_loads(worst[agents], compact, owners, problem.work), problem.agent_budgets).sum(
+        axis=1
+    )
     return Result(_score(problem, own_loads(problem.rates, profiles, owners, problem.work)), paid)
 
 
-def _assigner(problem: Problem, oracle: Oracle, rates: Floats, virtuals: Floats) -> Assigner:
+def _budgets(problem: Problem, types: Ints, weight: float) -> Budgets | None:
+    amounts = problem.agent_budgets[problem.prior.agent_of[types]]
+    return Budgets(amounts, np.full(len(types), weight)) if problem.agent_budget else None
+
+
+def _assigner(problem: Problem, oracle: Oracle, rates: Floats, virtuals: Floats, budgets: Budgets | None) -> Assigner:
     costs = -rates if problem.maximise else rates
-    return Assigner(costs=costs, virtuals=virtuals, optional=not problem.assigns_every_job, oracle_for=lambda _: oracle)
+    return Assigner(
+        costs=costs,
+        virtuals=virtuals,
+        optional=not problem.assigns_every_job,
+        oracle_for=lambda _: oracle,
+        divides_jobs=problem.objective.definition.divides_jobs,
+        budgets=budgets,
+    )
 
 
 def _score(problem: Problem, loads: Floats) -> Floats:

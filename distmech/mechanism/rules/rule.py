@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from distmech.arrays import Bools, Floats, Ints
 from distmech.mechanism.rules.direction import Direction
+from distmech.mechanism.rules.loads import Holdings
 from distmech.oracles.protocol import Approximation, Identity
 from distmech.problem.additive import Problem
 from distmech.problem.prior import Prior
@@ -29,7 +30,8 @@ class Ranges(NamedTuple):
     """What no outcome goes beyond, each as [least, most]."""
 
     objective: Floats
-    difference: Floats  # [2, pair], as in `differences_of`
+    difference: Floats  # [2, pair], as in `differences_of`, were there no budgets
+    excess: Floats  # [type]: the most value that it can receive beyond its budget
 
 
 class Allocator(Protocol):
@@ -70,6 +72,17 @@ class Rule(Protocol):
     @property
     def assigns_jobs(self) -> bool:
         """Whether an outcome gives each job to an agent. If not, it is an object of the user's own."""
+
+    @property
+    def divides_jobs(self) -> bool:
+        """Whether outcomes are made of pieces, and the objective scores each agent's mean worth over the lottery."""
+
+    @property
+    def has_budgets(self) -> bool: ...
+
+    @property
+    def agent_budgets(self) -> Floats:
+        """[agent]: the most that it can be charged in a round, or infinity. Any worth beyond that is its *excess*."""
 
     @property
     def jobs(self) -> tuple[str, ...]:
@@ -127,8 +140,11 @@ class Rule(Protocol):
     def assignment(self, outcome: Any, jobs: JobList) -> Any:
         """The outcome as the user knows it."""
 
-    def owners(self, outcomes: NDArray[Any]) -> Ints:
-        """[outcome, job]: the agent who gets the job, or NOBODY."""
+    def holdings(self, outcomes: NDArray[Any], lists: Ints) -> Holdings:
+        """Who gets which job."""
+
+    def score(self, worth: Floats) -> Floats:
+        """If it divides jobs: the objective, from what each agent's own jobs are worth to it [profile, agent]."""
 
 
 def allocate_drawn(

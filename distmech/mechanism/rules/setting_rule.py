@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from distmech.arrays import Bools, Floats, Ints
 from distmech.errors import InputError, OracleError, listed, quoted
 from distmech.mechanism.rules.direction import Direction
+from distmech.mechanism.rules.loads import Holdings
 from distmech.mechanism.rules.rule import Allocations, Allocator, Ranges, Rule
 from distmech.oracles.custom.algorithm import EVERY_OUTCOME, Algorithm, Instance
 from distmech.oracles.custom.plugin import blaming
@@ -25,7 +26,7 @@ class SettingRule:
 
     jobs: tuple[str, ...] = ()
     work = Work((JobList.one_of_each(()),), (1.0,))
-    assigns_jobs = False
+    assigns_jobs = divides_jobs = has_budgets = False
     price_weight = 0.0
     runs_users_code = True
 
@@ -34,6 +35,7 @@ class SettingRule:
             raise InputError("this setting does not list its outcomes, so it needs an Algorithm as its oracle")
         self.given, self.algorithm = setting, algorithm or EVERY_OUTCOME
         self.prior = setting.prior
+        self.agent_budgets = np.full(len(setting.agents), np.inf)
         self.objective_name = setting.name
         self.maximise = setting.maximise
         least, most = setting.worth_range or (-np.inf, np.inf)
@@ -80,7 +82,7 @@ class SettingRule:
         least, most = setting.worth_range
         difference = np.outer([-1.0, 1.0], np.full(len(prior.pair_type), most - least))
         difference[:, prior.truths] = [[least], [most]]
-        return Ranges(np.array(setting.objective_range), difference)
+        return Ranges(np.array(setting.objective_range), difference, np.zeros(len(prior.agent_of)))
 
     def least_score(self, direction: Direction) -> float:
         return -np.inf
@@ -128,8 +130,11 @@ class SettingRule:
         names = listed(self.prior.types[agent])
         raise InputError(f"agent {quoted(self.prior.agents[agent])} has no type {quoted(report)}; it has {names}")
 
-    def owners(self, outcomes: NDArray[Any]) -> Ints:
-        return np.empty((len(outcomes), 0), np.int64)
+    def holdings(self, outcomes: NDArray[Any], lists: Ints) -> Holdings:
+        return Holdings.of(np.empty((len(outcomes), 0), np.int64), lists, self.work)
+
+    def score(self, worth: Floats) -> Floats:
+        raise TypeError("a setting divides no jobs")
 
     def assignment(self, outcome: Any, jobs: JobList) -> Any:
         return outcome

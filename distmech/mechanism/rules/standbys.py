@@ -1,11 +1,13 @@
-"""Two rules that are truthful whatever the oracle, and whose amounts are known without sampling."""
+"""Two rules that are truthful whatever the oracle, and whose implicit forms are known without sampling."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.oracles.protocol import Answers, Approximation, Batch, Identity, Oracle
+from distmech.mechanism.rules.loads import loads_of_every_type
+from distmech.oracles.protocol import Answers, Approximation, Batch, Identity, Oracle, Owners
+from distmech.problem.additive import Problem
 from distmech.problem.prior import Prior
 
 
@@ -25,7 +27,23 @@ class Once:
         return Answers(np.repeat(owners, count, axis=0), np.repeat(bounds, count))
 
 
-def chances_to_be_cheapest(virtuals: Floats, prior: Prior) -> Floats:
+def worth_of_split(problem: Problem, worth: Floats, owners: Owners) -> Floats:
+    """[pair], from each list's owners. `worth` is [type, kind]. The outcome is the same whatever the report."""
+    prior = problem.prior
+    by_list = loads_of_every_type(worth, prior.first_type, np.arange(len(owners)), owners, problem.work)
+    charged = np.minimum(by_list, problem.agent_budgets[prior.agent_of])
+    return np.asarray((prior.list_probability[:, None] * charged).sum(axis=0)[prior.pair_type])
+
+
+def worth_of_cheapest(problem: Problem, worth: Floats, virtuals: Floats) -> Floats:
+    """[pair], if each job goes to its cheapest taker."""
+    prior, wanted = problem.prior, (virtuals <= 0) | problem.assigns_every_job
+    amounts = wanted * _chances_to_be_cheapest(virtuals, prior) * problem.work.amounts(len(problem.jobs))[0]
+    each = ((worth[prior.types_of(agent)] * amounts[report]).sum(axis=1) for report, agent in enumerate(prior.agent_of))
+    return np.concatenate(list(each))
+
+
+def _chances_to_be_cheapest(virtuals: Floats, prior: Prior) -> Floats:
     """[type, kind]: the chance that a report wins the job from `Greedy`, where ties go to the first agent."""
     chances = np.isfinite(virtuals).astype(np.float64)
     for agent in range(len(prior.agents)):

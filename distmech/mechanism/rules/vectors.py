@@ -1,14 +1,31 @@
-"""A report that gives a cost or value for each job."""
+"""A report: a type's name, or a cost or value for each job."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from distmech.arrays import Floats
+from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, listed, quoted, suggestion
 from distmech.problem.additive import Problem, checked_cell
 
 AWAY_WORD = "away"
+
+
+def read_type(given: Problem, distinct: Problem, merged: Ints, agent: int, report: object) -> int:
+    """The number of the reported type in `distinct`, into which `merged` maps the given problem's types."""
+    types = distinct.prior.types_of(agent)
+    means_down = isinstance(report, str) and report == AWAY_WORD and AWAY_WORD not in given.types[agent]
+    if isinstance(report, str) and not (means_down and not distinct.able[types].any(axis=1).all()):
+        return int(merged[given.prior.number(agent, report)])
+    vector = read_vector(given, agent, None if means_down else report)
+    known = np.where(distinct.able[types], distinct.rates[types], np.inf)
+    for matches in ((known == vector), np.isclose(known, vector, rtol=1e-12, atol=0.0)):
+        if matches.all(axis=1).any():
+            return int(types.start + matches.all(axis=1).argmax())
+    raise InputError(
+        f"agent {quoted(given.agents[agent])} has no type with the {given.cells} {quoted(report)}; it has "
+        f"{listed(given.types[agent])}. A mechanism that is solved with --quotes takes any {given.cells}"
+    )
 
 
 def read_vector(problem: Problem, agent: int, report: object) -> Floats:

@@ -18,7 +18,8 @@ from distmech.mechanism.storage.columns import as_lists, read_column, read_matri
 from distmech.mechanism.summary import Summary
 from distmech.options import Payments
 from distmech.oracles.protocol import Identity
-from distmech.problem.additive import Problem, from_flat, like
+from distmech.problem.additive import Problem
+from distmech.problem.derived import from_flat, like
 from distmech.problem.objectives import Cells, Objective
 from distmech.problem.profiles import Profiles
 from distmech.problem.work import JobList, Work
@@ -26,6 +27,7 @@ from distmech.problem.work import JobList, Work
 IMPLICIT_FORMS = "implicit_forms"
 NAMES = ("problem", "lottery", "payments", "pairs", "probes", "convergence", "rounds", "work", "menu", IMPLICIT_FORMS)
 _CONVERGENCE = ("directions", "value", "bound")
+_PAYMENT_RULE = ("bonus", "share", "passed_on")
 _ROUNDS = ("mechanism", "if_nobody_lied", "vcg")
 
 
@@ -36,7 +38,13 @@ def to_tables(contents: Contents) -> tuple[dict[str, Any], dict[str, pa.Table]]:
         "summary": contents.summary.as_dict(),
         "oracle": asdict(contents.identity),
         "origin": contents.origin,
-        "problem": problem and {"objective": problem.objective, "cells": problem.cells, "jobs": problem.jobs},
+        "problem": problem
+        and {
+            "objective": problem.objective,
+            "cells": problem.cells,
+            "jobs": problem.jobs,
+            "agent_budget": problem.agent_budget,
+        },
         "budget_multiplier": evidence.dual.budget,
     }
     types, terms = type_columns(prior), contents.payment_rule
@@ -45,7 +53,7 @@ def to_tables(contents: Contents) -> tuple[dict[str, Any], dict[str, pa.Table]]:
         "lottery": {"probability": contents.lottery.probabilities, **_directions(contents.lottery.directions)},
         "payments": {
             **types,
-            **({} if isinstance(terms, Menu) else {"bonus": terms.bonus, "share": terms.share}),
+            **({} if isinstance(terms, Menu) else _payment_columns(terms)),
             "expected_payment": evidence.payment,
             "job_chances": as_lists(evidence.amounts),
         },
@@ -86,6 +94,7 @@ def from_tables(fields: dict[str, Any], tables: dict[str, pa.Table]) -> Contents
             work=work,
             objective=Objective(stated["objective"]),
             cells=Cells(stated["cells"]),
+            agent_budget=stated.get("agent_budget"),
         )
     payments, pairs, probes = tables["payments"], tables["pairs"], tables["probes"]
     summary, directions = Summary.from_dict(fields["summary"]), read_column(probes, "direction")
@@ -96,7 +105,7 @@ def from_tables(fields: dict[str, Any], tables: dict[str, pa.Table]) -> Contents
     if problem and "menu" in tables:
         terms = _read_menu(tables["menu"], problem, summary)
     else:
-        terms = PaymentRule(read_column(payments, "bonus"), read_column(payments, "share"))
+        terms = PaymentRule(*(read_column(payments, name) for name in _PAYMENT_RULE if name in payments.column_names))
     return Contents(
         problem=problem,
         prior=read_prior(payments, problem.work.probabilities if problem else (1.0,)),
@@ -143,6 +152,10 @@ def read_queries(table: pa.Table) -> tuple[Query, ...]:
 
 def read_origin(table: pa.Table) -> Origin:
     return json.loads(table.schema.metadata[b"origin"])
+
+
+def _payment_columns(terms: PaymentRule) -> dict[str, Any]:
+    return {name: getattr(terms, name) for name in _PAYMENT_RULE if len(getattr(terms, name))}
 
 
 def _work_columns(problem: Problem) -> dict[str, Any]:
@@ -193,10 +206,12 @@ def _directions(directions: Sequence[Direction]) -> dict[str, Any]:
         "weights": as_lists([direction.weights for direction in directions]),
         "seed": [direction.seed for direction in directions],
         "fixed": pa.array([direction.fixed for direction in directions], pa.bool_()),
+        "excess_weights": as_lists([direction.excess_weights for direction in directions]),
     }
 
 
 def _read_directions(table: pa.Table) -> tuple[Direction, ...]:
     weights = read_rows(table, "weights")
     later = [table[name].to_pylist() for name in ("seed", "fixed") if name in table.column_names]
+    later += [read_rows(table, "excess_weights")] if "excess_weights" in table.column_names else []
     return tuple(map(Direction, table["objective_weight"].to_pylist(), weights, *later))

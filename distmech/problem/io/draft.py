@@ -19,6 +19,7 @@ class AgentDraft:
     types: list[str] = field(default_factory=list)
     probabilities: list[float] = field(default_factory=list)
     rows: list[Any] = field(default_factory=list)
+    budget: Any = None
 
 
 def build(
@@ -34,6 +35,9 @@ def build(
         types=[agent.types for agent in agents],
         jobs=jobs,
         work=work,
+        agent_budget={
+            agent.name: agent.budget for agent in agents if agent.budget is not None and isinstance(agent.name, str)
+        },
     )
 
 

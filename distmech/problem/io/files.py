@@ -57,7 +57,7 @@ def read_problem(
 
 
 def problem_bytes(problem: Problem, suffix: str) -> bytes:
-    """The file that `read_problem` reads back as `problem`. A table holds neither the objective nor the work."""
+    """The file that `read_problem` reads back as `problem`. A table holds only the types."""
     prior = problem.prior
     entries = list(zip(prior.probability.tolist(), problem.vectors.tolist(), strict=True))
     if suffix.lower() in TABLE_SUFFIXES:
@@ -71,8 +71,11 @@ def problem_bytes(problem: Problem, suffix: str) -> bytes:
         _json({"name": prior.names(number)[1], "probability": chance, problem.cells: _with_nulls(vector)})
         for number, (chance, vector) in enumerate(entries)
     ]
+    budgets = {name: f'"budget": {_json(most)}, ' for name, most in problem.agent_budget.items()}
     agents = [
-        f'  {{"name": {_json(name)}, "types": [\n    ' + ",\n    ".join(types[prior.types_of(agent)]) + "]}"
+        f'  {{"name": {_json(name)}, {budgets.get(name, "")}"types": [\n    '
+        + ",\n    ".join(types[prior.types_of(agent)])
+        + "]}"
         for agent, name in enumerate(problem.agents)
     ]
     head = f'{{"objective": {_json(problem.objective)},\n "jobs": {_json(problem.jobs)},\n'

@@ -23,7 +23,8 @@ def problem_from_json(text: str, source: str, objective: Objective | None, cells
     agents, meanings = [], set()
     for position, entry in enumerate(_list(document["agents"], "agents"), 1):
         with located(_place("agent", position, entry)):
-            agent = AgentDraft(_name(_fields(entry, "an agent", ["name", "types"], [])["name"]))
+            agent = AgentDraft(_name(_fields(entry, "an agent", ["name", "types"], ["budget"])["name"]))
+            agent.budget = entry.get("budget")
             for number, type_entry in enumerate(_list(entry["types"], "types"), 1):
                 with located(_place("type", number, type_entry)):
                     meanings.add(_add_type(agent, type_entry))

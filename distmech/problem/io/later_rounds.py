@@ -9,7 +9,8 @@ import numpy as np
 from distmech.arrays import Floats
 from distmech.errors import InputError, listed, located, note, quoted, suggestion
 from distmech.limits import check_size
-from distmech.problem.additive import Problem, like
+from distmech.problem.additive import Problem
+from distmech.problem.derived import like
 from distmech.problem.io.files import is_json, read_problem
 from distmech.problem.io.from_table import table_drafts
 from distmech.problem.io.work_table import WorkSource, lists_for, read_work

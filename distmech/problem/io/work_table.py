@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 
 from distmech.errors import InputError, listed, located, note, quoted, suggestion
 from distmech.limits import check_size
-from distmech.problem.additive import Problem, like
+from distmech.problem.additive import Problem
+from distmech.problem.derived import like
 from distmech.problem.work import JobList, Order, Work, parse_order
 from distmech.tables.numerals import Numerals
 from distmech.tables.reader import Table, read_table

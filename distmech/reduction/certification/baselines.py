@@ -11,6 +11,7 @@ from distmech.mechanism.rules.direction import Direction, Lottery
 from distmech.mechanism.rules.rule import Rule, allocate_drawn
 from distmech.mechanism.summary import Baseline
 from distmech.reduction.certification.certificate import Certificate
+from distmech.reduction.certification.pooling import pooled_and_apart
 from distmech.reduction.sampling.evaluator import Evaluator, Workspace
 from distmech.reduction.sampling.measurement import measure, prior_weights
 from distmech.reduction.sampling.samples import (
@@ -62,7 +63,7 @@ def _ideal_and_vcg(rule: Rule, on_trust: Direction, rows: Rows) -> Floats:
     """[4, row]: the value and the total payment of each."""
     profiles, place = rows.profiles.distinct()
     ideal = rule.allocator(on_trust)(profiles)
-    refund = -profiles.at_types(ideal.worth).sum(axis=1)
+    refund = -np.minimum(profiles.at_types(ideal.worth), rule.agent_budgets).sum(axis=1)
     vcg = rule.vcg(profiles) or np.full((2, len(profiles)), np.nan)
     figures = np.array([ideal.objective, refund, *vcg])
     figures[::2] -= rule.price_weight * figures[1::2]
@@ -105,6 +106,8 @@ class _SimulationTask:
             allocators = [rule.allocator(direction) for direction in self.lottery.directions]
             drawn = allocate_drawn(allocators, self.lottery.pick(rows.draws[common]), rows.profiles[common])
             profiles = rows.profiles[common]
-            paid = self.payment_rule.paid(profiles.types, profiles.at_types(drawn.worth)).sum(axis=1)
+            charged = np.minimum(profiles.at_types(drawn.worth), rule.agent_budgets)
+            paid = self.payment_rule.paid(profiles.types, charged).sum(axis=1)
+            objective = pooled_and_apart(rule, self.lottery, profiles)[0] if rule.divides_jobs else drawn.objective
             others = _ideal_and_vcg(rule.strongest(), self.on_trust, rows)[::2, common]
-            yield np.column_stack([drawn.objective - rule.price_weight * paid, *others])
+            yield np.column_stack([objective - rule.price_weight * paid, *others])

@@ -141,7 +141,11 @@ def _bound_limits(rule: Rule, direction: Direction) -> Floats:
     on_differences = direction.weights.copy()
     on_differences[prior.truths] = np.bincount(prior.pair_report, direction.weights)
     least, most = (np.bincount(prior.pair_report, end) for end in np.sort(on_differences * ranges.difference, axis=0))
-    virtual = [np.minimum.reduceat(least, prior.first_type).sum(), np.maximum.reduceat(most, prior.first_type).sum()]
+    on_excess = direction.excess_weights * ranges.excess if rule.has_budgets else 0.0
+    virtual = [
+        np.minimum.reduceat(least, prior.first_type).sum(),
+        np.maximum.reduceat(most + on_excess, prior.first_type).sum(),
+    ]
     limits = np.sort(direction.objective * (-1.0 if rule.maximise else 1.0) * ranges.objective) + virtual
     return np.asarray(np.maximum(limits, rule.least_score(direction)))
 

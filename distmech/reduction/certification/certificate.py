@@ -1,6 +1,6 @@
 """What a lottery does under the true prior, as intervals that hold together, and what follows for its payments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +9,12 @@ from distmech.arrays import Floats
 from distmech.mechanism.evidence import Query
 from distmech.mechanism.payments import PaymentRule, differences_of, least_payments
 from distmech.mechanism.rules.direction import Lottery
-from distmech.mechanism.rules.rule import Rule
+from distmech.mechanism.rules.rule import Ranges, Rule
 from distmech.mechanism.summary import Interval, Lie
 from distmech.options import Options
 from distmech.problem.prior import Prior
 from distmech.reduction.certification import confidence
-from distmech.reduction.sampling.measurement import Measurement
+from distmech.reduction.sampling.measurement import Differences, Measurement, Moments, of_liars
 from distmech.reduction.sampling.samples import Draws, Support
 
 # Of an agent's typical worth: what floating-point error in the LP and in sums can amount to.
@@ -43,19 +43,17 @@ class Estimates:
     @classmethod
     def of_draws(cls, rule: Rule, lottery: Lottery, measurement: Measurement, risk: float) -> "Estimates":
         """All ends hold at once, but for a chance of `risk`."""
-        ranges, arrays = rule.ranges(cap := cap_of(rule, lottery)), []
-        for moments, limits in ((measurement.objective, ranges.objective), (measurement.difference, ranges.difference)):
-            low, high = confidence.interval(
-                moments.count, moments.mean, moments.variance, limits, risk / ends(rule.prior)
-            )
-            arrays.append(np.array([low, moments.mean, high]))
-        return cls(*arrays).beyond_cap(rule, cap)
+        ranges, each = rule.ranges(cap := cap_of(rule, lottery)), risk / ends(rule)
+        objective = _interval(measurement.objective, ranges.objective, each)
+        return cls(objective, difference_intervals(rule.prior, ranges, measurement.difference, each)).beyond_cap(
+            rule, cap
+        )
 
     def beyond_cap(self, rule: Rule, cap: float) -> "Estimates":
         """Intervals that took the cap to hold bound the figures as cut off at it. This adds what may be cut off."""
         if cap == np.inf or not rule.chance_past_cap():
             return self
-        ends = zip((self.objective, self.difference), rule.ranges(), rule.ranges(cap), strict=True)
+        ends = zip((self.objective, self.difference), rule.ranges()[:2], rule.ranges(cap)[:2], strict=True)
         return Estimates(
             *(each + rule.chance_past_cap() * np.insert(whole - capped, 1, 0.0, axis=0) for each, whole, capped in ends)
         )
@@ -65,9 +63,25 @@ def cap_of(rule: Rule, lottery: Lottery) -> float:
     return max(map(rule.largest_objective, lottery.directions))
 
 
-def ends(prior: Prior) -> int:
+def ends(rule: Rule) -> int:
     """How many one-sided bounds share the risk."""
-    return 2 * (1 + len(prior.pair_type))
+    return 2 * (1 + len(rule.prior.pair_type) + rule.has_budgets * len(rule.prior.agent_of))
+
+
+def difference_intervals(prior: Prior, ranges: Ranges, found: Differences, risk: float) -> Floats:
+    """[least, estimate or most, pair]. Each end fails with a chance of `risk`, and so does each of an excess."""
+    if found.excess is None:
+        return _interval(found, ranges.difference, risk)
+    # What is not charged for is added to a lie's difference, and taken from the truth's.
+    limits, gross = ranges.difference.copy(), found.mean + of_liars(prior, found.excess.mean)
+    limits[1] += np.where(prior.pair_type == prior.pair_report, -1, 1) * ranges.excess[prior.pair_report]
+    excess = _interval(found.excess, np.outer([0, 1], ranges.excess), risk)
+    return _interval(replace(found, mean=gross), limits, risk) - of_liars(prior, excess[::-1])
+
+
+def _interval(moments: Moments, limits: Floats, risk: float) -> Floats:
+    low, high = confidence.interval(moments.count, moments.mean, moments.variance, limits, risk)
+    return np.array([low, moments.mean, high])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -119,6 +133,8 @@ class Certificate:
     @cached_property
     def payments(self) -> Floats:
         """[least, estimate, most] of the expected total."""
+        if self.payment_rule.is_balanced:
+            return np.zeros(3)
         by_type = self.payment_rule.expected(self.estimates.difference[:, self.prior.truths])
         return np.array([(self.prior.probability * row).sum() for row in np.sort(by_type, axis=0)]) + 0.0
 
@@ -129,7 +145,7 @@ class Certificate:
     def sampling_premium(self, options: Options) -> float:
         """What is paid beyond the least that would do if the estimates were exact."""
         estimates = Estimates.exactly(0.0, self.estimates.difference[1])
-        if (estimates.difference == self.estimates.difference).all():
+        if (estimates.difference == self.estimates.difference).all() or self.payment_rule.is_balanced:
             return 0.0
         least = least_payments(self.prior, options.payments, estimates.difference, options.epsilon)
         return max(float(self.payments[1] - Certificate(self.prior, estimates, least).payments[1]), 0.0)
@@ -166,6 +182,12 @@ class Certificate:
         return self.regret_bound <= epsilon and not self.overspends(budget)
 
     def overspends(self, budget: float | None) -> bool:
+        """With balanced payments, any deficit falls on the agents, so that some type may expect to lose."""
+        if (terms := self.payment_rule).is_balanced:
+            means = np.bincount(self.prior.agent_of, self.prior.probability * terms.passed_on)  # 0 unless it is stale
+            from_others = ((means.sum() - means) / max(len(means) - 1, 1))[self.prior.agent_of]
+            least = terms.utility(self.estimates.difference[0, self.prior.truths]) - from_others
+            return bool(least.min() < -self.float_error * len(means))
         return budget is not None and bool(self.payments[2] > budget + self.float_error * len(self.prior.agents))
 
     def _beyond_float_error(self, gain: float) -> float:

@@ -1,6 +1,6 @@
 """The end of a solve and of an audit alike: from a certified lottery to its summary."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +9,10 @@ from distmech.arrays import Floats
 from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.summary import Baseline, Status, Summary, ratio_of
-from distmech.options import Method, Options
+from distmech.options import Method, Options, Payments
 from distmech.reduction.certification.baselines import baselines
 from distmech.reduction.certification.certificate import Certificate, Findings, ends_of
+from distmech.reduction.certification.pooling import pooled_objective
 from distmech.reduction.lp.program import Goal
 from distmech.reduction.sampling.evaluator import Evaluator
 from distmech.reduction.sampling.samples import Draws, Support
@@ -72,6 +73,11 @@ def conclude(
     on_trust = Goal.of(rule, options).on_trust(rule.prior)
     others = baselines(rule, evaluator, found.measured_on, on_trust, found.lottery, found.certificate)
     findings = found.certificate.findings(options, found.measured_on)
+    # A rule that divides jobs has no slow bound, which leaves half of the bound's risk for this.
+    objective = pooled_objective(
+        rule, evaluator, found.lottery, findings.objective, source=found.measured_on, risk=options.risk_of_bound / 2
+    )
+    findings = replace(findings, objective=objective)
     return summarise(rule, options, findings, Comparisons(lower_bound, *others), effort=effort)
 
 
@@ -120,7 +126,7 @@ def summarise(rule: Rule, options: Options, findings: Findings, beside: Comparis
         lottery_size=effort.lottery_size,
         seconds=effort.seconds,
         lists=len(rule.work.lists),
-        work_cost=findings.work_cost if rule.assigns_jobs else None,
+        work_cost=findings.work_cost if rule.assigns_jobs and not rule.has_budgets else None,
         sampling_premium=findings.sampling_premium,
     )
 
@@ -156,4 +162,6 @@ def _advice(options: Options, findings: Findings, effort: Effort) -> str:
     if findings.exact:
         return f"rounding is the limit here, which bars in place of enormous costs would ease; or {accept}"
     more = f"--samples {4 * effort.profiles} would narrow the intervals"
+    if findings.regret_bound <= options.epsilon and options.payments is Payments.BALANCED:
+        return more
     return f"{more}; or {'raise --budget' if findings.regret_bound <= options.epsilon else accept}"

@@ -54,7 +54,7 @@ class Tally:
         """`effects` are those that were taken out of the objective, and `cap` is the first direction's."""
         self._rule, self._leeway, self._effects = rule, rule.leeway(), effects
         self._caps = cap * _CAPS if 0 < cap < np.inf else _CAPS[-1:]
-        self._cap, self._limits = self._caps[0], np.column_stack(rule.ranges(self._caps[0]))
+        self._cap, self._limits = self._caps[0], np.column_stack(rule.ranges(self._caps[0])[:2])
         # A centre at a limit would leave no room on that side.
         self._centre = np.clip(centre, *(self._limits + np.outer([1e-3, -1e-3], np.ptp(self._limits, axis=0))))
         self._risk = risk / len(self._caps)
@@ -73,7 +73,7 @@ class Tally:
         key = hashlib.sha256(query.direction.weights.tobytes()).digest()
         if key not in self._sizes and (largest := self._rule.largest_objective(query.direction)) > self._cap:
             self._cap = self._caps[self._caps >= largest][0]
-            self._limits = np.column_stack(self._rule.ranges(self._cap))
+            self._limits = np.column_stack(self._rule.ranges(self._cap)[:2])
         self._sizes[key] = query.direction, draws.size + self._sizes.get(key, (None, 0))[1]
         self.draws += draws.size
 

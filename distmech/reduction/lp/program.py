@@ -6,7 +6,7 @@
 There is a row for each lie, and one more for a budget. u is each type's expected utility.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,11 +36,14 @@ class Goal:
     seed: int = 0
     worth_weight: float = 0.0  # Only a search that breaks ties has one: what each unit of the agents' worth takes off.
     breaks_ties: bool = False
+    has_budgets: bool = False  # of the agents' own
 
     @classmethod
     def of(cls, rule: Rule, options: Options) -> "Goal":
         sign = -1.0 if rule.maximise else 1.0
-        return cls(sign, options.payment_weight + rule.price_weight, options.budget, options.seed)
+        return cls(
+            sign, options.payment_weight + rule.price_weight, options.budget, options.seed, has_budgets=rule.has_budgets
+        )
 
     def on_trust(self, prior: Prior) -> Direction:
         """The direction that would be best if nobody lied."""
@@ -56,7 +59,11 @@ class Goal:
         weights[prior.truths] = (
             -on_reports - ((self.payment_weight if money is None else money) + self.worth_weight) * prior.probability
         )
-        return Direction(abs(self.sign), weights / masses[prior.pair_report] + 0.0, self.seed)
+        direction = Direction(abs(self.sign), weights / masses[prior.pair_report] + 0.0, self.seed)
+        if not self.has_budgets:
+            return direction
+        # Every pair is net of its true type's excess. Feasible multipliers make that one's weight 0 or more.
+        return replace(direction, excess_weights=np.maximum(-np.bincount(prior.pair_type, weights), 0.0) / masses)
 
 
 def is_feasible(prior: Prior, goal: Goal, dual: Dual) -> bool:

@@ -12,7 +12,8 @@ from distmech.errors import InputError, quoted
 from distmech.limits import LARGEST_NUMBER
 from distmech.mechanism.rules.job_rule import JobRule
 from distmech.mechanism.rules.rule import Rule
-from distmech.problem.additive import Problem, like
+from distmech.problem.additive import Problem
+from distmech.problem.derived import like
 from distmech.problem.fitting.kmeans import cluster
 from distmech.problem.objectives import Cells
 from distmech.problem.prior import Prior, check_entries

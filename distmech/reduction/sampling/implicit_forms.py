@@ -54,7 +54,9 @@ class Forms:
         """Without a record in the journal."""
         masses, total = self._masses_and_total
         sums = self.evaluator.total(FormTask(self.sample, direction))
-        worth = sums[2:] / masses[self.rule.prior.pair_report]
+        prior = self.rule.prior
+        worth, excess = np.split(sums[2:], [len(prior.pair_type)])
+        worth = worth / masses[prior.pair_report] - ((excess / masses)[prior.pair_type] if len(excess) else 0.0)
         return Query(self.label + self.sample.name, direction, float(sums[0] / total), worth, float(sums[1] / total))
 
 
@@ -79,7 +81,7 @@ def _shard(workspace: Workspace, sample: Sample, chunks: range) -> list[_Block]:
 
 
 def _blocks(rule: Rule, sample: Sample, chunks: range) -> Iterator[_Block]:
-    width = len(rule.prior.agent_of) + rule.work.longest
+    width = len(rule.prior.agent_of) + rule.work.longest * (1 + 3 * rule.divides_jobs)
     chunks_in_a_block = max(1, _CELLS_IN_A_BLOCK * sample.chunks // (sample.size * width))
     source = sample.rows(rule.prior, chunks)
     while group := list(itertools.islice(source, chunks_in_a_block)):
@@ -108,7 +110,7 @@ class _MassTask:
 
 @dataclass(frozen=True)
 class FormTask:
-    """The weighted sums of the objective, the oracle's bound, and the worth for each pair."""
+    """The weighted sums of the objective, the oracle's bound, each pair's worth, and any excess by type."""
 
     sample: Sample
     direction: Direction
@@ -124,7 +126,15 @@ class FormTask:
             _, objective, worth, bounds = allocate(block.profiles)
             sums = np.zeros((len(block.ends), 2 + len(prior.pair_type)))
             _add_up(block.profiles.types, *block[1:], objective, bounds, worth, layout[0], layout[1], layout[2], sums)
-            yield from sums
+            yield from np.hstack([sums, _excess(workspace.rule, block, worth)]) if workspace.rule.has_budgets else sums
+
+
+def _excess(rule: Rule, block: _Block, worth: Floats) -> Floats:
+    """[chunk, type]"""
+    excess = np.maximum(block.profiles.at_types(worth) - rule.agent_budgets, 0.0)[block.place] * block.weights[:, None]
+    sums, chunk = np.zeros((len(block.ends), worth.shape[1])), np.searchsorted(block.ends, range(len(excess)), "right")
+    np.add.at(sums, (chunk[:, None], block.profiles.types[block.place]), excess)
+    return sums
 
 
 @kernel_in_place

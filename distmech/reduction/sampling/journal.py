@@ -33,4 +33,4 @@ class Journal:
 
 
 def _key(sample: str, direction: Direction) -> object:
-    return sample, direction.objective, direction.seed, (direction.weights + 0.0).tobytes()
+    return sample, (direction.numbers + 0.0).tobytes()

@@ -32,14 +32,30 @@ class Moments:
 
 
 @dataclass(frozen=True, eq=False)
+class Differences(Moments):
+    """[pair], as in `differences_of`.
+
+    With budgets, a lie's mean is net of its true type's excess. That is measured on other rows, those in which the
+    type is reported, so it has moments of its own and is no part of the lie's variance.
+    """
+
+    excess: Moments | None = None  # [type]
+
+
+@dataclass(frozen=True, eq=False)
 class Measurement:
     """What a lottery did on a set of profiles."""
 
     objective: Moments
-    difference: Moments  # [pair], as in `differences_of`
+    difference: Differences
     amounts: Moments  # [type, kind]: the total size of the jobs of that kind that the type gets
     deviations: Floats  # [type]: the sum, over the rows that hold it, of the objective less its mean
     withheld: float  # the share of the jobs, by size, that went to nobody
+
+
+def of_liars(prior: Prior, by_type: Floats) -> Floats:
+    """[pair]: the true type's figure for a lie, and 0 for the truth."""
+    return np.where(prior.pair_type == prior.pair_report, 0.0, by_type[..., prior.pair_type])
 
 
 def effects_of(prior: Prior, counts: Floats, deviations: Floats) -> Floats:
@@ -60,9 +76,14 @@ def measure(
     prior = rule.prior
     types, pairs = len(prior.agent_of), len(prior.pair_type)
     sums = evaluator.total(_MeasureTask(source, lottery, effects))
-    objective, weights, totals, counts, differences, amounts = np.split(sums, np.cumsum([5, *[types] * 3, 2 * pairs]))
+    objective, weights, totals, counts, differences, excess, amounts = np.split(
+        sums, np.cumsum([5, *[types] * 3, 2 * pairs, 2 * types])
+    )
     by_kind = Moments.from_sums(counts[:, None], *amounts.reshape(2, types, len(rule.jobs)))
-    by_pair = Moments.from_sums(counts[prior.pair_report], *differences.reshape(2, pairs))
+    by_type = Moments.from_sums(counts, *excess.reshape(2, types))
+    gross = Moments.from_sums(counts[prior.pair_report], *differences.reshape(2, pairs))
+    net = gross.mean - of_liars(prior, by_type.mean)
+    by_pair = Differences(gross.count, net, gross.variance, by_type if rule.has_budgets else None)
     if not isinstance(source, Support) and (deterred := rule.deterred(by_kind.mean)).any():
         # To have seen a report get a job even once proves that it may, so no sampling error is left in that lie.
         by_pair.mean[deterred], by_pair.variance[deterred] = -2 * rule.leeway()[deterred], 0.0
@@ -107,7 +128,7 @@ class _MeasureTask:
 
 
 def _sums(rule: Rule, rows: Rows, allocations: Allocations, effects: Floats | None) -> Floats:
-    prior, objective, work = rule.prior, allocations.objective, rule.work
+    prior, objective = rule.prior, allocations.objective
     weights, types = prior_weights(rule, rows), owned(rows.profiles.types)
     objective = objective if effects is None else objective - effects[types].sum(axis=1)
     counts, differences = np.zeros(len(prior.agent_of)), np.zeros((2, len(prior.pair_type)))
@@ -117,29 +138,42 @@ def _sums(rule: Rule, rows: Rows, allocations: Allocations, effects: Floats | No
     counted = np.where(
         (rows.forced[:, None] == EVERYONE) | (rows.forced[:, None] == np.arange(len(prior.agents))), types, AWAY
     )
-    _add_differences(counted, rows.weights, owned(allocations.worth), layout, counts, differences)
-    owners, lists = rule.owners(allocations.outcomes), owned(rows.profiles.lists)
-    _add_amounts(counted, rows.weights, lists, owned(work.kinds), owned(work.sizes), owners, held, amounts)
+    budgets, excess = rule.agent_budgets[prior.agent_of], np.zeros((2, len(counts)))
+    _add_differences(counted, rows.weights, owned(allocations.worth), budgets, layout, counts, differences, excess)
+    holdings = rule.holdings(allocations.outcomes, rows.profiles.lists)
+    _add_amounts(counted, rows.weights, *holdings, held, amounts)
     moments = [weights.sum(), (weights * objective).sum(), (weights * objective * objective).sum()]
-    sizes = weights[:, None] * work.sizes[lists]
-    moments += [(sizes * (owners == NOBODY)).sum(), sizes.sum()]
+    sizes = weights[:, None] * holdings.sizes[holdings.lists]
+    moments += [(sizes * (holdings.owners == NOBODY)).sum(), sizes.sum()]
     reports = types.ravel() % len(counts)  # An agent who is away has no type, and nothing then reads these sums.
     by_report = [
         np.bincount(reports, np.repeat(each, types.shape[1]), len(counts)) for each in (weights, weights * objective)
     ]
-    return np.concatenate([moments, *by_report, counts, differences.ravel(), amounts.ravel()])
+    return np.concatenate([moments, *by_report, counts, differences.ravel(), excess.ravel(), amounts.ravel()])
 
 
 @kernel_in_place
-def _add_differences(types: Ints, weights: Floats, worth: Floats, layout: Ints, counts: Floats, sums: Floats) -> None:
+def _add_differences(
+    types: Ints,
+    weights: Floats,
+    worth: Floats,
+    budgets: Floats,
+    layout: Ints,
+    counts: Floats,
+    sums: Floats,
+    excess: Floats,
+) -> None:
     for row in range(len(types)):
         weight = weights[row]
         for report in types[row]:
             if report != AWAY:
                 first_pair, first_type = layout[report, 0], layout[report, 1]
                 counts[report] += weight
+                charged = min(worth[row, report], budgets[report])
+                excess[0, report] += weight * (worth[row, report] - charged)
+                excess[1, report] += weight * (worth[row, report] - charged) ** 2
                 for place in range(layout[report, 2]):
-                    difference = worth[row, first_type + place] - (first_type + place != report) * worth[row, report]
+                    difference = charged if first_type + place == report else worth[row, first_type + place] - charged
                     sums[0, first_pair + place] += weight * difference
                     sums[1, first_pair + place] += weight * difference * difference
 

@@ -14,7 +14,7 @@ from distmech.reduction.certification.tally import Figures, Tally
 from distmech.reduction.lp.program import Program, Units
 from distmech.reduction.methods.gradient import PAIRS_WORTH_KEEPING, Ascent, length_at
 from distmech.reduction.monitor import GaveUpError
-from distmech.reduction.sampling.measurement import Moments, effects_of, measure
+from distmech.reduction.sampling.measurement import Differences, effects_of, measure
 from distmech.reduction.sampling.samples import Draws, Sobol, has_quick_rounds, masses_of, small_chunk, usual_samples
 from distmech.reduction.strategies.context import ASCENT, Candidate, Context
 from distmech.reduction.strategies.sampled import Sampled
@@ -153,7 +153,7 @@ class Batched:
         return is_free and self._if_margins_held(self._means[1:]).regret_bound == 0
 
     def _plan_margins(self) -> Margins:
-        moments = Moments(np.empty(0), self._means[1:], self._variances[1:])
+        moments = Differences(np.empty(0), self._means[1:], self._variances[1:])
         width = certificate_width(self._rule, moments, self._draws(self._planned), self._risk, self._cap)
         return margins_for(self._rule, self._options, _CAUTION * width)
 

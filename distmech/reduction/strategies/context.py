@@ -22,7 +22,7 @@ from distmech.reduction.monitor import Monitor
 from distmech.reduction.sampling.evaluator import Evaluator
 from distmech.reduction.sampling.implicit_forms import Forms
 from distmech.reduction.sampling.journal import Journal
-from distmech.reduction.sampling.measurement import Moments, measure
+from distmech.reduction.sampling.measurement import Differences, measure
 from distmech.reduction.sampling.samples import Draws, Sample, Support, usual_chunk
 
 ASCENT = "ascent-"  # begins the name of each sample that gradient ascent queries
@@ -83,7 +83,7 @@ class Context:
             ASCENT * (self.method is Method.GRADIENT) + self.label,
         )
 
-    def pilot(self, lottery: Lottery) -> Moments:
+    def pilot(self, lottery: Lottery) -> Differences:
         """The spread of each difference, from which the first margins are sized."""
         return measure(
             self.rule,

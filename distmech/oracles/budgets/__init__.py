@@ -1,0 +1,1 @@
+"""The oracles for revenue from agents who have budgets."""
