@@ -42,13 +42,16 @@ def certificate_width(rule: Rule, difference: Differences, draws: Draws, risk: f
     return width
 
 
-def margins_for(rule: Rule, options: Options, uncertainty: Floats) -> Margins:
-    prior = rule.prior
-    of_worth = uncertainty[prior.truths]
-    lies = uncertainty
-    if options.payments is not Payments.BONUS:
-        # Only a full refund follows the worth. Any other price lets its error into the lie: a fixed one, twice.
-        lies = uncertainty + (2 if options.payments is Payments.BALANCED else 1) * of_worth[prior.pair_report]
+def margins_for(rule: Rule, options: Options, *, error: Floats | float = 0.0, width: Floats | float = 0.0) -> Margins:
+    """From each pair's `error` on the sample that is searched, and the `width` that its certificate will have."""
+    prior, width = rule.prior, width + np.zeros(len(rule.prior.pair_type))
+    lies = error + width
+    of_worth = lies[prior.truths]
+    # Only a full refund follows the worth. Any other price lets the worth's error into the lie.
+    if options.payments is Payments.PROPORTIONAL:
+        lies = lies + of_worth[prior.pair_report]
+    if options.payments is Payments.BALANCED:
+        lies = lies + 2 * width[prior.truths][prior.pair_report]
     # The LP's utilities cover the margins. The part of a margin that ε takes off still raises the payments.
     raised = np.zeros(len(of_worth))
     np.maximum.at(raised, prior.pair_type[prior.lies], np.minimum(lies[prior.lies], options.epsilon))

@@ -25,6 +25,7 @@ _SMALL_SHARE, _FEWEST_IN_A_BATCH = 1024, 64  # Such a batch is so many times sma
 # The draws that the margins are planned for, in multiples of `--samples`. They are doubled while the margins would
 # cost more than this share of the objective; or less, as long as the draws are few.
 _FEWEST_PLANNED, _MOST_PLANNED, _MARGINS_COST = 2, 64, 0.013
+_FINER_IF_EXACT = 4  # A quick, exact oracle loses nothing itself, so margins are worth making so many times cheaper.
 _HOPELESS_COST = 0.2  # Margins that cost this share are left to the LP, which can give some up.
 _WIDEST = 0.25  # of a typical worth. Wider margins at the start would drive the multipliers far astray.
 _CAUTION = 1.3  # The margin in widths of the planned interval. More certifies sooner, and costs more value.
@@ -56,7 +57,8 @@ class Batched:
         self._counts = counts[1:][rule.prior.truths]
         self._units = Units.of(rule.prior, context.goal, first)
         self._ascent = Ascent(Program(rule, context.goal, self._units))
-        self._most = _MOST_PLANNED * max(size, usual_samples(rule))
+        self._fineness = _FINER_IF_EXACT if rule.approximation.ratio == 1 and has_quick_rounds(rule) else 1
+        self._most = _MOST_PLANNED * max(size, usual_samples(rule)) * min(self._fineness, 2)
         self._margins = self._plan_margins()
         while np.median(self._margins.lies) > _WIDEST * self._units.worth and self._planned < self._most:
             self._planned *= 2
@@ -131,7 +133,9 @@ class Batched:
             )
             idle += not self._ascent.dual.pairs.any()
             if step % 20 == 19:
-                allowed = _MARGINS_COST * min(self._planned / (4 * _FEWEST_PLANNED * self._size), 1.0) ** 0.5
+                allowed = (
+                    _MARGINS_COST / self._fineness * min(self._planned / (4 * _FEWEST_PLANNED * self._size), 1.0) ** 0.5
+                )
                 if step > _BURN_IN // 8 and self._margins_cost > allowed and self._planned < self._most:
                     self._planned *= 2
                 self._margins = self._plan_margins()
@@ -155,7 +159,7 @@ class Batched:
     def _plan_margins(self) -> Margins:
         moments = Differences(np.empty(0), self._means[1:], self._variances[1:])
         width = certificate_width(self._rule, moments, self._draws(self._planned), self._risk, self._cap)
-        return margins_for(self._rule, self._options, _CAUTION * width)
+        return margins_for(self._rule, self._options, width=_CAUTION * width)
 
     def _step(self, query: Query, progress: float, behind: Floats | float, overspent: float) -> None:
         prior = self._rule.prior

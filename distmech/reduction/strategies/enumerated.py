@@ -36,7 +36,7 @@ def check_everywhere(context: Context, size: int) -> Candidate:
     start = [*context.start, *whole.lottery()[0].directions]
     for attempt in range(_ATTEMPTS):
         context.monitor.stage("searching")
-        margins = margins_for(context.rule, context.options, _CAUTION * 2**attempt * error)
+        margins = margins_for(context.rule, context.options, error=_CAUTION * 2**attempt * error)
         search = context.begin(sample, replace(margins, budget=margins.budget / 4), start, refuse=False)
         complete = optimise(search, context.method)
         context.monitor.stage("checking on every profile")

@@ -106,8 +106,6 @@ def _unsupported(rule: Rule, options: Options) -> str | None:
 def _suits_ascent(rule: Rule, options: Options) -> bool:
     """Ascent meets a budget less closely than an LP, and cannot give up the margins that an extreme type makes wide."""
     sizes = np.ptp(rule.ranges().difference, axis=0)
-    return (
-        options.budget is None
-        and not rule.has_budgets
-        and bool(sizes.max() <= _EXTREME * np.median(sizes[rule.prior.truths]))
-    )
+    may_bind = options.budget is not None and options.payments is not Payments.BALANCED  # That one's seldom does.
+    is_even = bool(sizes.max() <= _EXTREME * np.median(sizes[rule.prior.truths]))
+    return is_even and not may_bind and not rule.has_budgets

@@ -158,12 +158,11 @@ class Sampled:
 
     def _go_on(self, sample: Sobol, draws: Draws | None, refuse: bool = False) -> None:
         rule, earlier = self._rule, self._search
-        uncertainty = _CAUTION * _WIDENING ** len(self._candidates) * sampling_error(rule, self._difference, sample)
-        if draws:
-            uncertainty += self._width(draws)
+        error = _CAUTION * _WIDENING ** len(self._candidates) * sampling_error(rule, self._difference, sample)
+        margins = margins_for(rule, self._options, error=error, width=self._width(draws) if draws else 0.0)
         same = sample == earlier.forms.sample  # Its forms then cost nothing.
         known = [query.direction for query in earlier.queries] if same else earlier.lottery()[0].directions
-        self._search = self._context.begin(sample, margins_for(rule, self._options, uncertainty), known, refuse)
+        self._search = self._context.begin(sample, margins, known, refuse)
         self._search.go_on_from(earlier)
 
     def _certify(self, draws: Draws, complete: bool) -> Candidate:
