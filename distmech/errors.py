@@ -69,6 +69,11 @@ def note(message: str) -> None:
     logging.getLogger("distmech").warning("%s", message)
 
 
+def warn(message: str) -> None:
+    """Tell the user of something that is likely to make the result wrong."""
+    logging.getLogger("distmech").warning("%s", message, extra={"label": "warning"})
+
+
 def reason(error: OSError) -> str:
     """The cause alone, without the number and the path that Python and Arrow add."""
     return os.strerror(error.errno).lower() if error.errno else str(error)

@@ -19,6 +19,7 @@ LIMITS = {
     "cells in a table": 100_000_000,
     "values in a JSON file": 6_000_000,
     "measurements": 5_000_000,
+    "rows": 5_000_000,
     "rounds": 1_000_000,
     "workers": 10_000,
 }

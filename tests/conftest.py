@@ -44,3 +44,12 @@ def slow_solve(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     as_json("solve", *SLOW, "-o", folder, "--workers", 0)
     return folder
+
+
+@pytest.fixture(scope="module", params=["short", "long"])
+def either_reader(request):
+    """Arrow reads long tables and Python short ones. This has Arrow read them all, in turn."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "long":
+            patch.setattr("distmech.tables.sheet.LONG", 1)
+        yield

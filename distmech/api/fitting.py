@@ -1,38 +1,45 @@
 """`fit`."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from distmech.checks import whole
-from distmech.errors import InputError, note, quoted
+from distmech.errors import InputError, note, warn
 from distmech.problem.additive import Problem
 from distmech.problem.derived import like
 from distmech.problem.fitting import fit as few_types
 from distmech.problem.fitting.every_round import fit_every_round, lists_in
 from distmech.problem.fitting.logs import Columns, Log, read_log
+from distmech.problem.fitting.selection import Condition, conditions
 from distmech.problem.io.files import problem_bytes
 from distmech.problem.io.work_table import work_bytes
 from distmech.problem.work import Work
 from distmech.tables import writer
+from distmech.tables.source import Source, TableSource
 
 File = str | os.PathLike[str]
 EVERY_ROUND = "all"
 
 
 def fit(
-    logs: File | Sequence[File],
+    logs: TableSource | Sequence[TableSource],
     *,
     agent: str,
     job: str | Sequence[str],
-    time: str,
+    time: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
     round: str | None = None,
     size: str | None = None,
     types: int | str = 3,
     missing: str = "bar",
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
     output: File | None = None,
     work: File | None = None,
     force: bool = False,
@@ -40,10 +47,13 @@ def fit(
     """Make a `Problem` from logs of how long jobs took. Each row of a log is one run.
 
     Args:
-        logs: A table's path, or several.
+        logs: A table's path, a data frame or an Arrow table; or a list of several.
         agent: The column that says who ran the job.
         job: The column that says what was run, or several that do so together.
-        time: The column that says how long it took.
+        time: The column that says how long it took, as a number or as a duration such as 00:10:00 or 1m 23s.
+        start: In place of `time`, the column that says when it started, as a date or in seconds since 1970.
+        end: The column that says when it ended.
+        where: Keep only the rows with these values, as in {"State": "COMPLETED"}. A list allows any of several.
         round: The column that says which runs belong together, such as a day.
         size: The column with each job's size. The costs are then for one unit of it.
         types: The most types for one agent. "all" makes each round a type, for `solve` with `quotes`.
@@ -51,6 +61,7 @@ def fit(
             ran nothing. "estimate" fills in both.
         encoding: The text's encoding, if the logs leave it open.
         decimal: The decimal mark, "." or ",", if they leave it open.
+        sheet: The sheet to read, if the logs are workbooks.
         output: A file to write the problem to: JSON, or a table by its suffix.
         work: A table to write each round's jobs to. The problem that is returned then expects those lists.
         force: Replace those files if they exist.
@@ -60,20 +71,19 @@ def fit(
     >>> history.types, history.rates.tolist()
     ((('mon', 'tue'),), [[10.0], [14.0]])
     """
-    paths = [logs] if isinstance(logs, str | os.PathLike) else list(logs) if isinstance(logs, Sequence) else []
-    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise InputError(f"logs are named by their paths, not by {quoted(logs)}")
+    tables = list(logs) if isinstance(logs, list | tuple) and logs else [logs]
     request = FitRequest(
-        columns=Columns(agent, [job] if isinstance(job, str) else job, time, round, size),
+        columns=Columns(agent, [job] if isinstance(job, str) else job, time, round, size, start, end),
+        where=conditions(where),
         types=types,
         missing=few_types.Missing.parse(missing),
         output=None if output is None else Path(output),
         work=None if work is None else Path(work),
         force=force,
     )
-    fitted = request.carry_out([os.fspath(path) for path in paths], encoding, decimal)
+    fitted = request.carry_out(Source.of(table, encoding, decimal, sheet) for table in tables)
     for warning in fitted.fit.warnings:
-        note(warning)
+        warn(warning)
     return fitted.problem
 
 
@@ -91,6 +101,7 @@ class FitRequest:
     """What the function and the command share. Making one refuses all that can be refused before a log is read."""
 
     columns: Columns
+    where: Sequence[Condition]
     types: int | str
     missing: few_types.Missing
     output: Path | None
@@ -108,12 +119,13 @@ class FitRequest:
         for path in filter(None, (self.output, self.work)):
             writer.check_free(path, self.force)
 
-    def carry_out(self, paths: Sequence[str], encoding: str | None, decimal: str | None) -> Fitted:
-        log = read_log(paths, self.columns, encoding, decimal)
+    def carry_out(self, sources: Iterable[Source]) -> Fitted:
+        log = read_log(sources, self.columns, self.where)
         if isinstance(self.types, str):
             found = fit_every_round(log, self.missing)
         else:
-            found = few_types.fit(log, self.types, self.columns.round is not None, self.missing)
+            found = few_types.fit(log, self.types, self.missing)
+        found = replace(found, warnings=[*log.warnings, *found.warnings])
         problem, files = found.problem, {}
         if self.output:
             files[self.output] = problem_bytes(problem, self.output.suffix)

@@ -15,17 +15,19 @@ from distmech.problem.additive import Problem
 from distmech.problem.io.later_rounds import read_later_rounds
 from distmech.problem.io.work_table import WorkSource
 from distmech.tables import writer
+from distmech.tables.source import Source, TableSource
 
 
 def replay(
     mechanism: Mechanism,
-    rounds: str | os.PathLike[str] | Problem,
+    rounds: TableSource | Problem,
     *,
     work: WorkSource | None = None,
     confidence: float = Options.confidence,
     seed: int = Options.seed,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
     output: str | os.PathLike[str] | None = None,
     force: bool = False,
 ) -> Replay:
@@ -33,12 +35,14 @@ def replay(
 
     Args:
         mechanism: As `solve` or `load` returns it.
-        rounds: A history as `fit` makes it with types="all", or the path of its table. Each type's name is a round.
+        rounds: A history as `fit` makes it with types="all", or its table as a path or a data frame. Each type's
+            name is a round.
         work: The rounds' jobs: a table's path, one job list for all rounds, or a list for each round.
         confidence: That of the intervals, and of the tests for drift.
         seed: Fixes the draws from the lottery.
         encoding: The tables' encoding, if they leave it open.
         decimal: Their decimal mark, "." or ",", if they leave it open.
+        sheet: The workbook's sheet that holds the rounds.
         output: An HTML file to write, with plots.
         force: Replace that file, even if it is no page of distmech's.
 
@@ -55,9 +59,10 @@ def replay(
     page = None if output is None else Path(output)
     if page:
         writer.check_free(page, force or is_report(page))
-    later = read_later_rounds(rounds, runner.given, work, encoding=encoding, decimal=decimal)
+    source = rounds if isinstance(rounds, Problem) else Source.of(rounds, encoding, decimal, sheet)
+    later = read_later_rounds(source, runner.given, work, encoding=encoding, decimal=decimal)
     found = replay_rounds(Rerun(runner, later, options.seed), options.confidence)
     if page:
-        name = "later rounds" if isinstance(rounds, Problem) else Path(rounds).name
+        name = "later rounds" if isinstance(source, Problem) else Path(source.name).name
         writer.write_file(page, replay_html(found, runner.contents.summary, name).encode(errors="replace"))
     return found

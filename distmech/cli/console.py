@@ -106,4 +106,4 @@ class _Notes(logging.Handler):
     """Shows the library's notes on standard error."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        tell(f"note: {record.getMessage()}")
+        tell(f"{getattr(record, 'label', 'note')}: {record.getMessage()}")

@@ -21,7 +21,10 @@ _POOR_FIT = 0.5  # a typical error beyond which the user is told
 @click.option("-o", "--output", type=Path, required=True, metavar="PROBLEM", help="JSON, or a table by its suffix.")
 @click.option("--agent", required=True, metavar="COLUMN", help="Who ran the job.")
 @click.option("--job", multiple=True, required=True, metavar="COLUMN", help="What was run; repeat it, or use commas.")
-@click.option("--time", required=True, metavar="COLUMN", help="How long it took.")
+@click.option("--time", metavar="COLUMN", help="How long it took: a number, or a duration such as 00:10:00.")
+@click.option("--start", metavar="COLUMN", help="In place of --time: when it started, as a date or in seconds.")
+@click.option("--end", metavar="COLUMN", help="When it ended.")
+@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only such rows; != leaves them out.")
 @click.option("--round", "occasion", metavar="COLUMN", help="Which runs belong together, such as a day.")
 @click.option("--size", metavar="COLUMN", help="Each job's size. The costs are then for one unit of it.")
 @click.option(
@@ -37,6 +40,7 @@ _POOR_FIT = 0.5  # a typical error beyond which the user is told
 )
 @flags.encoding
 @flags.decimal
+@flags.sheet
 @flags.force
 @flags.as_json
 def fit(
@@ -44,7 +48,10 @@ def fit(
     output: Path,
     agent: str,
     job: tuple[str, ...],
-    time: str,
+    time: str | None,
+    start: str | None,
+    end: str | None,
+    where: tuple[str, ...],
     occasion: str | None,
     size: str | None,
     types: str,
@@ -52,6 +59,7 @@ def fit(
     missing: str,
     encoding: str | None,
     decimal: str | None,
+    sheet: str | None,
     force: bool,
     as_json: bool,
 ) -> None:
@@ -59,19 +67,22 @@ def fit(
     from distmech.api.fitting import EVERY_ROUND, FitRequest
     from distmech.problem.fitting.fit import Missing
     from distmech.problem.fitting.logs import Columns
+    from distmech.problem.fitting.selection import conditions
+    from distmech.tables.source import Source
 
     policy = Missing.parse(missing)
     # A column's own name may hold a comma too, and is then written in quotes, as in a CSV file.
     job_columns = [name.strip() for names in csv.reader(job) for name in names] or [""]
     request = FitRequest(
-        columns=Columns(agent, job_columns, time, occasion, size),
+        columns=Columns(agent, job_columns, time, occasion, size, start, end),
+        where=conditions(where),
         types=int(types) if types.strip().lstrip("+").isdecimal() else types.lower(),
         missing=policy,
         output=output,
         work=work,
         force=force,
     )
-    fitted = request.carry_out(logs, encoding, decimal)
+    fitted = request.carry_out(Source.of(log, encoding, decimal, sheet) for log in logs)
     log, result, warnings = fitted.log, fitted.fit, fitted.fit.warnings
     for warning in warnings:
         console.tell(f"warning: {warning}")
@@ -107,7 +118,15 @@ def _say_fit(result: "Fit", bars: bool) -> None:
         ("barred (see --missing)", "taken to be down (see --missing)") if bars else ("given an estimate",) * 2
     )
     rows = [
-        (each.name, each.measurements, each.types, f"{each.typical_error:.1%}", f"{each.error_with_one_type:.1%}")
+        (
+            each.name,
+            each.measurements,
+            each.types,
+            *(
+                f"{error:.1%}" if each.error_is_known else "unknown"
+                for error in (each.typical_error, each.error_with_one_type)
+            ),
+        )
         for each in result.agents
     ]
     console.say_aligned([("agent", "runs", "types", "typical error of the fit", "with one type"), *rows])
@@ -119,7 +138,7 @@ def _say_fit(result: "Fit", bars: bool) -> None:
     if unmeasured:
         console.say(f"Missing: in {counted(unmeasured, 'case')} an agent never ran a job, and was {remedy}.")
     if filled:
-        console.say(f"Missing: in {counted(filled, 'case')} a type never ran a job, and it was scaled from other runs.")
+        console.say(f"Missing: in {counted(filled, 'case')} a type never ran a job; the agent's other runs were used.")
     if away := sum(each.rounds_away for each in result.agents):
         console.say(f"Missing: in {counted(away, 'case')} an agent ran nothing in a round, and was {absence}.")
     if not unmeasured and not filled and not away:

@@ -29,6 +29,8 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON d
 force = click.option("--force", is_flag=True, help="Replace what is at the output.")
 encoding = click.option("--encoding", metavar="NAME", help="The text's encoding, where it is not evident.")
 decimal = click.option("--decimal", metavar=".|,", help="The decimal mark, where the table leaves it open.")
+sheet = click.option("--sheet", metavar="NAME", help="The workbook's sheet.  [default: the first with such a table]")
+ignore = click.option("--ignore", multiple=True, metavar="COLUMN", help="A column that is no job, such as a total.")
 confidence = click.option(
     "--confidence", default=Options.confidence, show_default=True, help="Of the bounds from a sample."
 )
@@ -54,6 +56,8 @@ solving = together(
     click.option("--cells", metavar="costs|values", help="What a table holds.  [default: costs for makespan]"),
     encoding,
     decimal,
+    sheet,
+    ignore,
     work,
     click.option("--quotes", is_flag=True, help="Take any costs as a report, and not only the problem's types."),
     click.option(

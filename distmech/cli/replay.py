@@ -15,6 +15,7 @@ from distmech.cli import console, flags
 @click.option("-o", "--output", type=Path, metavar="FILE", help="An HTML page to write, with plots.")
 @flags.encoding
 @flags.decimal
+@flags.sheet
 @flags.confidence
 @flags.seed
 @flags.own_oracle

@@ -27,6 +27,8 @@ class Request:
     cells: str | None
     encoding: str | None
     decimal: str | None
+    sheet: str | None
+    ignore: Sequence[str]
     work: str | None
     agent_budget: Sequence[str]
     oracle: str
@@ -68,6 +70,8 @@ class Request:
             encoding=self.encoding,
             decimal=self.decimal,
             work=self.work,
+            sheet=self.sheet,
+            ignore=self.ignore,
         )
         if self.agent_budget:
             problem = restated(problem, None, None, _budgets(self.agent_budget))

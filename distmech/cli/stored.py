@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 )
 @flags.encoding
 @flags.decimal
+@flags.sheet
 @flags.own_code
 @flags.force
 @flags.as_json
@@ -38,6 +39,7 @@ def run(
     seed: int | None,
     encoding: str | None,
     decimal: str | None,
+    sheet: str | None,
     oracle: str | None,
     setting: str | None,
     force: bool,
@@ -52,6 +54,7 @@ def run(
     from distmech.problem.additive import Problem
     from distmech.problem.io.work_table import ONLY_ROUND, lists_for, read_work
     from distmech.tables import writer
+    from distmech.tables.source import Source
 
     if entries and table:
         raise InputError("give either --report for each agent or --reports, not both")
@@ -63,7 +66,7 @@ def run(
             raise InputError("a mechanism for a setting of your own takes no --work")
         lists = read_work(work, runner.rule.jobs, encoding, decimal) if work else {ONLY_ROUND: runner.job_list(None)}
         if table:
-            ids, reports = batches.read_rounds(runner, table, encoding)
+            ids, reports = batches.read_rounds(runner, Source.of(table, encoding, decimal, sheet))
         else:  # The same reports serve for each round of the work.
             ids = [name or 1 for name in lists]
             reports = [runner.round(batches.typed_reports(runner, entries), lists[min(lists)]).reports] * len(ids)
@@ -123,6 +126,8 @@ def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
 @flags.work
 @flags.encoding
 @flags.decimal
+@flags.sheet
+@flags.ignore
 @flags.confidence
 @flags.seed
 @flags.workers
@@ -136,6 +141,8 @@ def audit(
     work: str | None,
     encoding: str | None,
     decimal: str | None,
+    sheet: str | None,
+    ignore: tuple[str, ...],
     confidence: float,
     seed: int,
     workers: int | None,
@@ -158,7 +165,13 @@ def audit(
         other: distmech.Problem | distmech.Setting | None = None
         if prior and isinstance(own, distmech.Problem):
             other = distmech.read_problem(
-                prior, objective=own.objective, cells=own.cells, encoding=encoding, decimal=decimal
+                prior,
+                objective=own.objective,
+                cells=own.cells,
+                encoding=encoding,
+                decimal=decimal,
+                sheet=sheet,
+                ignore=ignore,
             )
         elif prior:
             other = imported(prior, distmech.Setting)

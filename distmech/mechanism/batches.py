@@ -1,5 +1,6 @@
 """Reports as people type them, and outcomes as a table."""
 
+import functools
 import json
 import math
 from collections.abc import Sequence
@@ -8,12 +9,12 @@ from typing import Any
 import pydantic_core
 
 from distmech.errors import InputError, located, quoted, suggestion
-from distmech.limits import check_size
 from distmech.mechanism.outcome import Outcome
 from distmech.mechanism.runner import Runner
+from distmech.tables.column import Cell, as_name, folded
 from distmech.tables.reader import read_table
-from distmech.tables.sheet import Cell, as_name, folded
-from distmech.tables.text import read_bytes
+from distmech.tables.sheet import RowLimit
+from distmech.tables.source import Source
 
 
 def typed_reports(runner: Runner, entries: Sequence[str]) -> dict[str, Any]:
@@ -34,31 +35,28 @@ def typed_reports(runner: Runner, entries: Sequence[str]) -> dict[str, Any]:
     return reports
 
 
-def read_rounds(runner: Runner, path: str, encoding: str | None = None) -> tuple[list[Cell], list[list[Any]]]:
+def read_rounds(runner: Runner, source: Source) -> tuple[list[Cell], list[Any]]:
     """Each row's id, from its `round` column if it has one, and its reports."""
     agents = runner.given.agents
-    ids: list[Cell] = []
-    profiles = []
-    with located(path):
+    with located(source.name):
         # Agents whose names differ only in case must be told apart by it.
         fold = folded if len(set(map(folded, agents))) == len(agents) else as_name
-        table = read_table(read_bytes(path), path, agents, encoding, fold)
-        spare = [place for place, name in enumerate(table.header) if place not in table.columns.values()]
-        id_at = next((place for place in spare if folded(table.header[place]) == "round"), None)
-        for row in table.rows:
-            profile: list[Any] = []
-            try:
-                for agent, name in enumerate(agents):
-                    text = as_name(row.cells[table.columns[name]])
-                    if not text:
-                        raise InputError("the cell is empty")
-                    profile.append(runner.report(agent, _report(runner, agent, text)))
-            except InputError as error:
-                raise InputError(f"{table.place(row.number, table.columns[agents[len(profile)]])}: {error}") from None
-            profiles.append(profile)
-            ids.append(len(profiles) if id_at is None else as_name(row.cells[id_at]))
-            check_size("rounds", len(profiles))
-    return ids, profiles
+        table = read_table(source, agents, RowLimit("rounds"), fold)
+        places, columns = [table.at(name, fold) for name in agents], []
+        for agent, place in enumerate(places):
+            with table.reading(place) as column:
+                reports, codes = column.each(functools.partial(_checked_report, runner, agent))
+            columns.append([reports[code] for code in codes.tolist()])
+        spare = (place for place, name in enumerate(table.header) if place not in places and folded(name) == "round")
+        id_at = next(spare, None)
+        ids = range(1, len(table) + 1) if id_at is None else (as_name(cells[0]) for _, cells in table.rows([id_at]))
+        return list(ids), list(map(list, zip(*columns, strict=True)))
+
+
+def _checked_report(runner: Runner, agent: int, cell: Cell) -> Any:
+    if cell == "":
+        raise InputError("the cell is empty")
+    return runner.report(agent, _report(runner, agent, as_name(cell)))
 
 
 def outcome_table(

@@ -5,17 +5,22 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from distmech.arrays import Floats
 from distmech.errors import InputError, counted, quoted
+from distmech.mechanism.batches import outcome_table, read_rounds
 from distmech.mechanism.game import as_uniform
 from distmech.mechanism.outcome import Outcome
-from distmech.mechanism.runner import Reports, Runner
+from distmech.mechanism.runner import Reports, Round, Runner
 from distmech.mechanism.storage import store
 from distmech.mechanism.storage.folder import Folder, Location
 from distmech.mechanism.summary import Summary
 from distmech.problem.additive import Problem
 from distmech.problem.setting import Setting
+from distmech.tables.frames import is_frame
+from distmech.tables.source import Source
+from distmech.tables.writer import as_arrow
 
 Jobs = Sequence[Mapping[str, Any]]
 
@@ -60,29 +65,38 @@ class Mechanism:
         return self._runner.draw([self._runner.round(reports, jobs)], uniform_draws(1, seed))[0]
 
     def run_many(
-        self, rounds: Iterable[Reports], jobs: Jobs | Sequence[Jobs] | None = None, *, seed: int | None = None
-    ) -> list[Outcome]:
+        self,
+        rounds: Iterable[Reports],
+        jobs: Jobs | Sequence[Jobs] | None = None,
+        *,
+        seed: int | None = None,
+        as_table: bool = False,
+    ) -> list[Outcome] | pa.Table:
         """Play many rounds, each with a draw of its own. This is much faster than calling `run` for each.
 
         Args:
-            rounds: The reports of each round, as `run` takes them.
+            rounds: The reports of each round, as `run` takes them; or a data frame with a column for each agent.
             jobs: One job list for all rounds, or a list for each.
             seed: Fixes the draws, which come from `numpy.random.default_rng(seed)`. In a simulation, draw the reports
                 with another seed. With the same one they would foretell the draws, and lies would seem to pay.
+            as_table: Return an Arrow table with a row for each round, in place of a list of `Outcome`s.
 
         >>> import distmech
         >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
         >>> len(mechanism.run_many([{"agent-1": "type-2", "agent-2": "type-1"}] * 3))
         3
         """
-        reports = list(rounds)
+        runner, is_table = self._runner, is_frame(rounds)
+        ids, reports = read_rounds(runner, Source.of(rounds)) if is_table else ([], list[Any](rounds))
         if isinstance(jobs, list | tuple) and jobs and isinstance(jobs[0], list | tuple):
             if len(jobs) != len(reports):
                 raise InputError(f"there are {counted(len(reports), 'round')}, but {counted(len(jobs), 'job list')}")
             lists: Sequence[object] = jobs
         else:
             lists = [self._runner.job_list(jobs)] * len(reports) if reports else []
-        return self._runner.draw(self._runner.rounds(reports, lists), uniform_draws(len(reports), seed))
+        checked = list(map(Round, reports, map(runner.job_list, lists))) if is_table else runner.rounds(reports, lists)
+        outcomes = runner.draw(checked, uniform_draws(len(reports), seed))
+        return as_arrow(*outcome_table(runner, ids or range(1, len(reports) + 1), outcomes)) if as_table else outcomes
 
     def lottery(self, reports: Reports, jobs: Jobs | None = None) -> list[tuple[float, Outcome]]:
         """Every outcome that `run` can draw for these `reports` and `jobs`, as pairs of a probability and an `Outcome`.

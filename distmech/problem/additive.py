@@ -8,6 +8,7 @@ import numpy as np
 from distmech.arrays import Bools, Floats
 from distmech.errors import InputError, quoted, suggestion
 from distmech.limits import LARGEST_NUMBER, check_size
+from distmech.problem.nested import chances_in_order, is_list, unnest
 from distmech.problem.objectives import Cells, Objective
 from distmech.problem.prior import Prior, checked_names, checked_number
 from distmech.problem.work import JobList, Work
@@ -19,9 +20,10 @@ class Problem:
     Args:
         costs: For each agent, a table with a row for each of its types and a column for each job. An agent with one
             type may give just that row. `None` or infinity bars that type from the job, and a type that is barred from
-            every job is a machine that is down.
+            every job is a machine that is down. Dictionaries by agent, by type and by job will do too, as below.
         values: The same, where the jobs are goods that agents want. Give either `costs` or `values`.
-        probabilities: For each agent, the chance of each of its types. By default they are equally likely.
+        probabilities: For each agent, the chance of each of its types, in lists or by name. By default they are
+            equally likely.
         objective: "makespan", "fairness", "fractional-makespan", "fractional-fairness", "welfare" or "revenue". The
             default is makespan for costs, and fairness for values.
         agents: The agents' names.
@@ -42,6 +44,12 @@ class Problem:
     >>> problem = Problem(costs=[[[3, 8], [5, 14]], [4, None]], probabilities=[[0.7, 0.3], [1]])
     >>> problem.agents, problem.jobs
     (('agent-1', 'agent-2'), ('job-1', 'job-2'))
+    >>> Problem(
+    ...     costs={"east": {"idle": {"sort": 3, "scan": 8}, "busy": {"sort": 5, "scan": 14}},
+    ...            "west": {"sort": 4, "scan": 9}},
+    ...     probabilities={"east": {"idle": 0.7, "busy": 0.3}},
+    ... ).types
+    (('idle', 'busy'), ('type-1',))
     """
 
     def __init__(
@@ -49,7 +57,7 @@ class Problem:
         *,
         costs: Iterable[Any] | None = None,
         values: Iterable[Any] | None = None,
-        probabilities: Iterable[Iterable[float]] | None = None,
+        probabilities: Iterable[Any] | None = None,
         objective: str | None = None,
         agents: Sequence[str] | None = None,
         types: Sequence[Sequence[str]] | None = None,
@@ -64,16 +72,27 @@ class Problem:
         if self.cells is Cells.COSTS and (refusal := self.objective.definition.refusal_of_costs):
             raise InputError(refusal)
 
-        tables = [_rows(table, self.cells) for table in _as_list(values if costs is None else costs, self.cells)]
+        numbers = values if costs is None else costs
+        if isinstance(numbers, Mapping):
+            if agents is not None or types is not None:
+                raise InputError(
+                    f"the keys of the {self.cells} name the agents and their types, so give neither beside them"
+                )
+            numbers, agents, types, jobs = unnest(numbers, jobs)
+        tables = [_rows(table, self.cells) for table in _as_list(numbers, self.cells)]
         if not tables:
             raise InputError("there must be at least one agent")
         self.jobs = checked_names(_numbered("job", len(next(iter(tables[0]), "?"))) if jobs is None else jobs, "job")
         check_size("jobs", len(self.jobs))
         work = _one_of_each(self.jobs) if work is None else work
         self.work = work if isinstance(work, Work) else Work.parse(work, self.jobs)
+        agents = _numbered("agent", len(tables)) if agents is None else agents
+        types = [_numbered("type", len(rows)) for rows in tables] if types is None else _as_list(types, "types")
+        if isinstance(probabilities, Mapping):
+            probabilities = chances_in_order(probabilities, agents, types)
         self.prior = Prior(
-            _numbered("agent", len(tables)) if agents is None else agents,
-            [_numbered("type", len(rows)) for rows in tables] if types is None else _as_list(types, "types"),
+            agents,
+            types,
             [[1 / len(rows) for _ in rows] for rows in tables]
             if probabilities is None
             else _as_list(probabilities, "probabilities"),
@@ -189,14 +208,8 @@ def _numbered(what: str, count: int) -> list[str]:
     return [f"{what}-{number}" for number in range(1, count + 1)]
 
 
-def _is_list(value: object) -> bool:
-    if type(value) in (float, list):  # Asked of every row of a long history.
-        return type(value) is list
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict) and getattr(value, "ndim", 1) > 0
-
-
 def _as_list(value: Any, what: str) -> list[Any]:
-    if not _is_list(value):
+    if not is_list(value):
         raise InputError(f"the {what} must be lists, not {quoted(value)}")
     if isinstance(value, np.ndarray) and value.ndim == 1:
         return list(value.tolist())
@@ -205,7 +218,7 @@ def _as_list(value: Any, what: str) -> list[Any]:
 
 def _rows(table: Any, cells: Cells) -> list[list[Any]]:
     rows = _as_list(table, cells)
-    return [_as_list(row, cells) for row in rows] if any(map(_is_list, rows)) else [rows] if rows else []
+    return [_as_list(row, cells) for row in rows] if any(map(is_list, rows)) else [rows] if rows else []
 
 
 def checked_cell(cell: object, what: str) -> float:

@@ -1,1 +1,1 @@
-"""Text and tables as people save them: CSV, TSV, xlsx and Parquet."""
+"""Tables as people and programs save them: text, workbooks, Parquet and data frames."""

@@ -1,15 +1,16 @@
 """Numbers as people type them. A table's own clear cases decide what `1,234` and `1.234` mean in it."""
 
+import math
 import re
 from collections.abc import Iterable
 
 from distmech.errors import InputError, quoted
-from distmech.tables.sheet import Cell
+from distmech.tables.column import Cell
 
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _CURRENCY = re.compile(r"^(-?)[$€£¥₹]\s*|\s*[$€£¥₹]$")
 _FRACTION = re.compile(r"[\d.,]+ */ *[\d.,]+")
-_PLAIN = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
+PLAIN = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -39,6 +40,8 @@ class Numerals:
 
     def number(self, cell: Cell) -> float:
         if not isinstance(cell, str):
+            return float(cell) if abs(cell) < 10**308 or isinstance(cell, float) else math.inf
+        if cell.isascii() and cell.isdigit():
             return float(cell)
         if not cell:
             raise InputError("the cell is empty")
@@ -63,6 +66,13 @@ class Numerals:
             return above / below
         return self.number(cell)
 
+    def is_decimal(self, mark: str, in_doubt: bool) -> bool:
+        """Whether the mark is a decimal one in a number such as 1.5, or, `in_doubt`, in one such as 1.234."""
+        try:
+            return self.number(f"1{mark}500" if in_doubt else f"1{mark}5") == 1.5
+        except InputError:
+            return False
+
     def _settle(self, text: str) -> str:
         if len(self._seen) == 1:
             return next(iter(self._seen))
@@ -72,8 +82,13 @@ class Numerals:
         raise InputError(f"{quoted(text)} may mean {readings}; give the decimal mark with --decimal")
 
 
+def currency_of(cell: str) -> str:
+    found = _CURRENCY.search(cell.translate(PLAIN))
+    return found.group().strip("- \u00a0\u202f\u2009\t") if found else ""
+
+
 def _bare(text: str) -> str:
     text = text.strip()
     if text.replace(".", "", 1).isdigit():
         return text
-    return _SPACING.sub("", _CURRENCY.sub(r"\1", text.translate(_PLAIN)))
+    return _SPACING.sub("", _CURRENCY.sub(r"\1", text.translate(PLAIN)))

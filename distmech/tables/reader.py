@@ -1,102 +1,158 @@
-"""The one table reader, behind problems, batches of reports and logs."""
+"""The one table reader, behind problems, job lists, batches of reports and logs."""
 
+import contextlib
 import difflib
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from distmech.arrays import Ints
 from distmech.errors import InputError, listed, note, quoted
-from distmech.limits import check_size
-from distmech.tables.formats import ROWS_ABOVE_A_HEADER, sheets
-from distmech.tables.sheet import Cell, Row, Sheet, as_name, folded
+from distmech.tables.column import Cell, CellError, Column, as_name, folded, is_blank
+from distmech.tables.formats import starts
+from distmech.tables.sheet import Body, Row, RowLimit, Start
+from distmech.tables.source import Source
+
+Fold = Callable[[Cell], str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """A header, and the rows under it."""
 
     header: list[str]
-    columns: dict[str, int]  # the place of each heading that was asked for
-    rows: Iterator[Row]  # none empty, and each as wide as the header
-    delimiter: str
+    body: Body
+    start: Start
+    decimal: str | None = None  # the user's word on the decimal mark
+    # If rows and columns were swapped: each column's row in the file. The body's numbers are then columns there.
+    turned: Sequence[int] = ()
+
+    @classmethod
+    def under(cls, start: Start, source: Source, limit: RowLimit) -> "Table":
+        body = start.body(limit)
+        if not len(body.numbers):
+            raise InputError("there are no rows under the header")
+        return cls(start.header + [""] * (len(body.columns) - len(start.header)), body, start, source.decimal)
+
+    def __len__(self) -> int:
+        return len(self.body.numbers)
+
+    def find(self, name: str, fold: Fold = folded) -> int | None:
+        """The place of a heading. One that is spelt exactly so comes before any that only folds alike."""
+        places = [place for place, heading in enumerate(self.header) if heading == name]
+        places = places or [place for place, heading in enumerate(self.header) if fold(heading) == fold(name)]
+        if len(places) > 1:
+            raise InputError(
+                f"row {self.start.number}: columns {places[0] + 1} and {places[1] + 1} are both headed {quoted(name)}"
+            )
+        return places[0] if places else None
+
+    def at(self, name: str, fold: Fold = folded) -> int:
+        if (place := self.find(name, fold)) is None:
+            raise InputError(no_header([name], [self.start], fold))
+        return place
+
+    def take(self, rows: Ints) -> "Table":
+        return replace(self, body=self.body.take(rows))
 
     def place(self, row: int, column: int) -> str:
-        return f"row {row}, column {quoted(self.header[column])}"
+        """`row` counts the body's rows from 0."""
+        number, heading = self.body.numbers[row], self.header[column]
+        if self.turned:
+            return f"row {self.turned[column]}, column {number}"
+        return f"row {number}, column {quoted(heading) if heading else column + 1}"
 
+    @contextlib.contextmanager
+    def reading(self, column: int) -> Iterator[Column]:
+        """The column. A fault in one of its cells is given its place."""
+        try:
+            yield self.body.columns[column]
+        except CellError as error:
+            raise InputError(f"{self.place(error.row, column)}: {error}") from None
 
-def read_table(
-    data: bytes,
-    source: str,
-    wanted: Sequence[str],
-    encoding: str | None = None,
-    fold: Callable[[Cell], str] = folded,
-    *,
-    optional: Sequence[str] = (),
-) -> Table:
-    """The table under the first row that has every heading in `wanted`. Headings are compared by their `fold`."""
-    keys = {fold(name) for name in wanted}
-    nearest: tuple[int, int, list[str]] = (0, 0, [])
-    candidates = sheets(data, encoding, source)
-    for sheet in candidates:
-        for row in _possible_headers(sheet):
-            header = [as_name(cell) for cell in row.cells]
-            found = len(keys.intersection(map(fold, header)))
-            if found == len(keys):
-                if sheet.name and any(_has_header(other, keys, fold) for other in candidates):
-                    note(f"{source} has such a table on several sheets; {quoted(sheet.name)} was read")
-                present = [*wanted, *(name for name in optional if fold(name) in map(fold, header))]
-                columns = {name: _column(name, header, row.number, fold) for name in present}
-                return Table(header, columns, _body(sheet.rows, header), sheet.delimiter)
-            nearest = max(nearest, (found, sum(map(bool, header)), header), key=lambda each: each[:2])
-    raise InputError(_no_header(wanted, [name for name in nearest[2] if name], fold))
+    def names(self, column: int, fill_down: bool = False) -> tuple[list[str], Ints]:
+        """Each name once, and each row's number. With `fill_down`, an empty cell repeats the one above it."""
+        with self.reading(column) as cells:
+            names, codes = cells.names()
+        if fill_down and "" in names:
+            codes = codes[np.maximum.accumulate(np.where(codes != names.index(""), np.arange(len(codes)), 0))]
+        return names, codes
 
+    def rows(self, columns: Sequence[int]) -> Iterator[Row]:
+        """Those columns' cells. Each row's number is its place in the body."""
+        each = []
+        for column in columns:
+            with self.reading(column) as cells:
+                found, codes = cells.each(lambda cell: cell)
+            each.append([found[code] for code in codes.tolist()])
+        return itertools.starmap(Row, enumerate(map(list, zip(*each, strict=True))))
 
-def _possible_headers(sheet: Sheet) -> Iterator[Row]:
-    try:
-        yield from itertools.islice(sheet.rows, 1 if sheet.delimiter else ROWS_ABOVE_A_HEADER)
-    except InputError:
-        if not sheet.delimiter:  # Text that does not parse from this line may from the next.
-            raise
-
-
-def _has_header(sheet: Sheet, keys: set[str], fold: Callable[[Cell], str]) -> bool:
-    return any(keys.issubset(map(fold, row.cells)) for row in _possible_headers(sheet))
-
-
-def _column(name: str, header: list[str], row: int, fold: Callable[[Cell], str]) -> int:
-    places = [place for place, heading in enumerate(header) if heading == name]
-    places = places or [place for place, heading in enumerate(header) if fold(heading) == fold(name)]
-    if not places:
-        raise InputError(f"row {row}: there is no column {quoted(name)}")
-    if len(places) > 1:
-        raise InputError(f"row {row}: columns {places[0] + 1} and {places[1] + 1} are both headed {quoted(name)}")
-    return places[0]
-
-
-def _body(rows: Iterator[Row], header: list[str]) -> Iterator[Row]:
-    unheaded = [place for place, heading in enumerate(header) if not heading]
-    count = filled = 0
-    for number, cells in rows:
-        count += max(len(cells), 1)
-        check_size("cells in a table", count)
-        if all(cell == "" for cell in cells) or cells == header:  # Tables joined end to end repeat the header.
-            continue
-        cells += [""] * (len(header) - len(cells))
-        filled += 1
-        for place in itertools.chain(unheaded, range(len(header), len(cells))):
+    def check_headed(self, but: int | None = None) -> None:
+        """Every cell must stand under a heading."""
+        for place, heading in enumerate(self.header):
             # pandas and R write the rows' numbers in a first column that has no heading.
-            if cells[place] != "" and not (place == 0 and as_name(cells[0]).isdigit()):
-                hint = "; a decimal comma needs quotes or semicolons" if place >= len(header) else ""
-                raise InputError(f"row {number}, column {place + 1}: {quoted(cells[place])} has no heading{hint}")
-        yield Row(number, cells[: len(header)])
-    if not filled:
-        raise InputError("there are no rows under the header")
+            if not heading and place != but and place >= self.start.indexed:
+                column = self.body.columns[place]
+                stray = ~column.where(_is_blank_or_a_count if place == 0 else is_blank)
+                if stray.any():
+                    (cell,) = column.take(np.array([stray.argmax()])).cells()
+                    raise InputError(
+                        f"{self.place(int(stray.argmax()), place)}: {quoted(cell)} has no heading{self._why(place)}"
+                    )
+
+    def _why(self, place: int) -> str:
+        delimiter = self.start.delimiter
+        if not delimiter.strip(" ") or any(self.header[place:]) or self.turned:
+            return ""
+        culprit = "a decimal comma, or a name with a comma," if delimiter == "," else f"a name with {delimiter!r} in it"
+        return f"; this row has more separators than the header, and {culprit} needs quotes or another separator"
 
 
-def _no_header(wanted: Sequence[str], nearest: list[str], fold: Callable[[Cell], str]) -> str:
-    present = set(map(fold, nearest))
-    missing = [name for name in wanted if fold(name) not in present]
-    spare = {fold(name): name for name in nearest if fold(name) not in set(map(fold, wanted))}
+def read_table(source: Source, wanted: Sequence[str], limit: RowLimit, fold: Fold = folded) -> Table:
+    """The table under the first row that has every heading in `wanted`. Headings are compared by their `fold`."""
+    keys, tried = set(map(fold, wanted)), list[Start]()
+    start = first_start(source, lambda header: keys.issubset(map(fold, header)), tried)
+    if start is None:
+        raise InputError(no_header(wanted, tried, fold))
+    table = Table.under(start, source, limit)
+    table.check_headed()
+    return table
+
+
+def first_start(source: Source, suits: Callable[[list[str]], bool], tried: list[Start]) -> Start | None:
+    """The rows that do not suit are added to `tried`."""
+    candidates = starts(source)
+    for start in candidates:
+        if suits(start.header):
+            if start.sheet:
+                note_other_sheets(source, start, (other for other in candidates if suits(other.header)))
+            return start
+        tried.append(start)
+    return None
+
+
+def note_other_sheets(source: Source, read: Start, rivals: Iterable[Start]) -> None:
+    if others := {other.sheet: other.is_active for other in rivals if other.sheet != read.sheet}:
+        other = max(others, key=others.__getitem__)
+        was_open = f", though {quoted(other)} was open when it was saved" if others[other] else ""
+        note(
+            f"{source.name} has such a table on several sheets; {quoted(read.sheet)} was read{was_open}. "
+            f"--sheet {quoted(other)} reads that one instead"
+        )
+
+
+def no_header(wanted: Sequence[str], tried: Iterable[Start], fold: Fold = folded) -> str:
+    keys = set(map(fold, wanted))
+    headers = ([name for name in start.header if name] for start in tried)
+    nearest = max(headers, key=lambda header: (len(keys.intersection(map(fold, header))), len(header)), default=[])
+    missing = [name for name in wanted if fold(name) not in map(fold, nearest)]
+    spare = {fold(name): name for name in nearest if fold(name) not in keys}
     close = difflib.get_close_matches(fold(missing[0]), spare, n=1, cutoff=0.7)
     hint = f" (is {quoted(spare[close[0]])} meant as {quoted(missing[0])}?)" if close else ""
     return f"no column is headed {listed(missing)}{hint}; the likeliest header has {listed(nearest) or 'nothing'}"
+
+
+def _is_blank_or_a_count(cell: Cell) -> bool:
+    return is_blank(cell) or as_name(cell).isdigit()

@@ -1,14 +1,18 @@
-"""What every format is read into."""
+"""What every format is read into: rows that may be a header, each with the body that would lie under it."""
 
-import re
-import unicodedata
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple, TypeAlias
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from distmech.errors import note, quoted
+import numpy as np
 
-# Text comes without the spaces round it, and an empty cell is "". Only xlsx and Parquet hold numbers as such.
-Cell: TypeAlias = str | int | float
+from distmech.arrays import Ints
+from distmech.limits import check_size
+from distmech.tables.column import Cell, Column, Listed
+
+ROWS_ABOVE_A_HEADER = 100  # More would allow longer titles, and be slower to refuse a wrong file.
+LONG = 1000  # rows. Beyond that Arrow's readers are used where they can be; below it, Python's are quicker to start.
 
 
 class Row(NamedTuple):
@@ -18,24 +22,66 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-class Sheet(NamedTuple):
-    """One way to read a file: a worksheet, or its text from some line on with some delimiter."""
+class RowLimit(NamedTuple):
+    """One of the limits on size, and how much of it each row takes."""
 
-    rows: Iterator[Row]
+    what: str
+    each: int = 1
+
+    def check(self, rows: int) -> None:
+        check_size(self.what, rows * self.each)
+
+
+class Body(NamedTuple):
+    """The rows under a header, without those that are empty or repeat it, as tables joined end to end do."""
+
+    columns: list[Column]  # at least one for each heading
+    numbers: Ints  # of the rows
+
+    @classmethod
+    def of_rows(cls, rows: Iterable[Row], header: Sequence[str], limit: RowLimit) -> "Body":
+        numbers, kept, width, seen, repeat = [], [], len(header), 0, list(header)
+        for number, cells in rows:
+            check_size("cells in a table", seen := seen + max(len(cells), 1))
+            if cells.count("") < len(cells) and cells != repeat:
+                while len(cells) > width and cells[-1] == "":
+                    cells.pop()
+                width = max(width, len(cells))
+                numbers.append(number)
+                kept.append(cells)
+                limit.check(len(kept))
+        check_size("cells in a table", len(kept) * width)
+        columns = itertools.zip_longest([""] * width, *kept, fillvalue="")
+        return cls([Listed(list(column[1:])) for column in columns], np.array(numbers, np.int64))
+
+    @classmethod
+    def of_columns(cls, columns: list[Column], header: Sequence[str], first_row: int) -> "Body":
+        everything = cls(columns, first_row + np.arange(len(columns[0])))
+        spare = [_rows_that_are(columns, cells) for cells in ([""] * len(header), header)]
+        return everything.take(np.delete(np.arange(len(columns[0])), np.concatenate(spare)))
+
+    def take(self, rows: Ints) -> "Body":
+        if len(rows) == len(self.numbers):
+            return self
+        return Body([column.take(rows) for column in self.columns], self.numbers[rows])
+
+
+@dataclass(frozen=True)
+class Start:
+    """A row that may be a table's header."""
+
+    header: list[str]
+    number: int
+    body: Callable[[RowLimit], Body]
     delimiter: str = ""
-    name: str = ""
+    sheet: str = ""
+    is_active: bool = False  # whether its sheet was the open one when the workbook was saved
+    indexed: int = 0  # So many first columns are a data frame's index without a name.
 
 
-def as_name(cell: Cell) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16 else str(cell)
-
-
-def folded(cell: Cell) -> str:
-    """A heading without its case, spacing or Unicode form."""
-    return re.sub(r"[\s_\u200b-]+", "", unicodedata.normalize("NFKC", as_name(cell)).casefold())
-
-
-def note_look_alikes(names: Iterable[str]) -> None:
-    first: dict[str, str] = {}
-    if name := next((name for name in names if first.setdefault(folded(name), name) != name), None):
-        note(f"{quoted(first[folded(name)])} and {quoted(name)} look alike, but are taken as two names")
+def _rows_that_are(columns: list[Column], cells: Sequence[str]) -> Ints:
+    rows = np.flatnonzero(columns[0].may_be(cells[0]))
+    for column, cell in zip(columns, cells, strict=True):
+        if len(rows):
+            rows = rows[column.take(rows).where(lambda each, cell=cell: each == cell)]  # type: ignore[misc]
+    return rows

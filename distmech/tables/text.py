@@ -1,12 +1,15 @@
-"""From a file to its bytes, and from bytes to text."""
+"""From bytes to text, and to its lines."""
 
 import codecs
-import os
 import re
+from collections.abc import Callable, Iterator, Sequence
 
-from distmech.errors import InputError, note, quoted, reason
-from distmech.limits import LIMITS, check_size
+import numpy as np
 
+from distmech.errors import InputError, note, quoted
+
+LINE = re.compile(rb"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]++")
+_BLANK_LINE = re.compile(rb'[\r\n](?!(?<=\r)\n)[,;|" \t]*+(?![^\r\n])')
 # UTF-32 goes first, since its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,17 +21,6 @@ _MARKS = (
 _OTHER_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gb18030"]
 # In Western text, letters beyond ASCII come singly or in pairs, and no sign stands inside a word.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\xa3\xa5\xaf\xb3\xb9\xbe\xbf][a-z]")
-
-
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            check_size("bytes in a file", os.fstat(file.fileno()).st_size)
-            data = file.read(LIMITS["bytes in a file"] + 1)  # A pipe has no size to ask for.
-    except OSError as error:
-        raise InputError(f"cannot be read: {reason(error)}") from None
-    check_size("bytes in a file", len(data))
-    return data
 
 
 def decode(data: bytes, encoding: str | None, source: str) -> str:
@@ -45,6 +37,40 @@ def decode(data: bytes, encoding: str | None, source: str) -> str:
     if not text.strip():
         raise InputError("the file is empty")
     return text
+
+
+def as_utf8(data: bytes, encoding: str | None, source: str) -> bytes:
+    """Most long files are ASCII, which needs no copy."""
+    is_plain = encoding is None and data.isascii() and b"\x00" not in data and not data.endswith(b"\x1a")
+    return data if is_plain and data[:4096].strip() else decode(data, encoding, source).encode(errors="replace")
+
+
+def lines_of(text: bytes, offset: int) -> Iterator[str]:
+    return (line.group().decode() for line in LINE.finditer(text, offset))
+
+
+def check_lines(text: bytes, offset: int, header: Sequence[str], check: Callable[[int], None]) -> int:
+    """How many lines there are from there on. Before any is parsed, `check` is given how many must be rows."""
+    lines = text.count(b"\n", offset) + (len(text) > offset and not text.endswith((b"\n", b"\r")))
+    if b"\r" in text:
+        lines += text.count(b"\r", offset) - text.count(b"\r\n", offset)
+    try:
+        check(lines)
+    except InputError:
+        rows = lines - len(_BLANK_LINE.findall(text, max(offset - 1, 0))) + text.endswith((b"\n", b"\r"))
+        if header:  # It may be repeated, and a quoted cell may hold several lines.
+            rows -= len(re.findall(rb"\W*".join(re.escape(name.encode()) for name in header), text)) - 1
+            rows -= _lines_in_quotes(text, offset)
+        check(rows)
+    return lines
+
+
+def _lines_in_quotes(text: bytes, offset: int) -> int:
+    if b'"' not in text:
+        return 0
+    chars = np.frombuffer(text, np.uint8, offset=offset)
+    inside = np.bitwise_xor.accumulate(chars == ord('"'))
+    return int(np.count_nonzero(inside & (chars == ord("\n"))))
 
 
 def _guess(data: bytes, source: str) -> str:

@@ -7,8 +7,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+import pyarrow as pa
+
 from distmech.errors import DistmechError, InputError, reason
-from distmech.tables.sheet import Cell
+from distmech.tables.column import Cell
 
 Rows = Sequence[Sequence[Cell | None]]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -30,6 +32,11 @@ def as_text(header: Sequence[str], rows: Rows, delimiter: str = ",") -> str:
     writer = csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerows([_defused(cell) for cell in row] for row in [header, *rows])
     return text.getvalue()
+
+
+def as_arrow(header: Sequence[str], rows: Rows) -> pa.Table:
+    columns = zip(*rows, strict=True) if rows else [()] * len(header)
+    return pa.table([pa.array(column) for column in columns], names=list(header))
 
 
 def check_free(path: Path, force: bool) -> None:
@@ -83,9 +90,8 @@ def _xlsx(rows: Rows) -> bytes:
 
 
 def _parquet(header: Sequence[str], rows: Rows) -> bytes:
-    import pyarrow as pa
     import pyarrow.parquet as pq
 
     file = io.BytesIO()
-    pq.write_table(pa.table([pa.array(column) for column in zip(*rows, strict=True)], names=list(header)), file)
+    pq.write_table(as_arrow(header, rows), file)
     return file.getvalue()

@@ -2,7 +2,7 @@
 
 import sys
 
-from jobs.benchmarks import cluster, oracles, released, scaling, serving, solvers, solves
+from jobs.benchmarks import cluster, oracles, reading, released, scaling, serving, solvers, solves
 
 BENCHMARKS = {
     "oracles": oracles.run,
@@ -18,6 +18,7 @@ BENCHMARKS = {
     "cluster": cluster.run,
     "growth": scaling.growth,
     "largest": scaling.largest,
+    "reading": reading.run,
     "serving": serving.run,
 }
 

@@ -49,6 +49,9 @@ def calibration() -> Iterator[str]:
         "lists": (case("work-makespan"), {}),
         "menus": (case("quotes-3x4"), {"quotes": True, "menu": 4}),
         "gradient": (case("fairness-2x4"), {"method": "gradient", "epsilon": 0.3}),
+        "shares": (case("fractional-fairness"), {}),
+        "budgets": (case("budgets-2x3"), {}),
+        "balanced": (case("fairness-2x4"), {"payments": "balanced"}),
     }
     for name, (problem, options) in trials.items():
         optimum = distmech.solve(problem, tolerance=1e-6, workers=0).summary.value

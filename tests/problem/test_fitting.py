@@ -45,7 +45,7 @@ def test_without_rounds_a_type_slows_every_job(cli):
 
 
 @pytest.mark.parametrize("by_round", [["--round", "day"], []])
-def test_types_that_move_together_are_warned_of(cli, by_round):
+def test_types_that_move_together_are_warned_of_if_rounds_show_that(cli, by_round):
     ended = cli(
         "fit",
         *write_logs(together=True, leave_out=lambda _, task, day: task == 1),
@@ -54,8 +54,8 @@ def test_types_that_move_together_are_warned_of(cli, by_round):
         *COLUMNS,
         *by_round,
     )
-    assert "'a' and 'b'" in ended.err
-    assert "assume independence" in ended.err
+    assert ("'a' and 'b'" in ended.err) == ("assume independence" in ended.err) == bool(by_round)
+    assert ("cannot be tested" in ended.err) == (not by_round)
 
 
 def test_what_is_missing_is_barred_or_estimated_and_said(cli):
@@ -156,3 +156,41 @@ def test_the_warning_of_dependence_shows_again_when_the_history_is_solved(cli, t
 def test_an_option_that_cannot_work_is_named(cli, flags, message):
     ended = cli("fit", *write_logs(), "-o", "fit.json", *COLUMNS, *flags)
     assert (ended.status, message in ended.err) == (2, True)
+
+
+def fitted(cli, text, *flags):
+    Path("log.csv").write_text(text)
+    figures = json.loads(cli("fit", "log.csv", "-o", "fit.json", "--force", "--json", *COLUMNS, *flags).out)
+    return distmech.read_problem("fit.json"), figures["agents"]
+
+
+def test_a_tiny_job_makes_no_types(cli):
+    problem, _ = fitted(cli, "machine,task,seconds\na,big,1000\na,big,1000\na,tiny,1\na,tiny,4")
+    assert problem.rates.tolist() == [[1000, 2.5]]
+    rows = (f"{day},a,big,{1000 * (1 + day // 2)}\n{day},a,tiny,{4 ** (day % 2)}" for day in range(4))
+    problem, (figures,) = fitted(cli, "day,machine,task,seconds\n" + "\n".join(rows), "--round", "day")
+    assert problem.rates.tolist() == [[1000, 2.5], [2000, 2.5]]
+    assert 0 < figures["typical_error"] < 0.01 < 0.3 < figures["error_with_one_type"]
+
+
+@pytest.mark.parametrize("by_round", [["--round", "day"], [], HISTORY])
+@pytest.mark.parametrize("seed", range(4))
+def test_no_cost_lies_outside_what_was_measured(cli, seed, by_round):
+    rng = np.random.default_rng(seed)
+    times = (rng.lognormal(2, 2, 8) * rng.lognormal(0, rng.uniform(0, 1, 8), (12, 8))).round(3) + 0.001
+    ran = (rng.random(times.shape) < 0.4) | (np.arange(12) == 0)[:, None]
+    rows = (f"{day},a,{task},{times[day, task]:.3f}" for day, task in np.argwhere(ran))
+    rates = fitted(cli, "day,machine,task,seconds\n" + "\n".join(rows), *by_round)[0].rates
+    assert len(rates) > 1
+    assert (rates >= times.min(axis=0, where=ran, initial=np.inf) * (1 - 1e-5)).all()
+    assert (rates <= times.max(axis=0, where=ran, initial=0) * (1 + 1e-5)).all()
+
+
+def test_the_error_is_that_of_rounds_held_out(cli):
+    """With a type for each round, the rounds that were fitted would have no error at all."""
+    rng = np.random.default_rng(0)
+    rows = (f"{day},a,{task},{rng.lognormal(3, 0.3)}" for day in range(4) for task in range(30))
+    problem, (figures,) = fitted(cli, "day,machine,task,seconds\n" + "\n".join(rows), "--round", "day", "--types", 4)
+    assert len(problem.types[0]) == 4
+    assert figures["typical_error"] > 0.3
+    assert not fitted(cli, "machine,task,seconds\na,x,1\na,y,2")[1][0]["error_is_known"]

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from distmech import InputError, Problem, read_problem
 from distmech.limits import LIMITS
 from distmech.problem.io.files import problem_bytes
+from tests.support.damage import EDITS, damaged
 
 CLEAN = "agent,type,probability,encode,rénder\neast,idle,0.75,3.5,1200\neast,busy,0.25,5,14\nwest,usual,1,4,-\n"
 PROBLEM = Problem(
@@ -30,7 +31,7 @@ DOCUMENT = problem_bytes(PROBLEM, ".json").decode()
 
 
 @pytest.fixture(scope="module")
-def read(tmp_path_factory):
+def read(tmp_path_factory, either_reader):
     folder = tmp_path_factory.mktemp("files")
 
     def read(content, suffix=".csv", **options):
@@ -266,18 +267,10 @@ def test_any_problem_in_any_dialect_reads_back_equal(read, problem, delimiter, m
     assert read(text.getvalue().encode(encoding)) == problem
 
 
-SCRAPS = st.one_of(
-    st.binary(max_size=3), st.sampled_from([b'"', b",", b"\n", b"[", b"{}", b"null", b"1e999", b"\\ud800", b"%", b"/"])
-)
-
-
 @pytest.mark.parametrize("suffix", [".json", ".csv", ".xlsx", ".parquet"])
-@given(edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), SCRAPS), min_size=1, max_size=4))
+@given(edits=EDITS)
 @settings(max_examples=300)
 def test_damage_gives_a_problem_or_an_input_error(read, suffix, edits):
-    data = problem_bytes(PROBLEM, suffix)
-    for share, length, scrap in edits:
-        place = int(share * len(data))
-        data = data[:place] + scrap + data[place + length :]
+    data = damaged(problem_bytes(PROBLEM, suffix), edits)
     with contextlib.suppress(InputError):
         assert isinstance(read(data, suffix), Problem)

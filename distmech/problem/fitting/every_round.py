@@ -43,7 +43,10 @@ def _rates(log: Log, agent: int, missing: Missing) -> tuple[Floats, AgentFit]:
     table = np.where(measured, rates, np.where(known, guesses, np.inf))
     timed, run = log.time[own] > 0, (log.round[own], log.job[own])
     errors = [np.log(log.time[own][timed] / (log.size[own] * rate)[timed]) for rate in (rates[run], usual[run[1]])]
-    typical, with_one_type = (float(np.expm1(np.sqrt(np.mean(each**2)))) if len(each) else 0.0 for each in errors)
+    weights = (log.size[own] * usual[run[1]] / (log.time.max() or 1.0))[timed] ** 2 + 1e-18  # as in `Runs`
+    typical, with_one_type = (
+        float(np.expm1(np.sqrt(np.average(each**2, weights=weights)))) if len(each) else 0.0 for each in errors
+    )
     return table, AgentFit(
         name=log.agents[agent],
         measurements=int(own.sum()),

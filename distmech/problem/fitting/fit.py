@@ -1,19 +1,20 @@
 """From a log to a prior with a few types for each agent.
 
-Times are compared by their logarithms, so a type is a way of being so many percent slower or faster than usual.
+Times are compared by their logarithms, so a type is a way of being so many percent slower or faster than usual. A job
+counts by what it adds to a load, so the types follow the long ones.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from distmech.arrays import Bools, Floats, Ints
+from distmech.arrays import Floats, Ints
 from distmech.checks import Choice
 from distmech.errors import counted, note
 from distmech.limits import check_size
 from distmech.problem.additive import Problem
-from distmech.problem.fitting.clustering import centres, cluster
+from distmech.problem.fitting.clustering import Runs, cluster, held_out_error
 from distmech.problem.fitting.dependence import Dependence, dependent_pairs
 from distmech.problem.fitting.logs import Log
 
@@ -35,11 +36,12 @@ class AgentFit:
     name: str
     measurements: int
     types: int
-    typical_error: float  # of a measurement from its type's time, as a share
+    typical_error: float  # of a run from its type's time, as a share, on rounds that were held out
     error_with_one_type: float
     unmeasured_jobs: int
     filled_cells: int  # jobs that a type never ran, scaled from the agent's other runs of them
     rounds_away: int = 0  # in a history, those in which the agent ran nothing
+    error_is_known: bool = True  # It is not if no job was run twice.
 
 
 @dataclass(frozen=True)
@@ -61,14 +63,10 @@ class _Types(NamedTuple):
     figures: AgentFit
 
 
-def fit(log: Log, most_types: int, by_round: bool, missing: Missing) -> Fit:
+def fit(log: Log, most_types: int, missing: Missing) -> Fit:
     """At most so many types for each agent."""
     check_size("types of one agent to tell apart", most_types)
-    log = replace(log, time=log.time / log.size)
-    positive = log.time[log.time > 0]
-    # A time of 0 has no logarithm. It is taken as too short to measure: half the shortest that was.
-    logs = np.log(np.maximum(log.time, positive.min() / 2 if len(positive) else 1.0))
-    fitted = [_types(log, agent, logs, most_types, by_round) for agent in range(len(log.agents))]
+    fitted = [_types(log, agent, most_types, missing) for agent in range(len(log.agents))]
     tables = [each.times for each in fitted]
     problem = Problem(
         costs=[rounded(table) for table in (estimated(tables) if missing is Missing.ESTIMATE else tables)],
@@ -78,9 +76,14 @@ def fit(log: Log, most_types: int, by_round: bool, missing: Missing) -> Fit:
         jobs=log.jobs,
     )
     agents = [each.figures for each in fitted]
+    if not log.rounds:
+        if any(each.types > 1 for each in agents):
+            note(
+                "without --round, nothing says which runs belong together, so a type is taken to be slow on all jobs "
+                "at once, and whether the agents are independent cannot be tested"
+            )
+        return Fit(problem, agents, [], [])
     dependent, tested = dependent_pairs(log.agents, [each.seen for each in fitted])
-    if not by_round and any(each.types > 1 for each in agents):
-        note("without --round, a type is taken to be slow on all jobs at once, and runs are paired by order")
     return Fit(problem, agents, dependent, _warnings(agents, dependent, tested))
 
 
@@ -97,26 +100,41 @@ def _warnings(agents: list[AgentFit], dependent: list[Dependence], pairs_tested:
     return []
 
 
-def _types(log: Log, agent: int, logs: Floats, most_types: int, by_round: bool) -> _Types:
-    own = log.agent == agent
-    ran, jobs = np.unique(log.job[own], return_inverse=True)
-    occasions, rounds = np.unique(log.round[own], return_inverse=True)
-    usual = np.bincount(jobs, logs[own]) / np.bincount(jobs)
-    deviations = logs[own] - usual[jobs]
-    # Without rounds nothing says which runs belong together, so a type is taken to slow all jobs alike.
-    labels = cluster(rounds, jobs if by_round else 0 * jobs, deviations, most_types)
-    labels = np.argsort(np.argsort(np.bincount(labels[rounds], deviations) / np.bincount(labels[rounds])))[labels]
-    type_of = labels[rounds]
-    means = centres(type_of, jobs, deviations)
-    measured: Bools = np.zeros(means.shape, np.bool_)
-    measured[type_of, jobs] = True
-    times = np.full((len(means), len(log.jobs)), np.inf)
-    scaled = np.exp(usual + means) * (np.bincount(jobs, log.time[own]) > 0)
-    times[:, ran] = np.where(measured, centres(type_of, jobs, log.time[own]), scaled)
-    errors = (float(np.expm1(np.sqrt(np.mean(each**2)))) for each in (deviations - means[type_of, jobs], deviations))
-    unmeasured, filled = len(log.jobs) - len(ran), int((~measured).sum())
-    figures = AgentFit(log.agents[agent], len(jobs), len(means), next(errors), next(errors), unmeasured, filled)
-    return _Types(times, np.bincount(labels) / len(labels), (occasions, labels), figures)
+def _types(log: Log, agent: int, most_types: int, missing: Missing) -> _Types:
+    own = np.flatnonzero(log.agent == agent)
+    (ran, jobs), (occasions, rounds) = (np.unique(each[own], return_inverse=True) for each in (log.job, log.round))
+    times, sizes = log.time[own], log.size[own]
+    rates, mean = times / sizes, np.bincount(jobs, times) / np.bincount(jobs, sizes)
+    # A time of 0 has no logarithm. It is taken as too short to measure: half the shortest that was.
+    logs = np.log(np.maximum(rates, rates.min(where=rates > 0, initial=np.inf) / 2 if rates.any() else 1.0))
+    lengths = np.maximum(mean[jobs] * sizes / ((mean[jobs] * sizes).max() or 1.0), 1e-9)
+    runs = Runs(rounds, jobs, logs, lengths**2, len(ran), scale_all=not log.rounds)
+    labels = cluster(runs, most_types)
+    labels = np.argsort(np.argsort(np.exp(runs.centres(labels) - runs.usual) @ np.bincount(jobs, lengths)))[labels]
+    shape, cells = (labels.max() + 1, len(ran)), labels[rounds] * len(ran) + jobs
+    spent, done = (np.bincount(cells, each, shape[0] * shape[1]).reshape(shape) for each in (times, sizes))
+    guesses = np.exp(runs.centres(labels)) * (mean > 0)
+    if missing is not Missing.ESTIMATE:
+        least, most = np.full(len(ran), np.inf), np.zeros(len(ran))
+        np.minimum.at(least, jobs, rates)
+        np.maximum.at(most, jobs, rates)
+        guesses = np.clip(guesses, least, most)
+    table = np.full((shape[0], len(log.jobs)), np.inf)
+    table[:, ran] = np.divide(spent, done, out=guesses, where=done > 0)
+    errors = [held_out_error(runs, count) for count in (shape[0], 1)]
+    figures = AgentFit(
+        name=log.agents[agent],
+        measurements=len(own),
+        types=int(shape[0]),
+        typical_error=errors[0] or 0.0,
+        error_with_one_type=errors[1] or 0.0,
+        unmeasured_jobs=len(log.jobs) - len(ran),
+        filled_cells=int((done == 0).sum()),
+        error_is_known=errors[0] is not None,
+    )
+    # Without rounds, a long run says more of how the agent usually is than a short one.
+    frequencies = np.bincount(labels, None if log.rounds else np.bincount(rounds, lengths))
+    return _Types(table, frequencies / frequencies.sum(), (occasions, labels), figures)
 
 
 def estimated(tables: list[Floats]) -> list[Floats]:

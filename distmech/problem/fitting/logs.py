@@ -1,21 +1,24 @@
 """Measurements from run logs."""
 
-from collections import Counter
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from distmech.arrays import Floats, Ints
-from distmech.errors import InputError, counted, located, note
+from distmech.errors import InputError, counted, listed, located, note, quoted, warn
 from distmech.limits import check_size
-from distmech.problem.prior import checked_number
-from distmech.tables.numerals import Numerals
-from distmech.tables.reader import read_table
-from distmech.tables.sheet import Cell, as_name, note_look_alikes
-from distmech.tables.text import read_bytes
+from distmech.problem.fitting.selection import Condition, doubts, statuses_in, steps, why_none
+from distmech.tables.amounts import Amounts
+from distmech.tables.column import Cell, as_name, note_look_alikes
+from distmech.tables.instants import elapsed
+from distmech.tables.reader import Table, read_table
+from distmech.tables.sheet import RowLimit
+from distmech.tables.source import Source
 
-_NO_TIME = {"", "-", "–", "na", "n/a", "#n/a", "nan", "null", "none"}
+_NO_TIME = {"", "-", "–", "na", "n/a", "#n/a", "nan", "null", "none", "nat", "unknown", "invalid"}
 
 
 @dataclass(frozen=True)
@@ -24,9 +27,19 @@ class Columns:
 
     agent: str
     job: Sequence[str]
-    time: str
+    time: str | None
     round: str | None = None
     size: str | None = None
+    start: str | None = None
+    end: str | None = None
+
+    def __post_init__(self) -> None:
+        if (self.start is None) != (self.end is None) or (self.time is None) == (self.start is None):
+            raise InputError("give either --time, the column that says how long a run took, or both --start and --end")
+
+    @property
+    def timed(self) -> list[str]:
+        return [name for name in (self.time, self.start, self.end) if name is not None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,84 +52,132 @@ class Log:
     # Each array has an entry for each measurement.
     agent: Ints
     job: Ints
-    round: Ints  # Without a column for it, a job's n-th run on each agent counts as one round.
+    round: Ints  # Without a column for it, each run is a round of its own, and has no name.
     time: Floats
     size: Floats  # 1 without a column for it
     skipped: int  # rows without a time
+    warnings: list[str]
 
 
-def read_log(paths: Sequence[str], columns: Columns, encoding: str | None = None, decimal: str | None = None) -> Log:
-    agents, jobs, rounds = dict[str, int](), dict[tuple[str, ...], int](), dict[object, int]()
-    numbers, times, sizes, runs = [], [], [], Counter[tuple[int, int]]()
-    skipped = sizeless = 0
-    for path in paths:
-        with located(path):
-            for names, time, size in _measurements(path, columns, encoding, decimal):
-                if time is None or not size:
-                    skipped, sizeless = skipped + (time is None), sizeless + (time is not None)
-                    continue
-                agent = agents.setdefault(names[0], len(agents))
-                job = jobs.setdefault(names[1 : 1 + len(columns.job)], len(jobs))
-                runs[agent, job] += 1
-                occasion = names[-1] if columns.round else (job, runs[agent, job])
-                numbers.append((agent, job, rounds.setdefault(occasion, len(rounds))))
-                times.append(time)
-                sizes.append(size)
-            for what, count in (("measurements", len(times)), ("agents", len(agents)), ("jobs", len(jobs))):
-                check_size(what, count)
-    if not times:
-        wanted = (
-            f"a size above 0 in the column {columns.size!r}" if sizeless else f"a time in the column {columns.time!r}"
-        )
-        raise InputError(f"no row has {wanted}")
-    check_size("cells", len(agents) * len(jobs))
-    for count, lack in ((skipped, "no time"), (sizeless, "no size above 0")):
+class _Runs(NamedTuple):
+    """One log's rows that have a time and a size."""
+
+    names: list[tuple[list[str], Ints]]  # for the agent, each column of the job, and any round
+    time: Floats
+    size: Floats
+
+
+def read_log(sources: Iterable[Source], columns: Columns, where: Sequence[Condition] = ()) -> Log:
+    reader = _Reader(columns, where)
+    parts = [runs for source in sources if (runs := reader.read(source))]
+    if not parts:
+        raise InputError(reader.why_empty)
+    for count, lack in ((reader.timeless, "no time"), (reader.sizeless, "no size above 0")):
         if count:
             note(f"{counted(count, 'row')} had {lack}, and {'was' if count == 1 else 'were'} left out")
-    job_names = [" / ".join(job) for job in jobs]
-    for known in (list(agents), job_names):
-        note_look_alikes(known)
-    agent_of, job_of, round_of = np.array(numbers).T
-    return Log(
-        agents=list(agents),
-        jobs=job_names,
-        rounds=list(map(str, rounds)),
-        agent=agent_of,
-        job=job_of,
-        round=round_of,
-        time=np.array(times),
-        size=np.array(sizes),
-        skipped=skipped,
-    )
+    if reader.steps:
+        note(f"{counted(reader.steps, 'row')} for jobs' steps, such as 'batch', went unused, so each job counts once")
+    (agents, agent), *named = (_joined(each) for each in zip(*(part.names for part in parts), strict=True))
+    time, size = (np.concatenate(each) for each in zip(*(part[1:] for part in parts), strict=True))
+    rounds, round_of = named.pop() if columns.round else ([], np.arange(len(time)))
+    jobs, job = functools.reduce(_paired, named)
+    for what, count in (("agents", len(agents)), ("jobs", len(jobs)), ("cells", len(agents) * len(jobs))):
+        check_size(what, count)
+    for names in (agents, jobs):
+        note_look_alikes(names)
+    statuses = {heading: list(values) for heading, values in reader.statuses.items()}
+    warnings = doubts(statuses, int(np.count_nonzero(time == 0)))
+    return Log(agents, jobs, rounds, agent, job, round_of, time, size, reader.timeless, warnings)
 
 
-def _measurements(
-    path: str, columns: Columns, encoding: str | None, decimal: str | None
-) -> list[tuple[tuple[str, ...], float | None, float | None]]:
-    """Each row's names, time and size."""
-    named = [columns.agent, *columns.job, *([columns.round] if columns.round else [])]
-    measured = {"the time": columns.time} | ({"the size": columns.size} if columns.size else {})
-    table = read_table(read_bytes(path), path, [*named, *measured.values()], encoding)
-    places, numbers_at = ([table.columns[name] for name in each] for each in (named, measured.values()))
-    entries: list[tuple[int, tuple[str, ...], list[Cell]]] = []
-    known: dict[tuple[str, ...], tuple[str, ...]] = {}
-    for row in table.rows:
-        names = tuple(as_name(row.cells[place]) for place in places)
-        if entries and not names[0]:
-            names = (entries[-1][1][0], *names[1:])
-        if "" in names and as_name(row.cells[numbers_at[0]]).lower() not in _NO_TIME:
-            raise InputError(f"{table.place(row.number, places[names.index('')])}: the cell is empty")
-        entries.append((row.number, known.setdefault(names, names), [row.cells[place] for place in numbers_at]))
-        check_size("measurements", len(entries))
-    numerals = Numerals((cell for _, _, cells in entries for cell in cells), table.delimiter, decimal)
-    read: list[list[float | None]] = []
-    for place, what in enumerate(measured):
-        read.append([])
-        try:
-            for _, _, cells in entries:
-                missing = as_name(cells[place]).lower() in _NO_TIME
-                read[-1].append(None if missing else checked_number(numerals.number(cells[place]), what))
-        except InputError as error:
-            raise InputError(f"{table.place(entries[len(read[-1])][0], numbers_at[place])}: {error}") from None
-    sizes = read[1] if columns.size else [1.0] * len(entries)
-    return list(zip((names for _, names, _ in entries), read[0], sizes, strict=True))
+class _Reader:
+    """Reads one log after another, and counts what it leaves out."""
+
+    def __init__(self, columns: Columns, where: Sequence[Condition]) -> None:
+        self._columns, self._where = columns, where
+        self._rows = self.timeless = self.sizeless = self.steps = 0
+        self.statuses: dict[str, dict[str, None]] = {}
+        self.why_empty = ""
+
+    def read(self, source: Source) -> _Runs | None:
+        columns = self._columns
+        named = [columns.agent, *columns.job, *([columns.round] if columns.round else [])]
+        wanted = [*named, *columns.timed, *filter(None, [columns.size]), *(each.column for each in self._where)]
+        with located(source.name):
+            table = read_table(source, wanted, RowLimit("measurements"))
+            self._rows += len(table)
+            check_size("measurements", self._rows)
+            agents, agent = table.names(table.at(columns.agent), fill_down=True)
+            rows = self._selected(table, source.name)
+            if not len(rows):
+                return None
+            table, agent = table.take(rows), agent[rows]
+            time, size = self._numbers(table, source.name)
+            kept = np.flatnonzero(~np.isnan(time) & (size > 0))
+            self.timeless += int(np.isnan(time).sum())
+            self.sizeless += int((~np.isnan(time)).sum()) - len(kept)
+            lack = (
+                f"a size above 0 in the column {columns.size!r}"
+                if self.sizeless
+                else f"a time in {listed(columns.timed)}"
+            )
+            self.why_empty = f"no row has {lack}"
+            if not len(kept):
+                return None
+            table, places = table.take(kept), [table.at(name) for name in named]
+            names = [(agents, agent[kept]), *map(table.names, places[1:])]
+            for place, (each, codes) in zip(places, names, strict=True):
+                if "" in each and (empty := codes == each.index("")).any():
+                    raise InputError(f"{table.place(int(empty.argmax()), place)}: the cell is empty")
+                if table.start.delimiter == " " and (cut := next((name for name in each if name.endswith("+")), None)):
+                    warn(
+                        f"{source.name}: names such as {quoted(cut)} were cut short, so some may have merged; "
+                        "sacct --parsable2 keeps them whole"
+                    )
+            for heading, values in statuses_in(table, list(map(table.at, wanted))).items():
+                self.statuses.setdefault(heading, {}).update(dict.fromkeys(values))
+        return _Runs(names, time[kept], size[kept])
+
+    def _selected(self, table: Table, source: str) -> Ints:
+        are_steps = steps(table, table.at(self._columns.agent))
+        kept = np.logical_and.reduce([~are_steps, *(condition.holds(table) for condition in self._where)])
+        self.steps += int(are_steps.sum())
+        if not kept.any():
+            self.why_empty = self.why_empty or f"{source}: {why_none(table, self._where)}"
+        return np.flatnonzero(kept)
+
+    def _numbers(self, table: Table, source: str) -> tuple[Floats, Floats]:
+        timed, sized = (
+            [table.at(name) for name in each if name] for each in (self._columns.timed, [self._columns.size])
+        )
+        amounts = Amounts(table, sized + timed * (len(timed) == 1), source)
+        if len(timed) == 1:
+            (time,) = amounts.read(timed, "the time", _no_time)
+        else:
+            time = elapsed(table, (timed[0], timed[1]), source, _no_time)
+        return time, amounts.read(sized, "the size", _no_time)[0] if sized else np.ones(len(table))
+
+
+def _no_time(cell: Cell) -> float | None:
+    return np.nan if as_name(cell).lower() in _NO_TIME else None
+
+
+def _joined(parts: Sequence[tuple[list[str], Ints]]) -> tuple[list[str], Ints]:
+    """One numbering for all logs, of the names that are used, in the order in which they first come."""
+    numbers: dict[str, int] = {}
+    joined = []
+    for names, codes in parts:
+        first, renumbered = np.full(len(names), len(codes)), np.zeros(len(names), np.int64)
+        np.minimum.at(first, codes, np.arange(len(codes)))
+        used = np.argsort(first)[: np.count_nonzero(first < len(codes))]
+        renumbered[used] = [numbers.setdefault(names[code], len(numbers)) for code in used.tolist()]
+        joined.append(renumbered[codes])
+    return list(numbers), np.concatenate(joined)
+
+
+def _paired(one: tuple[list[str], Ints], other: tuple[list[str], Ints]) -> tuple[list[str], Ints]:
+    """A job that is named by two columns."""
+    pairs, codes = np.unique(one[1] * len(other[0]) + other[1], return_inverse=True)
+    check_size("jobs", len(pairs))
+    each = zip(*np.divmod(pairs, len(other[0])), strict=True)
+    return _joined([([f"{one[0][first]} / {other[0][second]}" for first, second in each], codes)])

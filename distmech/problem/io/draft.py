@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from distmech.errors import note, quoted
+from distmech.errors import InputError, note, quoted
 from distmech.problem.additive import Problem
 from distmech.problem.objectives import Cells, Objective
+from distmech.tables.column import look_alikes
 
 _MOST_ROUNDING = 0.05  # A sum further from 1 is more likely a missing type than rounding.
 
@@ -26,6 +27,11 @@ def build(
     agents: list[AgentDraft], jobs: list[str], *, objective: Objective, cells: Cells, source: str, work: Any = None
 ) -> Problem:
     tables = [agent.rows for agent in agents]
+    if pair := look_alikes(agent.name for agent in agents if isinstance(agent.name, str)):
+        both = f"{quoted(pair[0])} and {quoted(pair[1])} look alike, but are taken as two agents"
+        if any(math.fsum(agent.probabilities) < 1 - _MOST_ROUNDING for agent in agents if agent.name in pair):
+            raise InputError(f"{both}, and so their probabilities do not sum to 1; spell the name in one way")
+        note(f"{source}: {both}")
     return Problem(
         costs=tables if cells is Cells.COSTS else None,
         values=tables if cells is Cells.VALUES else None,

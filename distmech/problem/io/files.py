@@ -2,57 +2,64 @@
 
 import json
 import math
-import os
-from pathlib import Path
+import re
+from collections.abc import Sequence
 
-from distmech.errors import InputError, located, quoted
+from distmech.errors import InputError, located
 from distmech.problem.additive import Problem
+from distmech.problem.io.draft import build
 from distmech.problem.io.from_json import problem_from_json
-from distmech.problem.io.from_table import HEADINGS, problem_from_table
+from distmech.problem.io.from_table import table_drafts
+from distmech.problem.io.layouts import HEADINGS
 from distmech.problem.io.work_table import WorkSource, with_work
 from distmech.problem.objectives import Cells, Objective
-from distmech.tables.formats import is_binary
-from distmech.tables.text import decode, read_bytes
+from distmech.tables.formats import is_text
+from distmech.tables.source import Source, TableSource
+from distmech.tables.text import decode
 from distmech.tables.writer import table_bytes
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 
 
 def read_problem(
-    path: str | os.PathLike[str],
+    path: TableSource,
     *,
     objective: str | None = None,
     cells: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     work: WorkSource | None = None,
+    sheet: str | None = None,
+    ignore: str | Sequence[str] = (),
 ) -> Problem:
-    """Read a `Problem` from JSON, CSV, TSV, xlsx or Parquet.
+    """Read a `Problem` from a JSON file or a table.
 
     Args:
-        path: The file. A table has the columns agent, type and probability, and one for each job.
+        path: A file, a data frame of pandas or Polars, or an Arrow table. The usual table has the columns agent,
+            type and probability, and one for each job. A plain matrix of agents and jobs will do too.
         objective: It overrides a JSON file's own. For a table the default is makespan.
         cells: Whether a table holds "costs" or "values". The default is what the objective usually has.
         encoding: The text's encoding, if the file leaves it open.
         decimal: The decimal mark, "." or ",", if the file leaves it open.
         work: The job lists to expect: a table's path, or lists as `Problem` takes them.
+        sheet: The workbook's sheet to read. The default is the first that has such a table.
+        ignore: Columns that are no jobs, such as remarks or a total.
 
+    >>> from pathlib import Path
     >>> _ = Path("pool.csv").write_text("agent,type,probability,encode\\neast,idle,0.7,3\\neast,busy,0.3,5")
     >>> read_problem("pool.csv").types
     (('idle', 'busy'),)
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"a problem file is named by its path, not by {quoted(path)}")
     goal = None if objective is None else Objective.parse(objective)
     meaning = None if cells is None else Cells.parse(cells)
-    source = os.fspath(path)
-    with located(source):
-        data = read_bytes(path)
-        if is_json(data, source):
-            problem = problem_from_json(decode(data, encoding, source), source, goal, meaning)
+    source, ignored = Source.of(path, encoding, decimal, sheet), [ignore] if isinstance(ignore, str) else list(ignore)
+    with located(source.name):
+        if not is_json(source):
+            problem = _from_table(source, goal, meaning, list(map(str, ignored)))
+        elif ignored or sheet is not None:
+            raise InputError("--ignore and --sheet are for tables, and this is a JSON problem")
         else:
-            goal = goal or Objective.usual_for(Cells.COSTS)
-            problem = problem_from_table(data, source, goal, meaning or goal.definition.usual_cells, encoding, decimal)
+            problem = problem_from_json(decode(source.data, encoding, source.name), source.name, goal, meaning)
     return problem if work is None else with_work(problem, work, encoding, decimal)
 
 
@@ -84,11 +91,25 @@ def problem_bytes(problem: Problem, suffix: str) -> bytes:
     return (head + ' "agents": [\n' + ",\n".join(agents) + "]}\n").encode()
 
 
-def is_json(data: bytes, source: str) -> bool:
-    suffix = Path(source).suffix.lower()
-    start = data[:256].lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n")
-    opens_an_object = start.startswith(b"{") and start[1:].lstrip(b"\x00 \t\r\n").startswith(b'"')
-    return not is_binary(data) and (opens_an_object or suffix == ".json")
+def is_json(source: Source) -> bool:
+    """Whether it is one JSON problem, and not a table, which may be in JSON too."""
+    start = source.data[:4096].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if (
+        not is_text(source)
+        or source.suffix in (".jsonl", ".ndjson")
+        or re.match(rb'\[\s*\{\s*"|\{[^\r\n]*\}\s*[\r\n]\s*\{', start)
+    ):
+        return False
+    return bool(re.match(rb'\{\s*"', start)) or source.suffix == ".json"
+
+
+def _from_table(source: Source, objective: Objective | None, cells: Cells | None, ignore: list[str]) -> Problem:
+    usual = (objective or Objective.usual_for(Cells.COSTS)).definition.usual_cells
+    drafts = table_drafts(source, cells or usual, ignore)
+    if drafts.cells is Cells.VALUES and not objective and not cells:
+        raise InputError("the table holds values, so say what to aim at: --objective fairness, welfare or revenue")
+    objective, cells = objective or Objective.usual_for(Cells.COSTS), cells or drafts.cells or usual
+    return build(drafts.agents, drafts.jobs, objective=objective, cells=cells, source=source.name)
 
 
 def _with_nulls(vector: list[float]) -> list[float | None]:

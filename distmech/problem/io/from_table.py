@@ -1,95 +1,183 @@
-"""A problem from a table with a row for each type and a column for each job."""
+"""A problem's agents and jobs from a table."""
 
 import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
-from distmech.errors import InputError, located, quoted
-from distmech.limits import LARGEST_NUMBER, check_size
-from distmech.problem.additive import Problem
-from distmech.problem.io.draft import AgentDraft, build
-from distmech.problem.objectives import Cells, Objective
+import numpy as np
+
+from distmech.arrays import Floats, Ints
+from distmech.errors import InputError, quoted, warn
+from distmech.limits import check_size
+from distmech.problem.io.draft import AgentDraft
+from distmech.problem.io.layouts import IN_PERCENT, Layout, check_ignored, find_layout, holds_text, stated_cells
+from distmech.problem.objectives import Cells
 from distmech.problem.prior import checked_number
+from distmech.problem.profiles import distinct_rows, groups_of
+from distmech.tables.amounts import Amounts
+from distmech.tables.column import Cell, folded, is_blank
 from distmech.tables.numerals import Numerals
-from distmech.tables.reader import Table, read_table
-from distmech.tables.sheet import Cell, Row, as_name, folded
+from distmech.tables.source import Source
 
-HEADINGS = ("agent", "type", "probability")
-_IN_PERCENT = ("probability%", "probability(%)", "probability[%]")
 _BARS = {"-", "–", "—", "−", "inf", "+inf", "infinity", "∞"}
+_SUMS = ("total", "totals", "sum", "subtotal", "grandtotal", "rowtotal", "average", "avg", "mean", "overall")
+_NO_JOBS = (*_SUMS, "capacity", "budget", "cores", "cpus", "slots", "id", "weight", "frequency", "p")
 
 
-def problem_from_table(
-    data: bytes, source: str, objective: Objective, cells: Cells, encoding: str | None, decimal: str | None
-) -> Problem:
-    agents, jobs = table_drafts(data, source, cells, encoding, decimal)
-    return build(agents, jobs, objective=objective, cells=cells, source=source)
+class Drafts(NamedTuple):
+    """A table's agents and jobs, before the probabilities are checked against each other."""
+
+    agents: list[AgentDraft]
+    jobs: list[str]
+    cells: Cells | None  # if the table says
 
 
-def table_drafts(
-    data: bytes, source: str, cells: Cells, encoding: str | None, decimal: str | None
-) -> tuple[list[AgentDraft], list[str]]:
-    """The agents and the jobs, before the probabilities are checked against each other."""
-    table = read_table(data, source, HEADINGS, encoding, _heading)
-    agent_at, type_at, chance_at = (table.columns[name] for name in HEADINGS)
-    jobs_at = [place for place, name in enumerate(table.header) if name and place not in table.columns.values()]
-    if not jobs_at:
-        raise InputError("the header names no jobs; each needs a column beside agent, type and probability")
-    check_size("jobs", len(jobs_at))
-    rows = _rows_within_limits(table, len(jobs_at))
-    numerals = Numerals((row.cells[at] for row in rows for at in [chance_at, *jobs_at]), table.delimiter, decimal)
-    in_percent = folded(table.header[chance_at]) in _IN_PERCENT
-
-    agents: dict[str, AgentDraft] = {}
-    agent, seen = None, set[tuple[str, str]]()
-    for row in rows:
-        name, type_name = as_name(row.cells[agent_at]), as_name(row.cells[type_at])
-        agent = agents.setdefault(name, AgentDraft(name)) if name else agent
-        if agent is None or not type_name:
-            raise InputError(f"{table.place(row.number, type_at if agent else agent_at)}: the cell is empty")
-        if (agent.name, type_name) in seen:
-            place = table.place(row.number, type_at)
-            raise InputError(f"{place}: duplicate type name {quoted(type_name)} for agent {quoted(agent.name)}")
-        seen.add((agent.name, type_name))
-        agent.types.append(type_name)
-        check_size("agents", len(agents))
-        check_size("types of one agent", len(agent.types))
-        with located(table.place(row.number, chance_at)):
-            agent.probabilities.append(_probability(row.cells[chance_at], numerals, in_percent))
-        agent.rows.append(_vector(table, row, jobs_at, numerals, cells))
-    return list(agents.values()), [table.header[place] for place in jobs_at]
+def table_drafts(source: Source, cells: Cells, ignore: Sequence[str] = ()) -> Drafts:
+    layout = find_layout(source, ignore)
+    table = layout.table
+    jobs = [table.header[place] for place in layout.numbers] if layout.job is None else _filled(layout, layout.job)[0]
+    agents = table.names(layout.agent, fill_down=True)[0]
+    check_ignored(layout.ignored, [*filter(None, table.header), *jobs, *agents])
+    if layout.ignored:
+        layout = _without(layout)
+        jobs = jobs if layout.job is None else _filled(layout, layout.job)[0]
+    check_size("jobs", len(jobs))
+    check_size("cells", len(layout.table) * len(layout.numbers))
+    chance_at = [] if layout.probability is None else [layout.probability]
+    amounts = Amounts(layout.table, [*chance_at, *layout.numbers], source.name)
+    numbers, chances = _numbers(layout, amounts, cells), _probabilities(layout, amounts.numerals)
+    drafts = _by_type(layout, numbers, chances, jobs)
+    _warn_of_what_is_no_job(source.name, drafts, jobs)
+    return Drafts(drafts, jobs, stated_cells(layout))
 
 
-def _heading(cell: Cell) -> str:
-    return "probability" if folded(cell) in _IN_PERCENT else folded(cell)
+def _without(layout: Layout) -> Layout:
+    """The names to ignore may be those of rows too."""
+    kept = np.ones(len(layout.table), np.bool_)
+    for place in (layout.agent, layout.job):
+        if place is not None:
+            names, codes = layout.table.names(place, fill_down=place == layout.agent)
+            kept &= ~np.isin(names, layout.ignored)[codes]
+    if not kept.any():
+        raise InputError("--ignore leaves no rows")
+    return replace(layout, table=layout.table.take(np.flatnonzero(kept)))
 
 
-def _rows_within_limits(table: Table, jobs: int) -> list[Row]:
-    rows: list[Row] = []
-    for row in table.rows:
-        rows.append(row)
-        check_size("cells", len(rows) * jobs)
-    return rows
+def _filled(layout: Layout, place: int, fill_down: bool = False) -> tuple[list[str], Ints]:
+    names, codes = layout.table.names(place, fill_down)
+    if "" in names and (empty := codes == names.index("")).any():
+        raise InputError(f"{layout.table.place(int(empty.argmax()), place)}: the cell is empty")
+    return names, codes
 
 
-def _probability(cell: Cell, numerals: Numerals, in_percent: bool) -> float:
-    bare_percentage = in_percent and isinstance(cell, str) and cell and not cell.endswith("%")
-    chance = checked_number(numerals.share(f"{cell}%" if bare_percentage else cell), "the probability")
-    if chance > 1 + 1e-6:
-        raise InputError(f"the probability {quoted(cell)} is above 1; a percentage needs its % sign")
-    return chance
+def _numbers(layout: Layout, amounts: Amounts, cells: Cells) -> Floats:
+    """[row, column]"""
 
+    def special(cell: Cell) -> float | None:
+        if cell == "":
+            raise InputError(f"the cell is empty; write its {cells[:-1]}, or - to bar the agent from the job")
+        return math.inf if cell == math.inf or (isinstance(cell, str) and cell.lower() in _BARS) else None
 
-def _vector(table: Table, row: Row, jobs_at: list[int], numerals: Numerals, cells: Cells) -> list[float]:
-    vector: list[float] = []
     try:
-        for place in jobs_at:
-            cell = row.cells[place]
-            if cell == math.inf or (isinstance(cell, str) and cell.lower() in _BARS):
-                vector.append(math.inf)
-            elif cell == "":
-                raise InputError(f"the cell is empty; write its {cells[:-1]}, or - to bar the agent from the job")
-            else:
-                number = numerals.number(cell)
-                vector.append(number if 0 <= number <= LARGEST_NUMBER else checked_number(number, f"the {cells[:-1]}"))
+        return np.column_stack(amounts.read(layout.numbers, f"the {cells[:-1]}", special))
     except InputError as error:
-        raise InputError(f"{table.place(row.number, jobs_at[len(vector)])}: {error}") from None
-    return vector
+        for place in layout.numbers:
+            column, name = layout.table.body.columns[place], quoted(layout.table.header[place])
+            if holds_text(column) or column.where(is_blank).all():
+                fault = f"{name} holds no {cells}, so it may be a column of remarks, and no job"
+                raise InputError(f"{error}. {fault}; --ignore {name} leaves it out") from None
+        raise
+
+
+def _probabilities(layout: Layout, numerals: Numerals) -> Floats:
+    """NaN where there is none."""
+    if layout.probability is None:
+        return np.full(len(layout.table), np.nan)
+    in_percent = folded(layout.table.header[layout.probability]) in IN_PERCENT
+
+    def probability(cell: Cell) -> float:
+        if cell == "":
+            return math.nan
+        bare_percentage = in_percent and isinstance(cell, str) and not cell.endswith("%")
+        chance = checked_number(numerals.share(f"{cell}%" if bare_percentage else cell), "the probability")
+        if chance > 1 + 1e-6:
+            raise InputError(f"the probability {quoted(cell)} is above 1; a percentage needs its % sign")
+        return chance
+
+    with layout.table.reading(layout.probability) as column:
+        return column.mapped(probability)
+
+
+def _by_type(layout: Layout, numbers: Floats, chances: Floats, jobs: list[str]) -> list[AgentDraft]:
+    table, (agents, agent_of) = layout.table, _filled(layout, layout.agent, fill_down=True)
+    check_size("agents", len(agents) - ("" in agents))
+    if layout.type is not None:
+        types, type_of = _filled(layout, layout.type, fill_down=layout.job is not None)
+    else:  # Each row is a type, or all of an agent's cells are one.
+        type_of = np.zeros(len(table), np.int64)
+        for rows in groups_of(agent_of) if layout.job is None else ():
+            type_of[rows] = np.arange(len(rows))
+        types = [f"type-{number + 1}" for number in range(type_of.max() + 1)]
+    first, row_of = distinct_rows(np.column_stack([agent_of, type_of]).astype(np.int64))
+
+    def named(row: int) -> str:
+        return f"type name {quoted(types[type_of[row]])} for agent {quoted(agents[agent_of[row]])}"
+
+    if layout.job is not None:
+        check_size("cells", len(first) * len(jobs))
+        numbers, chances = _gathered(layout, row_of, numbers[:, 0], chances, named)
+    elif len(first) < len(table):
+        row = int((first[row_of] != np.arange(len(table))).argmax())
+        raise InputError(f"{table.place(row, layout.type or 0)}: duplicate {named(row)}")
+    else:
+        numbers, chances = numbers[first], chances[first]
+    order, drafts = np.argsort(first), []
+    for own in (order[rows] for rows in groups_of(agent_of[first[order]])):
+        check_size("types of one agent", len(own))
+        if (unstated := np.isnan(chances[own])).any() and not unstated.all():
+            place = table.place(int(first[own[unstated.argmax()]]), layout.probability or 0)
+            raise InputError(f"{place}: the cell is empty; give all of an agent's probabilities, or none")
+        stated = [1 / len(own)] * len(own) if unstated.all() else chances[own].tolist()
+        names = [types[number] for number in type_of[first[own]].tolist()]
+        drafts.append(AgentDraft(agents[agent_of[first[own[0]]]], names, stated, numbers[own].tolist()))
+    return drafts
+
+
+def _gathered(
+    layout: Layout, row_of: Ints, cells: Floats, chances: Floats, named: Callable[[int], str]
+) -> tuple[Floats, Floats]:
+    """From a row for each cell to a row for each type."""
+    assert layout.job is not None
+    table, (jobs, job_of) = layout.table, _filled(layout, layout.job)
+    numbers, stated = np.full((row_of.max() + 1, len(jobs)), np.nan), np.full(row_of.max() + 1, np.nan)
+    numbers[row_of, job_of] = cells
+    stated[row_of[chances >= 0]] = chances[chances >= 0]
+    if np.count_nonzero(numbers >= 0) < len(table):
+        row = int(np.setdiff1d(np.arange(len(table)), np.unique(row_of * len(jobs) + job_of, return_index=True)[1])[0])
+        fault = f"job {quoted(jobs[job_of[row]])} stands twice with the {named(row)}"
+        raise InputError(f"{table.place(row, layout.job)}: {fault}; if this is a log of runs, `distmech fit` reads it")
+    if len(gaps := np.argwhere(np.isnan(numbers))):
+        fault = f"job {quoted(jobs[gaps[0, 1]])} has no row with the {named(int((row_of == gaps[0, 0]).argmax()))}"
+        raise InputError(f"{fault}; add one, with - if the agent cannot take it")
+    if (differs := (chances >= 0) & (chances != stated[row_of])).any():
+        row = int(differs.argmax())
+        raise InputError(f"{table.place(row, layout.probability or 0)}: the {named(row)} has two probabilities")
+    return numbers, stated
+
+
+def _warn_of_what_is_no_job(source: str, agents: list[AgentDraft], jobs: list[str]) -> None:
+    rows = np.array([row for agent in agents for row in agent.rows[:1000]])
+    rows = np.where(np.isfinite(rows), rows, 0.0)
+    # A sum may have been rounded. With one row or two jobs, a match would say little.
+    is_sum = np.isclose(2 * rows, rows.sum(axis=1, keepdims=True), rtol=2e-3, atol=0).all(axis=0)
+    is_sum &= len(np.unique(rows, axis=0)) > 1 and np.count_nonzero(rows.any(axis=0)) > 2
+    for job, adds_up in zip(jobs, is_sum, strict=True):
+        if adds_up or folded(job) in _NO_JOBS:
+            reason = "is the sum of the others" if adds_up else "does not sound like a job"
+            warn(f"{source}: {quoted(job)} {reason}, but is assigned as one job; --ignore {quoted(job)} leaves it out")
+    for name in (agent.name for agent in agents if folded(agent.name) in _SUMS):
+        warn(
+            f"{source}: {quoted(name)} does not sound like an agent, but is taken as one; "
+            f"--ignore {quoted(name)} leaves it out"
+        )

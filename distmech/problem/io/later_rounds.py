@@ -1,6 +1,5 @@
 """Rounds that came after a mechanism was solved, from a history as `fit --types all` writes it."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -17,7 +16,7 @@ from distmech.problem.io.work_table import WorkSource, lists_for, read_work
 from distmech.problem.prior import Prior, checked_names
 from distmech.problem.profiles import Profiles
 from distmech.problem.work import JobList, Work
-from distmech.tables.text import read_bytes
+from distmech.tables.source import Source, is_source
 
 _Rates = Mapping[str, Mapping[str, Sequence[float]]]  # by agent and round
 
@@ -32,7 +31,7 @@ class LaterRounds:
 
 
 def read_later_rounds(
-    source: str | os.PathLike[str] | Problem,
+    source: Source | Problem,
     past: Problem,
     work: WorkSource | None,
     *,
@@ -40,8 +39,8 @@ def read_later_rounds(
     decimal: str | None = None,
 ) -> LaterRounds:
     """Probabilities are not used, so the rows may be cut from a longer history as they are."""
-    rates, kinds = _read(source, past, encoding, decimal)
-    with located("the later rounds" if isinstance(source, Problem) else os.fspath(source)):
+    rates, kinds = _read(source, past)
+    with located("the later rounds" if isinstance(source, Problem) else source.name):
         for what, given, known in (("agent", list(rates), past.agents), ("job", kinds, past.jobs)):
             if new := [name for name in given if name not in known]:
                 raise InputError(f"the mechanism knows no {what} {quoted(new[0])}; {suggestion(new[0], known)}")
@@ -67,20 +66,15 @@ def read_later_rounds(
     return LaterRounds(names, problem, Profiles(prior.first_type + np.arange(len(names))[:, None], places))
 
 
-def _read(
-    source: str | os.PathLike[str] | Problem, past: Problem, encoding: str | None, decimal: str | None
-) -> tuple[_Rates, Sequence[str]]:
-    if not isinstance(source, str | os.PathLike | Problem):
-        raise InputError(f"the later rounds are a table's path or a Problem, not {quoted(source)}")
-    if not isinstance(source, Problem):
-        path = os.fspath(source)
-        with located(path):
-            if not is_json(data := read_bytes(path), path):
-                agents, kinds = table_drafts(data, path, past.cells, encoding, decimal)
+def _read(source: Source | Problem, past: Problem) -> tuple[_Rates, Sequence[str]]:
+    if isinstance(source, Source):
+        if not is_json(source):
+            with located(source.name):
+                agents, kinds, _ = table_drafts(source, past.cells)
                 return {each.name: dict(zip(each.types, each.rows, strict=True)) for each in agents}, checked_names(
                     kinds, "job"
                 )
-        source = read_problem(path, objective=past.objective, cells=past.cells, encoding=encoding)
+        source = read_problem(source.name, objective=past.objective, cells=past.cells, encoding=source.encoding)
     tables = np.split(source.vectors, source.prior.first_type[1:])
     each = zip(source.agents, source.types, tables, strict=True)
     return {agent: dict(zip(types, table.tolist(), strict=True)) for agent, types, table in each}, source.jobs
@@ -99,7 +93,7 @@ def _usual(past: Problem, agent: int) -> Floats:
 def _lists(
     names: list[str], past: Problem, work: WorkSource | None, encoding: str | None, decimal: str | None
 ) -> list[JobList]:
-    if isinstance(work, str | os.PathLike):
+    if is_source(work):
         return lists_for(names, read_work(work, past.jobs, encoding, decimal))
     if work is None:
         if len(past.work.lists) > 1:

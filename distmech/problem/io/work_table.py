@@ -1,56 +1,54 @@
 """Job lists as a table: a row for each job, or for several alike."""
 
-import os
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from distmech.errors import InputError, listed, located, note, quoted, suggestion
-from distmech.limits import check_size
 from distmech.problem.additive import Problem
 from distmech.problem.derived import like
 from distmech.problem.work import JobList, Order, Work, parse_order
+from distmech.tables.column import Cell, as_name, note_look_alikes
 from distmech.tables.numerals import Numerals
 from distmech.tables.reader import Table, read_table
-from distmech.tables.sheet import Cell, Row, as_name, note_look_alikes
-from distmech.tables.text import read_bytes
+from distmech.tables.sheet import RowLimit
+from distmech.tables.source import Source, TableSource, is_source
 from distmech.tables.writer import table_bytes
 
-WorkSource: TypeAlias = str | os.PathLike[str] | Sequence[Any]
+WorkSource: TypeAlias = TableSource  # or lists as `Problem` takes them
 ONLY_ROUND = ""  # the name of the one round of a table without a column for it
 _OPTIONAL = ("round", "job", "size", "count")
 
 
 def with_work(problem: Problem, work: WorkSource, encoding: str | None = None, decimal: str | None = None) -> Problem:
     """The problem with the job lists of a table, or with lists as `Problem` takes them."""
-    if isinstance(work, str | os.PathLike):
+    if is_source(work):
         return like(problem, work=Work.even(read_work(work, problem.jobs, encoding, decimal).values())[0])
     return like(problem, work=Work.parse(work, problem.jobs))
 
 
 def read_work(
-    path: str | os.PathLike[str], kinds: Sequence[str], encoding: str | None = None, decimal: str | None = None
+    path: TableSource, kinds: Sequence[str], encoding: str | None = None, decimal: str | None = None
 ) -> dict[str, JobList]:
     """Each round's list, by the round's name."""
-    source, numbers = os.fspath(path), {kind: number for number, kind in enumerate(kinds)}
-    with located(source):
-        table = read_table(read_bytes(path), source, ["kind"], encoding, optional=_OPTIONAL)
-        if spare := [name for place, name in enumerate(table.header) if name and place not in table.columns.values()]:
-            note(f"{source}: a work table has the columns kind, {', '.join(_OPTIONAL)}; {listed(spare)} went unused")
-        rows: list[Row] = []
-        for row in table.rows:
-            rows.append(row)
-            check_size("job lists × the longest's jobs", len(rows))
-        counted_at = [table.columns[name] for name in ("size", "count") if name in table.columns]
-        numerals = Numerals((row.cells[place] for row in rows for place in counted_at), table.delimiter, decimal)
+    source, numbers = Source.of(path, encoding, decimal), {kind: number for number, kind in enumerate(kinds)}
+    with located(source.name):
+        table = read_table(source, ["kind"], RowLimit("job lists × the longest's jobs"))
+        places = {name: place for name in ("kind", *_OPTIONAL) if (place := table.find(name)) is not None}
+        if spare := [name for place, name in enumerate(table.header) if name and place not in places.values()]:
+            note(
+                f"{source.name}: a work table has the columns kind, {', '.join(_OPTIONAL)}; {listed(spare)} went unused"
+            )
+        counted = (table.body.columns[places[name]].distinct() for name in ("size", "count") if name in places)
+        numerals = Numerals(itertools.chain.from_iterable(counted), table.start.delimiter, decimal)
         orders: dict[str, list[Order]] = {}
         name = ONLY_ROUND
-        for row in rows:
-            if "round" in table.columns:
-                # As in a problem's table, an empty cell repeats the one above.
-                name = as_name(row.cells[table.columns["round"]]) or name
-                if not name:
-                    raise InputError(f"{table.place(row.number, table.columns['round'])}: the cell is empty")
-            orders.setdefault(name, []).append(_order(table, row, numerals, numbers))
+        for row, cells in table.rows(list(places.values())):
+            by_name = dict(zip(places, cells, strict=True))
+            # As in a problem's table, an empty cell repeats the one above.
+            if "round" in places and not (name := as_name(by_name["round"]) or name):
+                raise InputError(f"{table.place(row, places['round'])}: the cell is empty")
+            orders.setdefault(name, []).append(_order(table, row, by_name, numerals, numbers))
         note_look_alikes(orders)
         lists = {}
         for name, each in orders.items():
@@ -83,14 +81,15 @@ def work_bytes(lists: Mapping[str, JobList], kinds: Sequence[str], suffix: str) 
     return table_bytes(["round", "kind", "size", "count"], rows, suffix)
 
 
-def _order(table: Table, row: Row, numerals: Numerals, kinds: Mapping[str, int]) -> Order:
-    cells = {name: row.cells[place] for name, place in table.columns.items()}
+def _order(table: Table, row: int, cells: dict[str, Cell], numerals: Numerals, kinds: Mapping[str, int]) -> Order:
     job: dict[str, object] = {"kind": as_name(cells["kind"]), "name": as_name(cells.get("job", "")) or None}
     if not job["kind"]:
-        raise InputError(f"{table.place(row.number, table.columns['kind'])}: the cell is empty")
+        raise InputError(f"{table.place(row, table.at('kind'))}: the cell is empty")
     for name in ("size", "count"):
-        if cells.get(name, "") != "":
-            with located(table.place(row.number, table.columns[name])):
+        try:
+            if cells.get(name, "") != "":
                 job[name] = numerals.number(cells[name])
-    with located(f"row {row.number}"):
+        except InputError as error:
+            raise InputError(f"{table.place(row, table.at(name))}: {error}") from None
+    with located(f"row {table.body.numbers[row]}"):
         return parse_order(job, kinds)

@@ -1,0 +1,57 @@
+"""A log of a million rows, beside Arrow's own readers. Each runs in a process of its own, so that memory can be told."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+ROWS = 10**6
+_MEASURED = """
+import re, sys, time
+import pyarrow.compute, pyarrow.csv, pyarrow.json, pyarrow.parquet
+from distmech import InputError
+from distmech.problem.fitting.logs import Columns, read_log
+from distmech.tables.source import Source
+def peak(): return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+path, before, started = sys.argv[1], peak(), time.process_time()
+try:
+    {}
+except InputError:
+    assert "too-long" in path
+print(time.process_time() - started, (peak() - before) / 1024)
+"""
+_OURS = 'read_log([Source.of(path)], Columns("host", ["job"], "seconds", "day"))'
+_ARROWS = {
+    "csv": "pyarrow.csv.read_csv(path)",
+    "jsonl": "pyarrow.json.read_json(path)",
+    "parquet": "pyarrow.parquet.ParquetFile(path).read()",
+}
+
+
+def run() -> Iterator[str]:
+    rng = np.random.default_rng(0)
+    columns = {
+        name: np.char.add(name, rng.integers(count, size=ROWS).astype(str))
+        for name, count in (("day", 400), ("host", 20), ("job", 300))
+    }
+    table = pa.table({**columns, "seconds": rng.lognormal(4, 1, ROWS).round(3)})
+    with tempfile.TemporaryDirectory() as folder:
+        pyarrow.csv.write_csv(table, f"{folder}/log.csv", pyarrow.csv.WriteOptions(quoting_style="none"))
+        pyarrow.parquet.write_table(table, f"{folder}/log.parquet")
+        Path(folder, "log.jsonl").write_text("".join(f"{row}\n" for row in table.to_pylist()).replace("'", '"'))
+        Path(folder, "too-long.csv").write_text("day,host,job,seconds\n" + "1,a,x,1.5\n" * (5 * ROWS + 1))
+        for name in ("log.csv", "log.jsonl", "log.parquet", "too-long.csv"):
+            ours, arrows = (_measure(code, f"{folder}/{name}") for code in (_OURS, _ARROWS[name.partition(".")[2]]))
+            yield f"{name}: {ours[0]:.2f} CPU-seconds and {ours[1]:.0f} MB; Arrow alone {arrows[0]:.2f} and {arrows[1]:.0f}"
+
+
+def _measure(code: str, path: str) -> list[float]:
+    command = [sys.executable, "-c", _MEASURED.format(code), path]
+    runs = (subprocess.run(command, capture_output=True, check=True).stdout.split() for _ in range(3))
+    return min(list(map(float, each)) for each in runs)
