@@ -41,11 +41,20 @@ def elapsed(table: Table, places: tuple[int, int], source: str, special: Special
         )
         if name:
             note(f"{source}: starts such as {quoted(first)} were taken as {name} since 1970")
+        elif _are_day_numbers(start, end):
+            note(f"{source}: starts such as {quoted(first)} were taken as a spreadsheet's dates, which count days")
+            start, end = np.round(86400 * start, 3), np.round(86400 * end, 3)
         # Schedulers write 0 for a time that never came.
         seconds = np.where((np.minimum(start, end) == 0) & (np.maximum(start, end) > 1e8), np.nan, (end - start) / unit)
     if (seconds < 0).any():
         raise InputError(f"{table.place(int((seconds < 0).argmax()), places[1])}: the run ends before it starts")
     return seconds
+
+
+def _are_day_numbers(start: Floats, end: Floats) -> bool:
+    known = ~np.isnan(start + end)
+    in_this_century = (start[known] > 36526).all() and (end[known] < 73051).all()
+    return bool(in_this_century and (start[known] % 1).any() and np.median((end - start)[known]) < 3)
 
 
 def _is_a_date(text: str) -> bool:

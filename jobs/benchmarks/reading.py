@@ -1,4 +1,4 @@
-"""A log of a million rows, beside Arrow's own readers. Each runs in a process of its own, so that memory can be told."""
+"""A log of a million rows, beside Arrow's own readers. Each has a process of its own, to measure its memory."""
 
 import subprocess
 import sys
@@ -48,7 +48,7 @@ def run() -> Iterator[str]:
         Path(folder, "too-long.csv").write_text("day,host,job,seconds\n" + "1,a,x,1.5\n" * (5 * ROWS + 1))
         for name in ("log.csv", "log.jsonl", "log.parquet", "too-long.csv"):
             ours, arrows = (_measure(code, f"{folder}/{name}") for code in (_OURS, _ARROWS[name.partition(".")[2]]))
-            yield f"{name}: {ours[0]:.2f} CPU-seconds and {ours[1]:.0f} MB; Arrow alone {arrows[0]:.2f} and {arrows[1]:.0f}"
+            yield "{}: {:.2f} CPU-seconds and {:.0f} MB; Arrow alone {:.2f} and {:.0f}".format(name, *ours, *arrows)
 
 
 def _measure(code: str, path: str) -> list[float]:

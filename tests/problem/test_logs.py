@@ -199,6 +199,7 @@ def test_what_is_no_duration_is_refused(runs, cell, message):
         ("Wed Jan 31 23:59:00 2024", "Thu Feb  1 00:00:40 2024"),
         ("31 January 2024 23:59", "1 February 2024 00:00:40"),
         ("10:00:00", "10:01:40"),
+        ("45322.5", "45322.5011574074"),
     ],
 )
 def test_a_start_and_an_end(runs, start, end):

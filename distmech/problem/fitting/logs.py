@@ -83,7 +83,7 @@ def read_log(sources: Iterable[Source], columns: Columns, where: Sequence[Condit
     jobs, job = functools.reduce(_paired, named)
     for what, count in (("agents", len(agents)), ("jobs", len(jobs)), ("cells", len(agents) * len(jobs))):
         check_size(what, count)
-    for names in (agents, jobs):
+    for names in (agents, jobs, rounds[:10_000]):
         note_look_alikes(names)
     statuses = {heading: list(values) for heading, values in reader.statuses.items()}
     warnings = doubts(statuses, int(np.count_nonzero(time == 0)))

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -53,8 +54,12 @@ class Condition:
     excludes: bool = False
 
     def holds(self, table: Table) -> Bools:
-        (names, codes), wanted = table.names(table.at(self.column)), {value.casefold() for value in self.values}
-        return np.array([(name.casefold() in wanted) != self.excludes for name in names])[codes]
+        (names, codes), wanted = table.names(table.at(self.column)), set(map(_caseless, self.values))
+        return np.array([(_caseless(name) in wanted) != self.excludes for name in names])[codes]
+
+
+def _caseless(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def conditions(where: Mapping[str, Any] | str | Sequence[str] | None) -> list[Condition]:

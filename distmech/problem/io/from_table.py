@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distmech.arrays import Floats, Ints
-from distmech.errors import InputError, quoted, warn
+from distmech.errors import InputError, listed, quoted, warn
 from distmech.limits import check_size
 from distmech.problem.io.draft import AgentDraft
 from distmech.problem.io.layouts import IN_PERCENT, Layout, check_ignored, find_layout, holds_text, stated_cells
@@ -16,7 +16,7 @@ from distmech.problem.objectives import Cells
 from distmech.problem.prior import checked_number
 from distmech.problem.profiles import distinct_rows, groups_of
 from distmech.tables.amounts import Amounts
-from distmech.tables.column import Cell, folded, is_blank
+from distmech.tables.column import Cell, folded, is_blank, look_alikes
 from distmech.tables.numerals import Numerals
 from distmech.tables.source import Source
 
@@ -159,7 +159,12 @@ def _gathered(
         raise InputError(f"{table.place(row, layout.job)}: {fault}; if this is a log of runs, `distmech fit` reads it")
     if len(gaps := np.argwhere(np.isnan(numbers))):
         fault = f"job {quoted(jobs[gaps[0, 1]])} has no row with the {named(int((row_of == gaps[0, 0]).argmax()))}"
-        raise InputError(f"{fault}; add one, with - if the agent cannot take it")
+        places = [place for place in (layout.agent, layout.type, layout.job) if place is not None]
+        pair = next(filter(None, (look_alikes(table.names(place)[0]) for place in places)), None)
+        hint = (
+            f"{listed(pair)} look alike, but are two names" if pair else "add one, with - if the agent cannot take it"
+        )
+        raise InputError(f"{fault}; {hint}")
     if (differs := (chances >= 0) & (chances != stated[row_of])).any():
         row = int(differs.argmax())
         raise InputError(f"{table.place(row, layout.probability or 0)}: the {named(row)} has two probabilities")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distmech.errors import InputError, note, quoted, suggestion
+from distmech.errors import InputError, listed, note, quoted, suggestion
 from distmech.limits import check_size
 from distmech.problem.objectives import Cells
 from distmech.tables.column import Cell, Column, Listed, as_name, folded, is_blank
@@ -64,6 +64,10 @@ def find_layout(source: Source, ignore: Sequence[str]) -> Layout:
         job = None
     if not (numbers := [place for place in others if place != job]):
         raise InputError("the header names no jobs; each needs a column beside agent, type and probability")
+    if job is not None and len(counted := [at for at in numbers if not holds_text(table.body.columns[at])]) == 1:
+        if remarks := [table.header[place] for place in numbers if place not in counted]:
+            note(f"{source.name}: {listed(remarks)} went unused")
+        numbers = counted
     if job is not None and len(numbers) > 1:
         raise InputError(
             f"with a row for each job, there must be one column of numbers, not {quoted(table.header[numbers[0]])} and "
