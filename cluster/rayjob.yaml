@@ -1,11 +1,11 @@
 # Set the image, the problem and the bucket. With --resume, a retry goes on from the checkpoint there.
+# authOptions needs KubeRay 1.5.1 or later.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata: {name: distmech-solve}
 spec:
   entrypoint: distmech solve examples/large-fairness-8x32.json -o s3://my-bucket/goods --workers 32 --resume
-  runtimeEnvYAML: |
-    env_vars: {DISTMECH_WAIT_SECONDS: "600"}
+  backoffLimit: 3
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"

@@ -1,4 +1,5 @@
 # Set the image and the bucket, and create a secret "distmech" with the keys DISTMECH_TOKEN and DISTMECH_SECRET.
+# authOptions needs KubeRay 1.5.1 or later.
 apiVersion: ray.io/v1
 kind: RayService
 metadata: {name: distmech}
@@ -8,7 +9,7 @@ spec:
     applications:
       - name: distmech
         import_path: distmech.serving:build
-        args: {mechanisms: ["s3://my-bucket/goods"], replicas: 2}
+        args: {mechanisms: ["s3://my-bucket/goods"], ledger: "s3://my-bucket/ledger", replicas: 2, watch: true, require_token: true}
   rayClusterConfig:
     rayVersion: "2.61.0"
     authOptions: {mode: token}

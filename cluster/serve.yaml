@@ -1,4 +1,5 @@
-# serve run cluster/serve.yaml, after make demo. Any host but loopback needs DISTMECH_TOKEN in Ray's environment.
+# DISTMECH_TOKEN=... serve run cluster/serve.yaml, after make demo.
+# `serve deploy` does not pass on your shell's variables: add token_file and secret_file, which name files on the cluster.
 proxy_location: HeadOnly
 http_options:
   host: 127.0.0.1
@@ -12,3 +13,5 @@ applications:
     args:
       mechanisms: [build/pool]
       replicas: 2
+      watch: true
+      require_token: true

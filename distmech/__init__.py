@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from distmech.api.functions import solve as solve
     from distmech.api.loading import load as load
     from distmech.api.replaying import replay as replay
+    from distmech.api.verifying import verify as verify
     from distmech.errors import DistmechError as DistmechError
     from distmech.errors import InputError as InputError
+    from distmech.ledger.verification import Verification as Verification
     from distmech.mechanism.mechanism import Mechanism as Mechanism
     from distmech.mechanism.outcome import Outcome as Outcome
     from distmech.mechanism.replay.result import Replay as Replay
@@ -42,6 +44,8 @@ _MODULES = {
     "api.fitting": ("fit",),
     "api.replaying": ("replay",),
     "mechanism.replay.result": ("Replay",),
+    "api.verifying": ("verify",),
+    "ledger.verification": ("Verification",),
     "api.loading": ("load",),
     "errors": ("DistmechError", "InputError"),
     "mechanism.mechanism": ("Mechanism",),

@@ -1,6 +1,7 @@
 """Checks on the single words and numbers that a user gives."""
 
 import math
+from collections import Counter
 from enum import StrEnum
 from numbers import Integral, Real
 from typing import Any, Self
@@ -39,6 +40,16 @@ def whole(what: str, value: Any, least: int) -> int:
     if value >= 2**63:
         raise InputError(f"{what} is too large: it must be below 2^63")
     return int(value)
+
+
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """For reading JSON, whose parser would silently keep the last value of a key."""
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        owner = f" in the object named {quoted(fields['name'])}" if "name" in fields else " in one object"
+        raise InputError(f"the key {quoted(key)} stands twice{owner}")
+    return fields
 
 
 def _is_a(numbers: type, value: object) -> bool:

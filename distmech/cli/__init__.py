@@ -8,7 +8,7 @@ from typing import NoReturn
 import click
 
 from distmech import __version__
-from distmech.cli import console, fit, replay, serve, solve, stored, submit
+from distmech.cli import console, fit, replay, serve, solve, stored, submit, verify
 
 
 class _Commands(click.Group):
@@ -41,6 +41,7 @@ def distmech() -> None:
 
 for command in (fit.fit, solve.solve, solve.sweep, stored.run, replay.replay, stored.audit, stored.report, serve.serve):
     distmech.add_command(command)
+distmech.add_command(verify.verify)
 distmech.add_command(submit.submit)
 distmech.add_command(submit.jobs)
 

@@ -20,7 +20,7 @@ def say_summary(summary: Summary) -> None:
 
 
 def say_what_next(folder: Folder, runner: Runner, own_code: Sequence[str] = ()) -> None:
-    place, given = console.as_argument(folder), runner.given
+    place, given = console.as_argument(folder.for_commands), runner.given
     pairs = zip(given.agents, given.types, strict=True)
     reports = [word for agent, types in pairs for word in ("--report", f"{agent}={types[0]}")]
     if len(given.agents) > _MOST_REPORTS_TO_TYPE:

@@ -1,7 +1,6 @@
 """`serve`."""
 
 import contextlib
-import time
 from urllib.parse import quote
 
 import click
@@ -13,7 +12,7 @@ _PORT = click.IntRange(0, 65535)
 
 
 @click.command()
-@click.argument("folders", nargs=-1, required=True, metavar="DIR...")
+@click.argument("folders", nargs=-1, metavar="DIR...")
 @click.option("--host", default="127.0.0.1", show_default=True, help="Any but loopback needs DISTMECH_TOKEN.")
 @click.option("--port", type=_PORT, default=8000, show_default=True, help="0 takes a free one.")
 @click.option("--replicas", type=click.IntRange(1, 1000), default=1, show_default=True)
@@ -24,6 +23,9 @@ _PORT = click.IntRange(0, 65535)
     show_default=True,
     help="Requests in a replica's hands before it answers 503.",
 )
+@click.option("--ledger", metavar="PATH", help="A folder or URI that keeps every round, for `distmech verify`.")
+@click.option("--watch", is_flag=True, help="Serve a folder's new mechanism as soon as it is solved.")
+@click.option("--remove", is_flag=True, help="Only take down what a killed server left on the cluster.")
 @click.option("--route-prefix", default="/", help="Where the routes start, if / is taken on the cluster.")
 @click.option("--metrics-port", type=_PORT, help="Where an embedded Ray offers its Prometheus metrics.")
 @flags.address
@@ -35,6 +37,9 @@ def serve(
     port: int,
     replicas: int,
     max_pending: int,
+    ledger: str | None,
+    watch: bool,
+    remove: bool,
     route_prefix: str,
     metrics_port: int | None,
     address: str | None,
@@ -44,24 +49,44 @@ def serve(
 ) -> None:
     """Serve mechanisms over HTTP with Ray Serve, until stopped.
 
-    DISTMECH_TOKEN is the bearer token. DISTMECH_SECRET keeps each round's draw the same from one start to the next.
+    DISTMECH_TOKEN is the bearer token. DISTMECH_SECRET decides the draws, and lets them be verified later.
     """
     from distmech.compiled import announcing
+    from distmech.mechanism.draws import digest_of
     from distmech.runtime.signals import until_stopped
+    from distmech.serving import server
     from distmech.serving.bundle import bundle_of
-    from distmech.serving.server import Site, serving
+    from distmech.serving.site import Site
 
+    site = Site(host, port, route_prefix)
+    if remove == bool(folders):
+        raise click.UsageError("--remove takes no DIR" if remove else "Missing argument 'DIR...'.")
+    if remove:
+        with console.stdout_reserved():
+            name = server.remove(site, address)
+        if as_json:
+            console.say_json({"removed": name})
+        else:
+            console.say(f"Removed the application {name}." if name else f"No application has the route {site.route}.")
+        return
     with until_stopped(), contextlib.ExitStack() as stack:
         with console.stdout_reserved(), announcing(console.tell):
-            bundle = bundle_of(folders, oracle, setting, max_pending)
+            bundle = bundle_of(
+                folders, oracle=oracle, setting=setting, most_pending=max_pending, ledger=ledger, watch=watch
+            )
             console.tell("starting Ray Serve")
-            url = stack.enter_context(serving(bundle, Site(host, port, route_prefix), replicas, address, metrics_port))
+            running = stack.enter_context(
+                server.serving(
+                    bundle, site, replicas=replicas, address=address, metrics_port=metrics_port, show=console.tell
+                )
+            )
+        digest = digest_of(bundle.policy.secret)
         if as_json:
-            console.say_json({"url": url, "mechanisms": list(bundle.runners)})
+            console.say_json({"url": running.url, "mechanisms": list(bundle.served), "secret_digest": digest})
         else:
-            for name in bundle.runners:
-                console.say(f"Serving {url}/mechanisms/{quote(name)}")
+            for name in bundle.served:
+                console.say(f"Serving {running.url}/mechanisms/{quote(name)}")
+            console.say(f"The secret's digest is {digest}.")
             console.say("POST reports to its /run or /batch, or open its /report. Ctrl-C stops the server.")
-        with console.stdout_reserved():
-            while True:
-                time.sleep(1)
+        with console.stdout_reserved(), stack.pop_all():
+            running.attend()

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 @click.option(
     "--seed", type=int, help="Fixes the draw. Agents must not know it, nor a simulation draw its reports with it."
 )
+@click.option("--round", "round_id", metavar="ID", help="Draw as a server does for this id, under DISTMECH_SECRET.")
 @flags.encoding
 @flags.decimal
 @flags.sheet
@@ -37,6 +38,7 @@ def run(
     work: str | None,
     output: Path | None,
     seed: int | None,
+    round_id: str | None,
     encoding: str | None,
     decimal: str | None,
     sheet: str | None,
@@ -49,7 +51,8 @@ def run(
     from distmech.api.loading import load
     from distmech.compiled import announcing
     from distmech.mechanism import batches
-    from distmech.mechanism.mechanism import runner_of, uniform_draws
+    from distmech.mechanism.draws import keyed_draws, required_secret, uniform_draws
+    from distmech.mechanism.mechanism import runner_of
     from distmech.mechanism.runner import Round
     from distmech.problem.additive import Problem
     from distmech.problem.io.work_table import ONLY_ROUND, lists_for, read_work
@@ -58,6 +61,9 @@ def run(
 
     if entries and table:
         raise InputError("give either --report for each agent or --reports, not both")
+    if round_id is not None and (table or seed is not None):
+        raise InputError("--round fixes the draw of one round, so it takes neither --reports nor --seed")
+    secret = b"" if round_id is None else required_secret()
     if output:
         writer.check_free(output, force)
     with console.stdout_reserved(), announcing(console.tell):
@@ -68,10 +74,11 @@ def run(
         if table:
             ids, reports = batches.read_rounds(runner, Source.of(table, encoding, decimal, sheet))
         else:  # The same reports serve for each round of the work.
-            ids = [name or 1 for name in lists]
+            ids = [name or 1 for name in lists] if round_id is None else [round_id]
             reports = [runner.round(batches.typed_reports(runner, entries), lists[min(lists)]).reports] * len(ids)
         rounds = list(map(Round, reports, lists_for(ids, lists)))
-        outcomes = runner.draw(rounds, uniform_draws(len(rounds), seed))
+        draws = uniform_draws(len(rounds), seed) if round_id is None else keyed_draws(secret, runner.digest, [round_id])
+        outcomes = runner.draw(rounds, draws)
     many = bool(table) or len(rounds) > 1
     if isinstance(runner.given, Problem) and runner.given.assigns_every_job:
         _note_undone_jobs(outcomes)
@@ -79,7 +86,8 @@ def run(
         writer.write_file(output, writer.table_bytes(*batches.outcome_table(runner, ids, outcomes), output.suffix))
         console.tell(f"Wrote {counted(len(outcomes), 'round')} to {output}")
     if as_json:
-        console.say_json(batches.as_plain({"outcomes": outcomes} if many else outcomes[0]))
+        named = {} if round_id is None else {"round": round_id, "version": runner.version}
+        console.say_json(batches.as_plain({"outcomes": outcomes} if many else vars(outcomes[0]) | named))
     elif many and not output:
         sys.stdout.buffer.write(writer.table_bytes(*batches.outcome_table(runner, ids, outcomes), ".csv"))
     elif not many:

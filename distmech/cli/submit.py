@@ -57,9 +57,8 @@ def submit(output: str | None, address: str, no_wait: bool, as_json: bool, **giv
     if not as_json and output is None:
         console.say_next(later[1:])
     elif not as_json and output:
-        console.say_next(
-            [["report", str(Folder(output)), "-o", "report.html"], ["serve", str(Folder(output)), *request.own_code]]
-        )
+        place = console.as_argument(Folder(output).for_commands)
+        console.say_next([["report", place, "-o", "report.html"], ["serve", place, *request.own_code]])
 
 
 @click.group()

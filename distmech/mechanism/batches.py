@@ -8,6 +8,7 @@ from typing import Any
 
 import pydantic_core
 
+from distmech.checks import without_repeats
 from distmech.errors import InputError, located, quoted, suggestion
 from distmech.mechanism.outcome import Outcome
 from distmech.mechanism.runner import Runner
@@ -101,9 +102,11 @@ def _report(runner: Runner, agent: int, text: str) -> Any:
         return text
     try:
         if text.startswith("{") or text == "null":
-            return json.loads(text)
+            return json.loads(text, object_pairs_hook=without_repeats)
         cells = [cell.strip() for cell in text.strip("[]").split(",")]
         vector = [None if cell in ("-", "null") else float(cell) for cell in cells]
+    except InputError:
+        raise
     except (ValueError, RecursionError):
         return text
     if runner.contents.summary.menu is not None and math.inf in vector:

@@ -1,16 +1,13 @@
 """A solved mechanism, as its user holds it."""
 
-import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from distmech.arrays import Floats
 from distmech.errors import InputError, counted, quoted
 from distmech.mechanism.batches import outcome_table, read_rounds
-from distmech.mechanism.game import as_uniform
+from distmech.mechanism.draws import keyed_draws, required_secret, uniform_draws
 from distmech.mechanism.outcome import Outcome
 from distmech.mechanism.runner import Reports, Round, Runner
 from distmech.mechanism.storage import store
@@ -47,7 +44,14 @@ class Mechanism:
         """How good it is, and what was proved of it."""
         return self._runner.contents.summary
 
-    def run(self, reports: Reports, jobs: Jobs | None = None, *, seed: int | None = None) -> Outcome:
+    @property
+    def version(self) -> str:
+        """A digest of all that decides its outcomes. A server's answers and its ledger name it."""
+        return self._runner.version
+
+    def run(
+        self, reports: Reports, jobs: Jobs | None = None, *, seed: int | None = None, round: str | int | None = None
+    ) -> Outcome:
         """Play one round, and return its `Outcome`.
 
         Args:
@@ -56,13 +60,20 @@ class Mechanism:
             jobs: The round's jobs, as [{"name": "trailer", "kind": "encode", "size": 2.5}, …]. They may be left out
                 if the problem has only one list.
             seed: Fixes the draw from the lottery. Agents must not know it.
+            round: In place of `seed`, a round's id. The draw is then the one that `distmech serve` makes for that id,
+                under the secret in the environment variable DISTMECH_SECRET.
 
         >>> import distmech
         >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
         >>> mechanism.run({"agent-1": [5, 14], "agent-2": "type-1"}).loads
         {'agent-1': 5.0, 'agent-2': 9.0}
         """
-        return self._runner.draw([self._runner.round(reports, jobs)], uniform_draws(1, seed))[0]
+        if seed is not None and round is not None:
+            raise InputError("a seed and a round's id each fix the draw, so give only one")
+        draws = (
+            uniform_draws(1, seed) if round is None else keyed_draws(required_secret(), self._runner.digest, [round])
+        )
+        return self._runner.draw([self._runner.round(reports, jobs)], draws)[0]
 
     def run_many(
         self,
@@ -132,10 +143,3 @@ def runner_of(mechanism: Mechanism) -> Runner:
     if not isinstance(mechanism, Mechanism):
         raise InputError(f"a mechanism is needed, as `solve` and `load` return, not {quoted(mechanism)}")
     return mechanism._runner
-
-
-def uniform_draws(count: int, seed: int | None) -> Floats:
-    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0):
-        raise InputError(f"seed must be a whole number of 0 or more, not {quoted(seed)}")
-    # numpy promises to keep a bit generator's raw stream, but not what its distributions make of it.
-    return as_uniform(np.random.PCG64(secrets.randbits(128) if seed is None else seed).random_raw(count))

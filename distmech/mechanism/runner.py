@@ -33,6 +33,11 @@ class Round(NamedTuple):
     reports: list[Any]  # for each agent, its type's number or its quote
     jobs: JobList
 
+    @property
+    def fingerprint(self) -> bytes:
+        """The same however the reports were spelt."""
+        return hashlib.sha256((np.array(self.reports) + 0.0).tobytes() + repr(self.jobs).encode()).digest()
+
 
 @dataclass(frozen=True, eq=False)
 class Runner:
@@ -77,6 +82,10 @@ class Runner:
         arrays += [each.numbers for each in lottery.directions]
         named = f"{contents.origin['problem']} {contents.origin['oracle']}".encode()
         return hashlib.sha256(named + np.concatenate(arrays, axis=None).astype("<f8").tobytes()).digest()
+
+    @property
+    def version(self) -> str:
+        return self.digest.hex()
 
     def verify(self) -> None:
         self.contents.probes.verify(self.rule, self.contents.lottery)

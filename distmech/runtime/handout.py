@@ -8,6 +8,7 @@ from collections.abc import Hashable, Sequence
 
 _SECONDS_A_PART = 0.04  # Shorter parts even out the workers better, and lose more to each round trip.
 _MOST_PARTS = 8  # for each worker
+_SECONDS_BEFORE_ASKING = 10.0
 _SLOW = 1.5  # A worker that takes so many times as long as the fastest is spared the last parts.
 
 
@@ -44,6 +45,23 @@ class Handout:
     def lost(self, worker: Hashable, part: range) -> None:
         self._seconds.pop(worker, None)
         self._queues.setdefault(worker, deque()).append(part)
+
+
+class Demand:
+    """How many CPUs the work could use, by the time that its parts have taken."""
+
+    def __init__(self) -> None:
+        self._spent, self._most = 0.0, 0
+
+    def saw(self, cpu_seconds: float, chunks: int, chunks_of_the_task: int) -> None:
+        self._spent += cpu_seconds
+        parts = cpu_seconds * chunks_of_the_task / chunks / _SECONDS_A_PART
+        self._most = max(self._most, min(int(parts), chunks_of_the_task))
+
+    @property
+    def cpus(self) -> int:
+        """A short solve would end before a new node came, so no more are asked for than CPU-seconds were spent."""
+        return min(self._most, int(self._spent)) if self._spent >= _SECONDS_BEFORE_ASKING else 0
 
 
 def split(chunks: range, parts: int) -> list[range]:

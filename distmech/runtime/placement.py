@@ -1,9 +1,7 @@
 """Where the oracle is evaluated: in this process, or on Ray's actors."""
 
 import contextlib
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
 from dataclasses import dataclass
 
 from distmech.checks import whole
@@ -13,7 +11,9 @@ from distmech.mechanism.rules.rule import Rule
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.sampling.evaluator import Evaluator, InProcess
 from distmech.runtime.deferred import Deferred
-from distmech.runtime.session import EmbeddedRay, cluster_address, connected, is_connected
+from distmech.runtime.embedded import EmbeddedRay
+from distmech.runtime.session import cluster_address, connected, is_connected
+from distmech.waiting import in_the_background
 
 _MOST_EMBEDDED_WORKERS = 512
 
@@ -48,7 +48,7 @@ class Placement:
                 warm_up()
                 yield stack.enter_context(self._pool(rule, monitor)) if self.workers != 0 else InProcess(rule)
             else:
-                compiled = _in_the_background(warm_up)
+                compiled = in_the_background(warm_up)
                 pool = stack.enter_context(self._pool(rule, monitor))
                 compiled.result()
                 yield pool
@@ -56,26 +56,12 @@ class Placement:
     @contextlib.contextmanager
     def _pool(self, rule: Rule, monitor: Monitor) -> Iterator[Evaluator]:
         monitor.stage("connecting to Ray" if cluster_address(self.address) else "starting Ray")
+        may_grow = self.workers is None and (is_connected() or cluster_address(self.address) is not None)
         with connected(self.address, EmbeddedRay(cpus=self.workers)):
             from distmech.runtime.pool import Pool  # Ray may be imported only under its settings.
 
-            with contextlib.closing(Pool(rule, self.workers)) as pool:
+            with contextlib.closing(Pool(rule, self.workers, may_grow=may_grow, monitor=monitor)) as pool:
                 monitor.stage("waiting for workers")
                 pool.start()
                 monitor.stage(f"{counted(pool.workers, 'worker')} on {counted(len(pool.nodes), 'node')}")
                 yield pool
-
-
-def _in_the_background(work: Callable[[], None]) -> "Future[None]":
-    """In a thread that does not keep an interrupted process alive, as an executor's would."""
-    future: Future[None] = Future()
-
-    def run() -> None:
-        try:
-            work()
-            future.set_result(None)
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future

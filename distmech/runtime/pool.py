@@ -4,30 +4,33 @@ Any actor can rebuild any chunk, and the sums do not depend on the split. So chu
 free, and one that dies is replaced whenever the cluster has room.
 """
 
+import contextlib
 import math
-import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import ray
 from ray import cloudpickle
-from ray.exceptions import ObjectLostError, RayActorError, RayError
+from ray.exceptions import ObjectLostError, OutOfMemoryError, RayActorError, RayError
 
-from distmech.errors import DistmechError, InputError, note
+from distmech.errors import DistmechError, note
 from distmech.mechanism.rules.rule import Rule
+from distmech.reduction.monitor import Monitor
 from distmech.reduction.sampling.evaluator import Evaluator, Partial, Task, Workspace, merge
-from distmech.runtime.handout import Handout, split
+from distmech.runtime.handout import Demand, Handout, split
 from distmech.runtime.packing import pack
+from distmech.runtime.session import WAIT_VARIABLE, seconds_for_room
 
-_WAIT_VARIABLE, _SECONDS_FOR_ROOM = "DISTMECH_WAIT_SECONDS", 30.0
 # How long the start waits for workers that have room, and for those that seem to have none. Late ones still join.
 _SECONDS_FOR_THE_REST, _SECONDS_BEYOND_THE_ROOM = 15.0, 2.0
 _SECONDS_BETWEEN_LOOKS = 0.2  # Less notices a change sooner, and keeps the driver busier.
 # The driver spends some time on each call, so with more workers than this, each actor stands for several, as threads.
 # Between kernels those take turns, which limits their number.
-_MOST_ACTORS, _MOST_THREADS = 32, 16
-_LOST = (RayActorError, ObjectLostError)
+_MOST_ACTORS, _MOST_THREADS = 16, 64
+_SECONDS_BETWEEN_COUNTS, _MOST_WAITING = 1.0, 256  # of the cluster's CPUs; and actors that it has no room for yet
+_SECONDS_IN_SILENCE = 10.0  # A wait for room is explained after this long.
+_LOST = (RayActorError, ObjectLostError, OutOfMemoryError)
 
 
 class Worker:
@@ -51,27 +54,44 @@ class Worker:
             return error
 
 
+# With ray.remote as a decorator, numba's cache is lost. The pool makes the restarts, since it can time them out.
+_REMOTE: Any = ray.remote(max_restarts=0, scheduling_strategy="SPREAD")(Worker)
+
+
 class Pool(Evaluator):
     """The evaluator that divides each task among Ray's actors."""
 
-    def __init__(self, rule: Rule, size: int | None, threads: int | None = None) -> None:
+    def __init__(
+        self,
+        rule: Rule,
+        size: int | None,
+        threads: int | None = None,
+        *,
+        may_grow: bool = False,
+        monitor: Monitor | None = None,
+    ) -> None:
         """`size` is in CPUs, and defaults to all of the cluster's."""
-        self._packed, self._patience = pack(rule, rule.runs_users_code), _seconds_for_room()
-        size = size or max(1, int(ray.cluster_resources().get("CPU", 0)))
-        self._threads = threads or (1 if rule.runs_users_code else _threads_for(size))
-        self._size = size // self._threads
+        self._packed, self._patience = pack(rule, rule.runs_users_code), seconds_for_room()
+        self._may_grow, self._monitor = may_grow, monitor or Monitor()
+        self._chosen_threads = threads or (1 if rule.runs_users_code else None)
+        self._cpus = size or max(_clusters_cpus(), 1)
+        self._threads = self._chosen_threads or _threads_for(self._cpus)
         self._seconds: dict[type, float] = {}  # that a chunk of the last such task took
-        # With ray.remote as a decorator, numba's cache is lost. Restarts are made here, where they can be timed out.
-        self._class = ray.remote(num_cpus=self._threads, max_restarts=0, scheduling_strategy="SPREAD")(Worker)
         self._starting: dict[Any, Any] = {}  # by the call that ends once the actor is up
         self._ready: list[Any] = []
         self._losses = 0  # since a task was last finished
+        self._demand, self._counted, self._next_look = Demand(), self._cpus, 0.0
         self.nodes: set[str] = set()
 
+    @property
+    def _size(self) -> int:
+        """In actors."""
+        return len(self._ready) + len(self._starting)
+
     def start(self) -> None:
-        room = max(1, min(self._size, int(ray.available_resources().get("CPU", 0)) // self._threads))
-        for _ in range(self._size):
-            self._spawn()
+        free = int(ray.available_resources().get("CPU", 0))
+        self._spawn(self._cpus // self._threads)
+        room = max(1, min(self._size, free // self._threads))
         self._await_any()
         # Ray's count of free CPUs lags behind actors that have just ended, so those beyond it get a moment too.
         for wanted, seconds in ((room, _SECONDS_FOR_THE_REST), (self._size, _SECONDS_BEYOND_THE_ROOM)):
@@ -83,6 +103,7 @@ class Pool(Evaluator):
             note(f"the cluster has room for {self.workers} of {wanted} workers; the others join if it frees up")
 
     def partials(self, task: Task, chunks: range) -> list[Partial]:
+        self._grow(may_regroup=True)
         self._await_any()
         expected = self._seconds.get(type(task), math.inf) * len(chunks) / len(self._ready)
         handout, busy = Handout(chunks, self._ready, expected, self._threads), 0.0
@@ -106,6 +127,8 @@ class Pool(Evaluator):
                 handout.finished(actor, part, seconds := time.monotonic() - started)
                 idle.append(actor)
                 busy += seconds
+                self._demand.saw(seconds * self._threads, len(part), len(chunks))
+            self._grow(may_regroup=False)
             if self._starting:
                 self._await_any()
                 working = [actor for actor, _, _ in running.values()]
@@ -129,10 +152,26 @@ class Pool(Evaluator):
     def close(self) -> None:
         for actor in [*self._ready, *self._starting.values()]:
             ray.kill(actor)
+        self._ready, self._starting = [], {}
 
-    def _spawn(self) -> None:
-        actor: Any = self._class.remote(self._packed, self._threads)
-        self._starting[actor.node.remote()] = actor
+    def _grow(self, may_regroup: bool) -> None:
+        """Take the CPUs that have appeared. Actors that find no room are what an autoscaler adds nodes for."""
+        if not self._may_grow:
+            return
+        if time.monotonic() >= self._next_look:
+            self._next_look, self._counted = time.monotonic() + _SECONDS_BETWEEN_COUNTS, _clusters_cpus()
+        if may_regroup and self._counted >= 2 * self._cpus:  # So many actors would keep the driver too busy.
+            self._cpus = self._counted
+            if (threads := self._chosen_threads or _threads_for(self._cpus)) != self._threads:
+                self.close()
+                self._threads = threads
+        asked = min(self._demand.cpus // self._threads, len(self._ready) + _MOST_WAITING)
+        self._spawn(max(self._counted // self._threads, asked) - self._size)
+
+    def _spawn(self, count: int) -> None:
+        for _ in range(count):
+            actor: Any = _REMOTE.options(num_cpus=self._threads).remote(self._packed, self._threads)
+            self._starting[actor.node.remote()] = actor
 
     def _admit(self, timeout: float) -> None:
         calls = list(self._starting)
@@ -146,27 +185,39 @@ class Pool(Evaluator):
         self.workers = max(self.workers, len(self._ready) * self._threads)
 
     def _await_any(self) -> None:
+        """Time in the queue does not count against the time limit."""
         self._admit(0)
-        deadline = time.monotonic() + self._patience
-        while not self._ready:
-            self._admit(_SECONDS_BETWEEN_LOOKS)
-            if not self._ready and time.monotonic() > deadline:
-                total, free = (each.get("CPU", 0) for each in (ray.cluster_resources(), ray.available_resources()))
-                raise DistmechError(
-                    f"the cluster has no room: no worker started in {self._patience:g} s, and {free:g} of its "
-                    f"{total:g} CPUs are free; {_WAIT_VARIABLE} sets a longer wait, as an autoscaler needs"
-                )
+        started, is_said = time.monotonic(), False
+        with self._monitor.paused() if not self._ready else contextlib.nullcontext():
+            while not self._ready:
+                self._admit(_SECONDS_BETWEEN_LOOKS)
+                waited = 0.0 if self._ready else time.monotonic() - started
+                if waited > self._patience or (waited > _SECONDS_IN_SILENCE and not is_said):
+                    free = f"{ray.available_resources().get('CPU', 0):g} of its {_clusters_cpus()} CPUs are free"
+                    if waited > self._patience:
+                        raise DistmechError(
+                            f"the cluster has no room: no worker started in {self._patience:g} s, and {free}; "
+                            f"without {WAIT_VARIABLE}, a solve waits its turn"
+                        )
+                    note(f"waiting for room on the cluster, where {free}; {WAIT_VARIABLE} would limit the wait")
+                    is_said = True
+                if self._monitor.interrupted and not self._ready:
+                    raise KeyboardInterrupt
 
     def _replace(self, actor: Any, error: Exception) -> None:
         if actor not in self._ready:
             return
         self._ready.remove(actor)
         self._losses += 1
-        if self._losses > 2 * self._size + 2:
+        if self._losses > 2 * self._size + 4:
             raise DistmechError(f"the workers keep dying, the last one so: {error}") from error
         note("a worker was lost; its share is being done again")
         ray.kill(actor)
-        self._spawn()
+        self._spawn(1)
+
+
+def _clusters_cpus() -> int:
+    return int(ray.cluster_resources().get("CPU", 0))
 
 
 def _threads_for(size: int) -> int:
@@ -174,10 +225,3 @@ def _threads_for(size: int) -> int:
     nodes = [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]
     most = min(_MOST_THREADS, -(-size // _MOST_ACTORS), max(nodes, default=1) or 1)
     return max(threads for threads in range(1, most + 1) if math.gcd(size, *nodes) % threads == 0)
-
-
-def _seconds_for_room() -> float:
-    try:
-        return float(os.environ.get(_WAIT_VARIABLE) or _SECONDS_FOR_ROOM)
-    except ValueError:
-        raise InputError(f"{_WAIT_VARIABLE} must be a number of seconds") from None

@@ -6,27 +6,18 @@ import logging
 import os
 import socket
 import sys
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from distmech.errors import DistmechError, InputError, note, quoted, reason
 from distmech.runtime import isolation
+from distmech.runtime.embedded import EmbeddedRay
 from distmech.runtime.signals import uninterrupted
 
 PACKAGE = Path(__file__).parents[1]
-_OBJECT_STORE_BYTES = 2**28  # Only sums pass through it. Ray's default takes a third of the memory.
+WAIT_VARIABLE = "DISTMECH_WAIT_SECONDS"
 _SECONDS_TO_CONNECT = 10
-
-
-@dataclass(frozen=True)
-class EmbeddedRay:
-    """What an embedded Ray is started with."""
-
-    cpus: int | None = None
-    settings: Mapping[str, str] = field(default_factory=dict)
-    metrics_port: int | None = None
 
 
 def cluster_address(address: str | None) -> str | None:
@@ -47,6 +38,14 @@ def is_loopback(host: str) -> bool:
     return bool((getattr(address, "ipv4_mapped", None) or address).is_loopback)
 
 
+def seconds_for_room() -> float:
+    """How long a solve waits for its first worker. By default it waits its turn, however long that takes."""
+    with contextlib.suppress(ValueError):
+        if (seconds := float(os.environ.get(WAIT_VARIABLE) or "inf")) >= 0:
+            return seconds
+    raise InputError(f"{WAIT_VARIABLE} must be a number of seconds")
+
+
 def explained(error: Exception) -> str:
     if type(error).__name__ != "AuthenticationError":
         return str(error)
@@ -56,81 +55,54 @@ def explained(error: Exception) -> str:
     )
 
 
+class Connection(NamedTuple):
+    """What is known of the Ray that was connected to."""
+
+    is_embedded: bool = False
+    dashboard: str | None = None  # its URL
+
+
 @contextlib.contextmanager
-def connected(address: str | None, embedded: EmbeddedRay, show_logs: bool = False) -> Iterator[None]:
+def connected(address: str | None, embedded: EmbeddedRay) -> Iterator[Connection]:
     if is_connected():
         if address:
             note(f"this process is connected to Ray already, and stays so; the address {address} is not used")
-        yield
-        return
-    address = cluster_address(address)
-    with contextlib.ExitStack() as stack:
-        if address:
-            stack.enter_context(isolation.ray_settings(_settings_for(address)))
-            # Inside a job the package is in place. Otherwise it is shipped, so that every node runs the same code.
-            shipped = {} if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ else {"py_modules": [str(PACKAGE)]}
-            _init(stack, {"address": address, "runtime_env": shipped, "log_to_driver": show_logs})
-        else:
-            folder = stack.enter_context(isolation.private_folder())
-            stack.enter_context(isolation.ray_settings({**embedded.settings, **isolation.cluster_settings()}))
-            arguments = {
-                "address": "local",
-                "num_cpus": embedded.cpus,
-                "num_gpus": 0,
-                "include_dashboard": False,
-                "object_store_memory": _OBJECT_STORE_BYTES,
-                "log_to_driver": show_logs,
-                "_temp_dir": str(folder),
-                "_metrics_export_port": embedded.metrics_port,
-            }
-            with isolation.environment(isolation.process_settings(folder)):
-                _init(stack, arguments)
-        if show_logs:
-            _relay_replicas_logs()
-        yield
+        yield Connection()
+    elif (address := cluster_address(address)) is None:
+        with embedded.running():
+            yield Connection(is_embedded=True)
+    else:
+        with _settings_for(address):
+            import ray
+
+            try:
+                yield Connection(dashboard=_connect(address))
+            finally:
+                with uninterrupted():
+                    ray.shutdown()
 
 
-def _relay_replicas_logs() -> None:
-    """Line for line. Ray's own relay colours them, folds similar ones, and adds the chatter of Serve's other actors."""
-    from ray._private.ray_logging import global_worker_stdstream_dispatcher as dispatcher
-
-    stream = sys.stderr
-
-    def relay(batch: dict[str, Any]) -> None:
-        if str(batch.get("actor_name")).startswith("ServeReplica"):
-            print("\n".join(batch["lines"]), file=stream, flush=True)
-
-    dispatcher.remove_handler("ray_print_logs")
-    dispatcher.add_handler("ray_print_logs", relay)
-
-
-def _init(stack: contextlib.ExitStack, arguments: dict[str, Any]) -> None:
+def _connect(address: str) -> str | None:
     import ray
 
-    stack.callback(_shut_down)
+    # Inside a job the package is in place. Otherwise it is shipped, so that every node runs the same code.
+    shipped = {} if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ else {"py_modules": [str(PACKAGE)]}
     try:
         with uninterrupted():
-            ray.init(logging_level=logging.ERROR, **arguments)
+            context = ray.init(address, runtime_env=shipped, log_to_driver=False, logging_level=logging.ERROR)
     except Exception as error:
-        failure = "Ray did not start" if arguments["address"] == "local" else f"no connection to {arguments['address']}"
-        raise DistmechError(f"{failure}: {explained(error)}") from error
+        raise DistmechError(f"no connection to {address}: {explained(error)}") from error
+    return f"http://{context.dashboard_url.rpartition('://')[2]}" if context.dashboard_url else None
 
 
-def _shut_down() -> None:
-    import ray
-
-    with uninterrupted():
-        ray.shutdown(wait_for_processes=True)
-
-
-def _settings_for(address: str) -> Mapping[str, str]:
+def _settings_for(address: str) -> contextlib.AbstractContextManager[None]:
     """Also makes sure that something listens there, since Ray itself keeps trying for minutes."""
     if address.startswith(("http://", "https://")):
         raise InputError(
             f"{address} is a dashboard's address, which is for `distmech submit`; give the head's host:port"
         )
     if address == "auto":
-        return isolation.QUIET
+        return isolation.environment(isolation.QUIET)
     host, _, port = address.removeprefix("ray://").rpartition(":")
     if not host or not port.isdecimal() or int(port) > 65535:
         raise InputError(f"a Ray address is host:port, ray://host:port or auto, not {quoted(address)}")
@@ -138,4 +110,4 @@ def _settings_for(address: str) -> Mapping[str, str]:
         socket.create_connection((host.strip("[]"), int(port)), _SECONDS_TO_CONNECT).close()
     except OSError as error:
         raise DistmechError(f"no Ray cluster answers at {address}: {reason(error)}") from None
-    return isolation.LOOPBACK if is_loopback(host) else isolation.QUIET
+    return isolation.ray_settings(isolation.LOOPBACK) if is_loopback(host) else isolation.environment(isolation.QUIET)

@@ -1,6 +1,7 @@
 """The Serve deployment."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 from urllib.parse import quote
 
@@ -10,9 +11,11 @@ from ray.serve import metrics
 
 from distmech.runtime.packing import pack
 from distmech.runtime.session import is_loopback
-from distmech.serving.bundle import Bundle
-from distmech.serving.player import LOG
+from distmech.serving import link
+from distmech.serving.bundle import Bundle, token_from_environment
+from distmech.serving.house import LOG, House
 from distmech.serving.routes import web_app
+from distmech.waiting import in_the_background
 
 # Each round has a line of its own, so Serve's line for each request would only cost time.
 LOGGING = {"enable_access_log": False, "log_level": "WARNING"}
@@ -24,14 +27,22 @@ class Mechanisms:
 
     def __init__(self, packed_bundle: bytes) -> None:
         keep_grpc_on_the_nodes_address()
-        self._bundle: Bundle = cloudpickle.loads(packed_bundle)
+        bundle: Bundle = cloudpickle.loads(packed_bundle)
+        if (
+            bundle.policy.token is None and bundle.link is None
+        ):  # It may have been built on a node that lacks the token.
+            bundle = replace(bundle, policy=replace(bundle.policy, token=token_from_environment()))
         self._rounds = metrics.Counter("distmech_rounds", "Rounds played.", ("mechanism",))
         self._seconds = metrics.Histogram("distmech_play_seconds", "Time to play a request.", _SECONDS, ("mechanism",))
         LOG.handlers, LOG.propagate = [logging.StreamHandler()], False
         LOG.setLevel(logging.INFO)
+        self._house = house = House(bundle, self._measure)
+        in_the_background(house.keep_looking)
+        if name := bundle.link:
+            in_the_background(lambda: link.keep_in_touch(house, name))
 
     def __serve_build_asgi_app__(self) -> FastAPI:
-        return web_app(self._bundle, self._measure)
+        return web_app(self._house)
 
     def _measure(self, name: str, rounds: int, seconds: float) -> None:
         tags = {"mechanism": quote(name)}  # Ray takes only ASCII.
@@ -45,20 +56,21 @@ def application(bundle: Bundle, replicas: int) -> Any:
         num_replicas=replicas,
         ray_actor_options={"num_cpus": 0},  # So that it fits beside a solve that holds every CPU.
         # The replica itself turns an overload away, in JSON. Serve's own limits are behind that, as a last resort.
-        max_ongoing_requests=2 * bundle.most_pending + 1000,
-        max_queued_requests=2 * bundle.most_pending + 1000,
+        max_ongoing_requests=2 * bundle.policy.most_pending + 1000,
+        max_queued_requests=2 * bundle.policy.most_pending + 1000,
         graceful_shutdown_wait_loop_s=0.1,
         logging_config=LOGGING,
     )
-    return deployment.bind(pack(bundle, any(runner.rule.runs_users_code for runner in bundle.runners.values())))
+    return deployment.bind(pack(bundle, bool(bundle.policy.oracle or bundle.policy.setting)))
 
 
 def keep_grpc_on_the_nodes_address() -> None:
     """Serve opens a gRPC port for each replica on every interface, even on a node that is on loopback alone."""
-    from ray.serve._private import replica
     from ray.util import get_node_ip_address
 
-    module: Any = replica
     if is_loopback(get_node_ip_address()):
+        from ray.serve._private import replica
+
+        module: Any = replica
         add_port = module.add_port_to_grpc_server
         module.add_port_to_grpc_server = lambda server, address: add_port(server, address.replace("[::]", "127.0.0.1"))

@@ -7,10 +7,17 @@ import pydantic_core
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from starlette.responses import Response
 
-from distmech.errors import InputError, quoted
+from distmech.checks import without_repeats
+from distmech.errors import InputError, quoted, suggestion
 from distmech.mechanism.batches import plain_fallback
 
 MOST_ROUNDS = 10_000
+_EXPECTED = {
+    "reports": "an object with each agent's report",
+    "jobs": "a list of jobs",
+    "round": "text of at most 256 characters, or a whole number of at most 64 bits",
+    "rounds": "a list of rounds",
+}
 
 
 class RefusalError(Exception):
@@ -32,7 +39,7 @@ class Round(BaseModel):
         None, description="The round's jobs, each with a kind, and perhaps a name, a size and a count."
     )
     round: Annotated[str, Field(max_length=256)] | Annotated[int, Field(ge=-(2**63), lt=2**64)] | None = Field(
-        None, description="An id that makes the draw repeatable."
+        None, description="An id that makes the draw repeatable. Without one, the server makes one up."
     )
 
 
@@ -52,6 +59,8 @@ class Outcome(BaseModel):
     sat_out: list[str] = Field([], description="Only from a mechanism that takes any quote: the agents who sat out.")
     shares: dict[str, dict[str, float]] = Field({}, description="Only with a fractional objective: each job's shares.")
     payments_for_shares: dict[str, float] = Field({}, description="The payments for those who use the shares.")
+    round: str | int = Field(description="The round's id.")
+    version: str = Field(description="The digest of the mechanism that played it.")
 
 
 class Outcomes(BaseModel):
@@ -71,7 +80,11 @@ Body = TypeVar("Body", Round, Batch)
 
 def parse(model: type[Body], data: bytes) -> Body:
     try:
-        document = json.loads(data, parse_constant=_refuse_constant, parse_float=_finite)
+        document = json.loads(
+            data, parse_constant=_refuse_constant, parse_float=_finite, object_pairs_hook=without_repeats
+        )
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"the body is not valid JSON: {error}") from None
     if not isinstance(document, dict):
@@ -82,10 +95,22 @@ def parse(model: type[Body], data: bytes) -> Body:
     try:
         return model.model_validate(document)
     except ValidationError as error:
-        faults = error.errors()[:3]
-        raise InputError(
-            "; ".join(f"{quoted('.'.join(map(str, each['loc'])))}: {each['msg']}" for each in faults)
-        ) from None
+        raise InputError("; ".join(dict.fromkeys(_plainly(each, model) for each in error.errors()[:3]))) from None
+
+
+def _plainly(fault: pydantic_core.ErrorDetails, model: type[Body]) -> str:
+    path, place = list(fault["loc"]), ""
+    if model is Batch and len(path) > 1:
+        place, path, known = f"round {int(path[1]) + 1}: ", path[2:], list(Round.model_fields)
+    else:
+        known = list(model.model_fields)
+    if not path:
+        return f"{place}it must be an object whose keys are text, not {quoted(fault['input'])}"
+    if path[0] not in known:
+        return f"{place}unknown key {quoted(path[0])}; {suggestion(path[0], known)}"
+    if fault["type"] == "missing":
+        return f"{place}the key {quoted(path[0])} is missing"
+    return f"{place}{quoted(path[0])} must be {_EXPECTED[str(path[0])]}, not {quoted(fault['input'])}"
 
 
 def request_schema(model: type[Body]) -> dict[str, Any]:

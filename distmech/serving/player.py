@@ -1,67 +1,72 @@
 """Plays rounds of one mechanism. The server makes the draw, since a caller who chose it could game it."""
 
-import hmac
 import json
-import logging
 import secrets
 import time
-from collections.abc import Callable
 from datetime import UTC, datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from distmech.mechanism.game import as_uniform
-from distmech.mechanism.outcome import Outcome
+from distmech.errors import InputError, quoted
+from distmech.ledger.book import Entry
+from distmech.mechanism.batches import as_plain
+from distmech.mechanism.draws import digest_of, keyed_draws
 from distmech.mechanism.runner import Round as Checked
-from distmech.mechanism.runner import Runner
+from distmech.serving.bundle import Policy, Served
 from distmech.serving.messages import Round
 
-LOG = logging.getLogger("distmech.rounds")
-# Called with the mechanism's name, the number of rounds and the seconds that they took.
-Meter = Callable[[str, int, float], None]
 _QUICK_SECONDS = 0.002  # More would spare more hand-overs to a thread, and hold up other requests for longer.
 
 
-class Player:
-    """Draws, plays and logs the rounds of one mechanism."""
+class Plays(NamedTuple):
+    """Rounds that were played, and not yet answered."""
 
-    def __init__(self, name: str, runner: Runner, secret: bytes, meter: Meter) -> None:
-        self.name, self.runner, self._meter = name, runner, meter
-        self._key = hmac.digest(secret, runner.digest, "sha256")
+    answers: list[dict[str, Any]]
+    entries: list[Entry]  # none without a ledger
+    seconds: float
+
+
+class Player:
+    """One version of one mechanism."""
+
+    def __init__(self, name: str, served: Served, policy: Policy) -> None:
+        self.name, self.served, self.runner, self._policy = name, served, served.runner, policy
+        self.secret_digest, runner = digest_of(policy.secret), served.runner
         runner.verify()  # This machine may not be the one that loaded it. The kernels are ready afterwards, too.
         first = {agent: types[0] for agent, types in zip(runner.given.agents, runner.given.types, strict=True)}
         started = time.perf_counter()
-        runner.draw(
-            [runner.round(first, max(runner.rule.work.lists, key=len))],
-            np.zeros(1),
-        )
+        runner.draw([runner.round(first, max(runner.rule.work.lists, key=len))], np.zeros(1))
         # A round that takes less than the hand-over to a thread is played on the event loop.
         self._is_quick = time.perf_counter() - started < _QUICK_SECONDS and not runner.rule.runs_users_code
 
     def is_quick(self, asked: Round) -> bool:
         return self._is_quick and asked.jobs is None
 
-    def play_one(self, asked: Round) -> Outcome:
-        return self._play([asked], [self.runner.round(asked.reports, asked.jobs)])[0]
+    def play_one(self, asked: Round) -> Plays:
+        return self._play([asked], [self.runner.round(asked.reports, asked.jobs)])
 
-    def play(self, rounds: list[Round]) -> list[Outcome]:
-        return self._play(rounds, self.runner.rounds([each.reports for each in rounds], [each.jobs for each in rounds]))
+    def play(self, rounds: list[Round]) -> Plays:
+        checked, first = (
+            self.runner.rounds([each.reports for each in rounds], [each.jobs for each in rounds]),
+            dict[str, int](),
+        )
+        for place, each in enumerate(rounds):
+            earlier = place if each.round is None else first.setdefault(str(each.round), place)
+            if earlier != place and checked[earlier].fingerprint != checked[place].fingerprint:
+                raise InputError(
+                    f"rounds {earlier + 1} and {place + 1} both have the id {quoted(each.round)}, "
+                    "but different reports or jobs"
+                )
+        return self._play(rounds, checked)
 
-    def _play(self, rounds: list[Round], checked: list[Checked]) -> list[Outcome]:
-        started = time.perf_counter()
-        bits = np.frombuffer(b"".join(self._bits(each.round) for each in rounds), ">u8")
-        outcomes = self.runner.draw(checked, as_uniform(bits))
-        if rounds:
-            self._meter(self.name, len(rounds), time.perf_counter() - started)
-            self._log(rounds)
-        return outcomes
-
-    def _bits(self, round_id: str | int | None) -> bytes:
-        if round_id is None:
-            return secrets.token_bytes(8)
-        return hmac.digest(self._key, str(round_id).encode(), "sha256")[:8]
-
-    def _log(self, rounds: list[Round]) -> None:
-        """A line for each round. Reports are private, and outcomes would give them away, so neither is in it."""
-        start = json.dumps({"time": datetime.now(UTC).isoformat(timespec="milliseconds"), "mechanism": self.name})[:-1]
-        LOG.info("%s", "\n".join(f'{start}, "round": {json.dumps(each.round)}}}' for each in rounds))
+    def _play(self, rounds: list[Round], checked: list[Checked]) -> Plays:
+        started, runner, version = time.perf_counter(), self.runner, self.runner.version
+        ids = [secrets.token_hex(16) if each.round is None else each.round for each in rounds]
+        outcomes = runner.draw(checked, keyed_draws(self._policy.secret, runner.digest, ids))
+        answers = [vars(each) | {"round": name, "version": version} for each, name in zip(outcomes, ids, strict=True)]
+        now, entries = datetime.now(UTC), list[Entry]()
+        for asked, name, outcome in zip(rounds, ids, as_plain(outcomes), strict=True) if self._policy.ledger else ():
+            texts = map(json.dumps, (asked.reports, asked.jobs, outcome))
+            entries.append(Entry(now, self.name, version, str(name), self.secret_digest, *texts))
+        return Plays(answers, entries, time.perf_counter() - started)

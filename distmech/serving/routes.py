@@ -1,21 +1,22 @@
 """The HTTP routes."""
 
 import asyncio
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import HTMLResponse
 from starlette.exceptions import HTTPException
 
 from distmech import __version__
-from distmech.errors import InputError, OracleError, quoted, suggestion
+from distmech.errors import InputError, OracleError, quoted
 from distmech.serving import messages
-from distmech.serving.bundle import Bundle
 from distmech.serving.gate import Gate
+from distmech.serving.house import House
 from distmech.serving.messages import RefusalError, answer, refusal
-from distmech.serving.player import Meter, Player
+from distmech.serving.player import Player, Plays
 
+Route = TypeVar("Route")
 _BYTES_OF_A_ROUND, _BYTES_OF_A_BATCH = 2**20, 2**23
 _BYTES_OF_A_NUMBER, _BYTES_OF_A_JOB = 32, 128
 _SECONDS_FOR_A_BODY = 60.0  # A caller who stalls would otherwise keep a place at the gate for ever.
@@ -24,68 +25,70 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
 }
 
 
-def web_app(bundle: Bundle, meter: Meter) -> FastAPI:
-    players = {name: Player(name, runner, bundle.secret, meter) for name, runner in bundle.runners.items()}
-    # One thread keeps long batches off the event loop, and a user's oracle need not be thread-safe.
-    thread = ThreadPoolExecutor(1)
+def web_app(house: House) -> FastAPI:
     # The interactive docs would load scripts from the web.
-    app = FastAPI(title="distmech", version=__version__, docs_url=None, redoc_url=None, responses=_ERRORS)
-    app.add_middleware(Gate, token=bundle.token, most_pending=bundle.most_pending)
+    app = FastAPI(title="distmech", version=__version__, docs_url=None, redoc_url=None)
+    app.add_middleware(Gate, house=house)
     for kind in (InputError, RefusalError, HTTPException):
         app.add_exception_handler(kind, _explain)
 
-    def player_of(name: str) -> Player:
-        if name not in players:
-            raise RefusalError(404, f"there is no mechanism {quoted(name)}; {suggestion(name, players)}")
-        return players[name]
+    def guarded(route: Callable[..., Any], path: str, body: Any = None, **options: Any) -> Callable[[Route], Route]:
+        """The gate checks the token. This only says so in the schema."""
+        extra: dict[str, Any] = {"security": [{"bearer": []}]} | (messages.request_schema(body) if body else {})
+        return route(path, responses=_ERRORS, openapi_extra=extra, **options)
 
-    @app.post(
-        "/mechanisms/{name}/run", response_model=messages.Outcome, openapi_extra=messages.request_schema(messages.Round)
-    )
+    @guarded(app.post, "/mechanisms/{name}/run", messages.Round, response_model=messages.Outcome)
     async def run(name: str, request: Request) -> Response:
         """Draw an assignment and payments for one report from each agent."""
-        player = player_of(name)
+        player = house.player(name)
         asked = messages.parse(messages.Round, await _body(request, player, _BYTES_OF_A_ROUND))
-        if player.is_quick(asked):
-            return answer(player.play_one(asked))
-        return answer(await asyncio.wrap_future(thread.submit(player.play_one, asked)))
+        plays = (
+            player.play_one(asked) if player.is_quick(asked) else await _aside(house, lambda: player.play_one(asked))
+        )
+        await house.record(player, plays)
+        return answer(plays.answers[0])
 
-    @app.post(
-        "/mechanisms/{name}/batch",
-        response_model=messages.Outcomes,
-        openapi_extra=messages.request_schema(messages.Batch),
-    )
+    @guarded(app.post, "/mechanisms/{name}/batch", messages.Batch, response_model=messages.Outcomes)
     async def batch(name: str, request: Request) -> Response:
         """Many rounds at once. If one is at fault, none is played."""
-        player = player_of(name)
+        player = house.player(name)
         data = await _body(request, player, _BYTES_OF_A_BATCH)
-        work = thread.submit(lambda: answer({"outcomes": player.play(messages.parse(messages.Batch, data).rounds)}))
-        return await asyncio.wrap_future(work)
+        plays = await _aside(house, lambda: player.play(messages.parse(messages.Batch, data).rounds))
+        await house.record(player, plays)
+        return answer({"outcomes": plays.answers})
 
+    @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz")
     async def health() -> Response:
         """Answers once every mechanism is loaded, and needs no token."""
         return answer({"status": "ok"})
 
-    @app.get("/mechanisms")
+    @guarded(app.get, "/mechanisms")
     async def mechanisms() -> Response:
         """The names of the mechanisms."""
-        return answer({"mechanisms": list(players)})
+        return answer({"mechanisms": list(house.players)})
 
-    @app.get("/mechanisms/{name}")
+    @guarded(app.get, "/mechanisms/{name}")
     async def mechanism(name: str) -> Response:
-        """The summary, with the agents, their types and the jobs."""
-        runner = player_of(name).runner
-        given = runner.given
+        """The summary, with the agents, their types, the jobs, the version, and the digest of the server's secret."""
+        player = house.player(name)
+        runner, given = player.runner, player.runner.given
         names = {"agents": given.agents, "types": dict(zip(given.agents, given.types, strict=True))}
-        return answer({"name": name, **runner.contents.summary.as_dict(), **names, "jobs": runner.rule.jobs})
+        digests = {"version": runner.version, "secret_digest": player.secret_digest}
+        return answer({"name": name, **runner.contents.summary.as_dict(), **names, "jobs": runner.rule.jobs, **digests})
 
-    @app.get("/mechanisms/{name}/report", response_class=HTMLResponse)
+    @guarded(app.get, "/mechanisms/{name}/report", response_class=HTMLResponse)
     async def report(name: str) -> Response:
         """The report, as one HTML page."""
-        return HTMLResponse(bundle.pages[player_of(name).name])
+        return HTMLResponse(house.player(name).served.page)
 
+    # FastAPI keeps the schema that it has made.
+    app.openapi()["components"]["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}
     return app
+
+
+async def _aside(house: House, play: Callable[[], Plays]) -> Plays:
+    return await asyncio.wrap_future(house.thread.submit(play))
 
 
 async def _body(request: Request, player: Player, usual_limit: int) -> bytes:

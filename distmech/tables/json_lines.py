@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from distmech.checks import without_repeats
 from distmech.errors import InputError, quoted
 from distmech.tables import frames, sheet
 from distmech.tables.column import from_value
@@ -54,18 +55,13 @@ def _records(text: bytes) -> Iterator[tuple[int, dict[str, Any]]]:
 
 
 def _parsed(text: str, line: int) -> Any:
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(fields := dict(pairs)) < len(pairs):
-            key = next(key for place, (key, _) in enumerate(pairs) if key in dict(pairs[:place]))
-            raise InputError(f"line {line}: the key {quoted(key)} stands twice in one object")
-        return fields
 
     try:
         value = json.loads(text, object_pairs_hook=without_repeats)
         if "\\ud" in text.lower():
             json.dumps(value, ensure_ascii=False).encode()
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(f"line {line}: {error}") from None
     except json.JSONDecodeError as error:
         place = f"line {line + text.rstrip().count(chr(10), 0, error.pos)}, column {error.colno}"
         raise InputError(f"{place}: this is not valid JSON: {error.msg}") from None

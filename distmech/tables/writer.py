@@ -3,7 +3,9 @@
 import contextlib
 import csv
 import io
+import itertools
 import os
+import secrets
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -47,23 +49,35 @@ def check_free(path: Path, force: bool) -> None:
 
 
 def write_file(path: Path, data: bytes) -> None:
-    """All or nothing."""
-    partial = path.with_name(f".{path.name[:100]}.{os.getpid()}.partial")
+    """All or nothing, and on the disk when this returns."""
+    partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
         if path.exists() and not path.is_file():  # A device or a pipe must not be replaced.
             path.write_bytes(data)
             return
+        made = list(itertools.takewhile(lambda folder: not folder.exists(), path.parents))
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+        for folder in (path.parent, *(each.parent for each in made)):
+            _sync(folder)
     except OSError as error:
         raise DistmechError(f"{path} cannot be written: {reason(error)}") from None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def _sync(folder: Path) -> None:
+    with contextlib.suppress(OSError):  # Not every file system can.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _defused(cell: Cell | None) -> Cell | None:

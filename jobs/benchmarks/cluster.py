@@ -14,12 +14,13 @@ from distmech.mechanism.rules.direction import Direction
 from distmech.reduction.sampling.evaluator import InProcess, Workspace
 from distmech.reduction.sampling.implicit_forms import FormTask
 from distmech.reduction.sampling.samples import Sobol
-from distmech.runtime.session import EmbeddedRay, connected
+from distmech.runtime.embedded import EmbeddedRay
+from distmech.runtime.session import connected
 from jobs.benchmarks.timing import timed
 from tests.support.problems import case
 
 ACTORS, CHUNKS, SECONDS_A_CHUNK = 8, 64, 0.05
-CORES, THREADS, SAMPLES = 1024, 16, 2**20
+CORES, THREADS, SAMPLES = 1024, 64, 2**20
 
 
 def run() -> Iterator[str]:
@@ -53,10 +54,10 @@ def run() -> Iterator[str]:
         with contextlib.closing(Pool(rule, ACTORS)) as pool:
             pool.start()
             trips = [timed(lambda: pool.total(Sleeping(1, 0.0, size=size)))[0] for _ in range(200)]
-            before = time.process_time()
+            before = time.thread_time()  # Ray's other threads work beside this one.
             for _ in range(200):
                 pool.total(Sleeping(ACTORS, 0.0, size=size))
-            a_call, trip = (time.process_time() - before) / (200 * ACTORS), float(np.median(trips))
+            a_call, trip = (time.thread_time() - before) / (200 * ACTORS), float(np.median(trips))
 
     direction = Direction(1.0, np.zeros(len(rule.prior.pair_type)))
     here, task = InProcess(rule), FormTask(Sobol(SAMPLES, 0), direction)

@@ -18,8 +18,9 @@ from distmech.reduction.monitor import Monitor
 from distmech.reduction.sampling.evaluator import Evaluator, InProcess, Partial, Task
 from distmech.reduction.sampling.implicit_forms import FormTask
 from distmech.reduction.sampling.samples import Sobol
+from distmech.runtime.embedded import EmbeddedRay
 from distmech.runtime.placement import Placement
-from distmech.runtime.session import EmbeddedRay, connected
+from distmech.runtime.session import connected
 from jobs.benchmarks.timing import timed
 from tests.support.problems import case, random_history, random_problem, with_lists
 

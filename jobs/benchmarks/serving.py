@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from distmech.runtime.session import EmbeddedRay, connected
+from distmech.runtime.embedded import EmbeddedRay
+from distmech.runtime.session import connected
 from distmech.serving.bundle import bundle_of
-from distmech.serving.server import SERVE_SETTINGS, Site, serving
+from distmech.serving.server import SERVE_SETTINGS, serving
+from distmech.serving.site import Site
 from tests.support.problems import solved
 from tests.support.processes import free_port
 

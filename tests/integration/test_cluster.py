@@ -7,9 +7,12 @@ import sys
 import httpx
 import psutil
 import pytest
+import ray
 
 import distmech
+from distmech.runtime import dashboard
 from tests.support import processes
+from tests.support.endpoints import outcome_in
 from tests.support.folders import data_in
 from tests.support.problems import CASES, EXAMPLES, SLOW, case, first_reports, solved
 from tests.support.processes import COMMAND, Running, free_port, local_cluster, wait_for
@@ -104,14 +107,50 @@ def test_an_object_store_is_written_resumed_and_served(cluster, jobs, s3, tmp_pa
     ended = jobs("submit", CASES / "fairness-2x4.json", "-o", s3.format("pool"), "--resume")
     assert ended.returncode == 0, ended.stderr
     assert "hush" not in ended.stdout + ended.stderr
+    assert "distmech serve 's3://bucket/pool?endpoint_override=" in ended.stdout
     assert distmech.load(s3.format("pool")).lottery(reports) == solved("fairness-2x4").lottery(reports)
 
     words = ["serve", s3.format("pool"), "--address", cluster.address, "--port", 0, "--json"]
-    with Running(tmp_path / "serve", [*COMMAND, *words], cluster.env) as server:
+    words, secret = [*words, "--ledger", s3.format("ledger")], {"DISTMECH_SECRET": "pepper"}
+    with Running(tmp_path / "serve", [*COMMAND, *words], cluster.env | secret) as server:
         answer = httpx.post(
             f"{server.first_json()['url']}/mechanisms/pool/run", json={"reports": reports}, trust_env=False
         )
-    assert answer.json() in [vars(outcome) for _, outcome in solved("fairness-2x4").lottery(reports)]
+    assert outcome_in(answer.json()) in [vars(outcome) for _, outcome in solved("fairness-2x4").lottery(reports)]
+    assert distmech.verify(s3.format("ledger"), secret="pepper").payments == answer.json()["payments"]
+
+
+def test_two_servers_keep_their_own_logs_and_one_that_is_killed_can_be_replaced_or_removed(cluster, tmp_path):
+    solved("makespan-2x3").save(tmp_path / "pool")
+    words, asked = ["serve", "--address", cluster.address, "--json"], {"reports": first_reports(case("makespan-2x3"))}
+
+    def serve(name, route):
+        return Running(
+            tmp_path / name, [*COMMAND, *words, tmp_path / "pool", "--port", 0, "--route-prefix", route], cluster.env
+        )
+
+    def play(server, name):
+        url = f"{server.first_json()['url']}/mechanisms/pool/run"
+        httpx.post(url, json=asked | {"round": name}, trust_env=False).raise_for_status()
+        server.until(lambda: name in server.err)
+
+    with serve("one", "/one") as one:
+        play(one, "round-a")
+        with serve("two", "/two") as two:
+            play(two, "round-b")
+            assert ("round-b" in one.err, "round-a" in two.err) == (False, False)
+            assert (
+                "stop its `distmech serve`"
+                in processes.distmech(*words, "--remove", "--route-prefix", "/two", env=cluster.env).stderr
+            )
+            two.process.kill()
+        with serve("three", "/two") as three:
+            play(three, "round-c")
+            assert "was left behind" in three.err
+            three.process.kill()
+        assert processes.as_json(*words[:-1], "--remove", "--route-prefix", "/two", env=cluster.env)["removed"]
+        routes = one.first_json()["url"].replace("/one", "/-/routes")
+        wait_for(lambda: list(httpx.get(routes, trust_env=False).json()) == ["/one"])
 
 
 TENANT = """
@@ -142,7 +181,7 @@ time.sleep(600)
 """
 
 
-def test_a_cluster_that_others_use_is_left_as_it_is(cluster, tmp_path):
+def test_a_cluster_that_others_use_is_left_as_it_is(cluster, jobs, tmp_path):
     """The tenant solves on its own connection, deploys an application, and takes every CPU."""
     port, problem = free_port(), CASES / "makespan-2x3.json"
     solved("makespan-2x3").save(tmp_path / "pool")
@@ -151,7 +190,8 @@ def test_a_cluster_that_others_use_is_left_as_it_is(cluster, tmp_path):
     ) as tenant:
         tenant.first_json()
         impatient = cluster.env | {"DISTMECH_WAIT_SECONDS": "2"}
-        full = processes.distmech("solve", problem, "-o", tmp_path / "m", "--address", cluster.address, env=impatient)
+        queued = json.loads(jobs("submit", problem, "--no-wait", "--json").stdout)["job_id"]
+        full = jobs("submit", problem, env=impatient)
         assert (full.returncode, "the cluster has no room" in full.stderr) == (1, True)
 
         words = ["serve", tmp_path / "pool", "--address", cluster.address, "--json"]
@@ -163,6 +203,61 @@ def test_a_cluster_that_others_use_is_left_as_it_is(cluster, tmp_path):
                 assert client.get("/ours/healthz").status_code == 200
             assert client.get("/").text == "theirs"
             wait_for(lambda: client.get("/-/routes").json() == {"/": "theirs"})
+        wait_for(lambda: "waiting for room" in jobs("jobs", "logs", queued).stdout)
+    jobs("jobs", "logs", queued, "--follow")
+    assert "succeeded" in jobs("jobs", "status", queued).stdout
+
+
+def test_a_cluster_with_another_ray_is_named_before_anything_is_shipped(cluster, monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN_PATH", cluster.token_file)
+    monkeypatch.setattr("distmech.runtime.dashboard.NEWEST_RAY", (2, 0))
+    with pytest.raises(distmech.DistmechError, match=f"runs Ray {ray.__version__}, and distmech needs"):
+        dashboard.check_version(cluster.dashboard)
+
+
+GROWING = """
+import sys, time, ray, numpy as np, distmech
+from ray.cluster_utils import Cluster
+from distmech.mechanism.binding import rule_for
+from distmech.runtime import handout, isolation
+
+class Sleeping:
+    chunks = 16
+    def run(self, workspace, chunks):
+        for _ in chunks:
+            yield np.ones(1) + (time.sleep(0.05) or 0)
+
+handout._SECONDS_BEFORE_ASKING = 0
+with isolation.private_folder() as folder, isolation.ray_settings(isolation.cluster_settings()):
+    cluster, shape = Cluster(), {"object_store_memory": 2**27, "dashboard_agent_listen_port": 0}
+    with isolation.environment({**isolation.process_settings(folder), "RAY_TMPDIR": str(folder)}):
+        cluster.add_node(num_cpus=1, include_dashboard=False, **shape)
+        ray.init(cluster.address, log_to_driver=False)
+        from distmech.runtime.pool import Pool
+        pool = Pool(rule_for(distmech.Problem(costs=[[1]]), "auto"), None, may_grow=True)
+        pool.start()
+        while not pool._starting:
+            assert pool.total(Sleeping())[0] == 16 and pool.workers == 1
+        cluster.add_node(num_cpus=2, **shape)
+        while pool.workers < 3:
+            assert pool.total(Sleeping())[0] == 16
+
+        # What the memory monitor's kill looks like from here.
+        get, errors = ray.get, [ray.exceptions.OutOfMemoryError("killed")]
+        def failing(call):
+            if errors and isinstance(get(call), list):
+                raise errors.pop()
+            return get(call)
+        ray.get = failing
+        assert pool.total(Sleeping())[0] == 16 and not errors
+    cluster.shutdown()
+"""
+
+
+def test_a_pool_asks_for_more_takes_a_node_that_joins_and_outlives_the_memory_monitor(tmp_path):
+    with Running(tmp_path, [sys.executable, "-c", GROWING]) as script:
+        assert script.status() == 0, script.err
+    assert "a worker was lost" in script.err
 
 
 def test_a_lost_node_costs_time_only(cluster, tmp_path, slow_solve):

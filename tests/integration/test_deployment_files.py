@@ -10,6 +10,7 @@ from ray.serve.schema import ServeApplicationSchema, ServeDeploySchema
 
 from distmech import InputError
 from distmech.cli.solve import solve
+from distmech.runtime.dashboard import NEWEST_RAY, OLDEST_RAY
 from distmech.serving import build
 from tests.support.problems import ROOT, solved
 
@@ -36,8 +37,12 @@ def test_a_serve_config_builds_the_application(config, tmp_path):
     assert config.keys() <= ServeDeploySchema.model_fields.keys()
     assert config["applications"][0].keys() <= ServeApplicationSchema.model_fields.keys()
     assert application.import_path == "distmech.serving:build"
-    solved("makespan-2x3").save(tmp_path)
-    assert isinstance(build(application.args | {"mechanisms": str(tmp_path)}), Application)
+    solved("makespan-2x3").save(tmp_path / "pool")
+    args = application.args | {"mechanisms": str(tmp_path / "pool"), "ledger": str(tmp_path / "ledger")}
+    with pytest.raises(InputError, match="does not pass on its shell's variables"):
+        build(args)
+    (tmp_path / "token").write_text("sesame\n")
+    assert isinstance(build(args | {"token_file": str(tmp_path / "token")}), Application)
     with pytest.raises(InputError, match="did you mean 'replicas'"):
         build({"mechanisms": str(tmp_path), "replica": 2})
 
@@ -47,3 +52,9 @@ def test_the_ray_job_runs_a_command_that_parses():
     given = solve.make_context("solve", words[2:]).params
     assert (ROOT / "jobs" / given["problem"]).is_file()
     assert given["resume"]
+    assert read("rayjob.yaml")["spec"]["backoffLimit"] > 0
+
+
+def test_the_pin_is_the_range_that_submit_checks():
+    pin = "ray[default,serve]>={}.{},<{}.{}".format(*OLDEST_RAY, NEWEST_RAY[0], NEWEST_RAY[1] + 1)
+    assert pin in (ROOT / "pyproject.toml").read_text()

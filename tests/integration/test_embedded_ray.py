@@ -20,8 +20,9 @@ from distmech.options import Options
 from distmech.problem.io.files import problem_bytes
 from distmech.reduction.monitor import Monitor
 from distmech.runtime import isolation
+from distmech.runtime.embedded import EmbeddedRay
 from distmech.runtime.placement import Placement
-from distmech.runtime.session import EmbeddedRay, connected
+from distmech.runtime.session import connected
 from tests.support import processes
 from tests.support.folders import data_in
 from tests.support.problems import CASES, EXAMPLES, EXPECTED, SLOW, case, random_history, with_lists, with_outages

@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 
 import distmech
+from tests.support.folders import data_in
 from tests.support.problems import CASES, ROOT, case, rebuilt
 from tests.support.processes import COMMAND, Running, as_json
 from tests.support.processes import distmech as run
@@ -68,3 +70,11 @@ def test_highs_has_been_used_with_other_threads():
     assert theirs.run() == highspy.HighsStatus.kOk
     assert distmech.solve(case("makespan-2x3"), workers=0).summary.value == pytest.approx(11)
     assert theirs.run() == highspy.HighsStatus.kOk
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the kernels' names are those of x86")
+def test_another_processors_blas_gives_the_same_queries(tmp_path):
+    for kernel in ("Prescott", "Nehalem", "Haswell"):
+        words = ["solve", CASES / "fairness-3x5.json", "-o", tmp_path / kernel, "--workers", 0]
+        assert as_json(*words, env={"OPENBLAS_CORETYPE": kernel})["method"] == "ellipsoid"
+        assert data_in(tmp_path / kernel) == data_in(tmp_path / "Prescott")

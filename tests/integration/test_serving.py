@@ -6,19 +6,21 @@ import json
 import socket
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from pathlib import Path
 
 import httpx
 import psutil
+import pyarrow.dataset
 import pytest
 
+import distmech
 from distmech.serving import routes
-from distmech.serving.bundle import bundle_of
+from tests.support.endpoints import InProcess, outcome_in
 from tests.support.problems import first_reports, solved
 from tests.support.processes import COMMAND, Running, alive, free_port, wait_for
 
 pytestmark = pytest.mark.ray
-TOKEN, SECRET, RAY_TOKEN = "sesame-0123", "pepper-4567", "scraper-89ab"
+TOKEN, SECRET, RAY_TOKEN = "sesame-0123", "pepper-0123456789", "scraper-89ab"
 REPORTS = {"agent-1": "type-1", "agent-2": "type-3"}
 RUN, BATCH = "/mechanisms/goods/run", "/mechanisms/goods/batch"
 
@@ -46,6 +48,9 @@ def server(folders, tmp_path_factory):
         metrics_port,
         "--max-pending",
         8,
+        "--watch",
+        "--ledger",
+        Path(folders[0]).with_name("ledger"),
         "--json",
     ]
     secrets = {"DISTMECH_TOKEN": TOKEN, "DISTMECH_SECRET": SECRET, "RAY_AUTH_TOKEN": RAY_TOKEN}
@@ -79,13 +84,15 @@ def test_the_routes_describe_the_mechanisms(client):
         zip(mechanism.problem.agents, (vectors[first] for first in mechanism.problem.prior.first_type), strict=True)
     )
     drawn = client.post("/mechanisms/jobs é/run", json={"reports": reports}).json()
-    assert drawn in [vars(outcome) for _, outcome in mechanism.lottery(first_reports(mechanism.problem))]
+    assert outcome_in(drawn) in [vars(outcome) for _, outcome in mechanism.lottery(first_reports(mechanism.problem))]
 
 
 @pytest.mark.parametrize("body", [rounds(4000), [{"reports": REPORTS}] * 4000], ids=["by id", "at random"])
 def test_outcomes_follow_the_lottery(client, body):
     expected = {json.dumps(vars(outcome)): chance for chance, outcome in solved("fairness-2x4").lottery(REPORTS)}
-    drawn = Counter(map(json.dumps, client.post(BATCH, json={"rounds": body}).json()["outcomes"]))
+    drawn = Counter(
+        json.dumps(outcome_in(each)) for each in client.post(BATCH, json={"rounds": body}).json()["outcomes"]
+    )
     assert len(expected) > 1
     assert drawn.keys() <= expected.keys()
     assert {outcome: drawn[outcome] / len(body) for outcome in expected} == pytest.approx(expected, abs=0.045)
@@ -95,11 +102,11 @@ def test_real_quotes_and_a_new_list_are_scheduled(client):
     reports = {"agent-1": [3.1, 3, 6], "agent-2": {"job-1": 5, "job-2": 3.5, "job-3": None}, "agent-3": None}
     asked = {"reports": reports, "jobs": [{"name": "new", "kind": "job-3", "size": 7}, {"kind": "job-1", "count": 30}]}
     expected = [vars(outcome) for _, outcome in solved("work-makespan", quotes=True).lottery(**asked)]
-    assert client.post("/mechanisms/pool/run", json=asked).json() in expected
+    assert outcome_in(client.post("/mechanisms/pool/run", json=asked).json()) in expected
     full, empty = client.post("/mechanisms/pool/batch", json={"rounds": [asked, asked | {"jobs": []}]}).json()[
         "outcomes"
     ]
-    assert (full in expected, empty["assignment"], "agent-3" in empty["sat_out"]) == (True, {}, True)
+    assert (outcome_in(full) in expected, empty["assignment"], "agent-3" in empty["sat_out"]) == (True, {}, True)
     for fault, cause in [
         (json.dumps(asked | {"jobs": [{"kind": "nope"}]}), "unknown kind 'nope'"),
         (json.dumps({"reports": reports}), "a round needs its jobs"),
@@ -110,25 +117,12 @@ def test_real_quotes_and_a_new_list_are_scheduled(client):
         assert (answer.status_code, cause in answer.json()["error"]) == (422, True)
 
 
-def in_process(folders, **transport):
-    app = routes.web_app(bundle_of(folders), lambda *_: None)
-
-    def post(url, **options):
-        async def send():
-            async with httpx.AsyncClient(transport=httpx.ASGITransport(app, **transport)) as client:
-                return await client.post(url, **options)
-
-        return asyncio.run(send())
-
-    return post
-
-
 def test_a_round_is_repeatable_across_replicas_and_restarts_under_one_secret(client, folders, monkeypatch):
     together = client.post(BATCH, json={"rounds": rounds(60)}).json()["outcomes"]
     assert [client.post(RUN, json=each).json() for each in rounds(60)] == together
     for secret in (SECRET, "another"):
         monkeypatch.setenv("DISTMECH_SECRET", secret)
-        again = in_process(folders)(f"http://127.0.0.1{BATCH}", json={"rounds": rounds(60)}).json()["outcomes"]
+        again = InProcess(folders).post(BATCH, json={"rounds": rounds(60)}).json()["outcomes"]
         assert (again == together) == (secret == SECRET)
 
 
@@ -192,7 +186,7 @@ def test_too_many_requests_in_hand_get_a_503(client, server):
 
 def test_a_stalled_caller_loses_its_place(folders, monkeypatch):
     monkeypatch.setattr(routes, "_SECONDS_FOR_A_BODY", 0.05)
-    app = routes.web_app(replace(bundle_of(folders[:1]), token=None, most_pending=1), lambda *_: None)
+    app = InProcess(folders[:1], most_pending=1).app
 
     async def stalling():
         yield b"{"
@@ -209,7 +203,10 @@ def test_each_round_is_logged_without_secrets_and_counted(client, server):
     ids = ["logged-1", 'logged-2\n{"forged": 1}']
     client.post(BATCH, json={"rounds": [{"reports": REPORTS, "round": each} for each in ids]})
     server.until(lambda: "logged-2" in server.err)
-    assert [json.loads(line)["round"] for line in server.err.splitlines() if "logged-" in line] == ids
+    lines = [json.loads(line) for line in server.err.splitlines() if "logged-" in line]
+    assert [(line["round"], line["version"]) for line in lines] == [
+        (each, solved("fairness-2x4").version) for each in ids
+    ]
     assert not any(secret in server.err + server.out for secret in (TOKEN, SECRET, "type-3"))
     metrics, header = f"http://127.0.0.1:{server.metrics_port}", {"Authorization": f"Bearer {RAY_TOKEN}"}
     wait_for(lambda: "ray_distmech_rounds_total" in client.get(metrics, headers=header).text)
@@ -249,19 +246,67 @@ def test_killing_a_replica_under_load_gives_no_wrong_answer(client, server):
     assert answers[-50:] == expected[-50:]
 
 
-def test_sigterm_stops_it_cleanly(server):
-    family = server.family()
-    server.process.terminate()
+def test_a_folder_that_is_solved_again_is_served_with_no_failed_request(client, folders):
+    new, versions = solved("fairness-2x4", tolerance=0.1), []
+    new.save(folders[0], force=True)
+
+    def has_changed_everywhere():
+        versions.append(client.post(RUN, content=body()).raise_for_status().json()["version"])
+        return versions[-20:] == [new.version] * 20
+
+    wait_for(has_changed_everywhere)
+    assert set(versions) <= {new.version, solved("fairness-2x4").version}
+
+
+def test_the_ledger_has_the_rounds_of_both_replicas_and_both_versions(folders):
+    ledger = Path(folders[0]).with_name("ledger")
+    found = distmech.verify(ledger, secret=SECRET)
+    assert found.faults == []
+    assert found.rounds + found.retries == pyarrow.dataset.dataset(ledger).count_rows() > 8000
+    assert len({path.name.split("-")[1] for path in ledger.glob("2*/*.parquet")}) >= 2
+
+
+def test_sigterm_lets_a_request_end_refuses_the_rest_and_stops_it_cleanly(server, client):
+    family, port, statuses = server.family(), httpx.URL(server.url).port, set()
+
+    def status():
+        try:
+            statuses.add(found := client.post(RUN, content=body()).status_code)
+        except httpx.TransportError:
+            return None
+        return found
+
+    with socket.create_connection(("127.0.0.1", port)) as slow:
+        slow.sendall(f"POST {RUN} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {TOKEN}\r\n".encode())
+        slow.sendall(f"Content-Length: {len(body())}\r\n\r\n{{".encode())
+        assert status() == 200
+        server.process.terminate()
+        wait_for(lambda: status() == 503)
+        slow.sendall(body()[1:].encode())
+        assert slow.recv(100).startswith(b"HTTP/1.1 200")
+    wait_for(lambda: status() is None)
+    assert statuses == {200, 503}
     assert server.status() == 0
     wait_for(lambda: not alive(family))
     assert "Traceback" not in server.err
     assert json.loads(server.out)["mechanisms"] == ["goods", "jobs é", "pool"]
 
 
+@pytest.mark.parametrize("part", ["gcs_server", "raylet"])
+def test_it_fails_when_its_ray_dies(folders, tmp_path, part):
+    with Running(tmp_path, [*COMMAND, "serve", folders[0], "--port", 0, "--json"]) as server:
+        server.first_json()
+        family = server.family()
+        next(process for process in family if process.name() == part).kill()
+        assert server.status() == 1
+    assert server.err.endswith("error: Ray has stopped, so nothing is served any more\n")
+    wait_for(lambda: not alive(family))
+
+
 def test_beyond_loopback_a_token_is_needed(cli, folders, monkeypatch):
     assert "needs DISTMECH_TOKEN" in cli("serve", folders[0], "--host", "0.0.0.0").err
     # No socket is opened here: the application is only told that it was reached by this address.
-    assert in_process(folders)(f"http://192.0.2.1{RUN}", content=body()).status_code == 401
+    assert InProcess(folders).post(f"http://192.0.2.1{RUN}", content=body()).status_code == 401
     monkeypatch.setenv("DISTMECH_TOKEN", "")
     assert "set but empty" in cli("serve", folders[0]).err
 

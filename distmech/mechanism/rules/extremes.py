@@ -68,7 +68,7 @@ class SafeSplit:
         extreme = loads > _EXTREME * _usual(prior, loads)[prior.agent_of]
         counts = np.ones(1)  # the distribution of how many agents have one
         for each in np.bincount(prior.agent_of, prior.probability * extreme):
-            counts = np.convolve(counts, [1 - each, each])
+            counts = np.append(counts * (1 - each), 0.0) + np.append(0.0, counts * each)
         at_least = np.cumsum(counts[::-1])[::-1]
         unlikely = np.flatnonzero(at_least[: len(prior.agents)] <= _UNLIKELY)
         if not extreme.any() or not len(unlikely):

@@ -56,6 +56,8 @@ class Checkpoint:
         matches = False  # A solve that fell back on a standby may have no queries.
         for name in names:
             data = self._folder.read(name)
+            if not data:  # A store began to write it, and got no further.
+                continue
             if not store.is_intact(name, data):
                 raise InputError(f"{self._folder.shown(name)} is damaged; delete it, and --resume will redo its part")
             table = store.parse(data)
@@ -63,7 +65,7 @@ class Checkpoint:
                 queries, matches = [*queries, *datasets.read_queries(table)], True
             else:
                 other = datasets.read_origin(table)
-        if not matches:
+        if other and not matches:
             raise InputError(
                 f"the checkpoint in {self._folder} is of {_difference(other, self._origin)}; "
                 "resume it as it was started, or start again with --force in place of --resume"

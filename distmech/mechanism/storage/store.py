@@ -4,6 +4,7 @@ Each data file is named after its own digest, and the manifest, which lists them
 the old mechanism or the new one, never a mixture, on a disk and on an object store alike.
 """
 
+import contextlib
 import hashlib
 import json
 import re
@@ -13,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from distmech import __version__
-from distmech.errors import InputError, quoted
+from distmech.errors import DistmechError, InputError, quoted
 from distmech.mechanism.contents import Contents
 from distmech.mechanism.storage import datasets
 from distmech.mechanism.storage.folder import Folder
@@ -39,19 +40,26 @@ def install(folder: Folder, files: dict[str, bytes]) -> None:
     existed, before = folder.exists(), data_files(folder)
     if strange := [name for name in files if name != MANIFEST and not _DATA_FILE.fullmatch(name)]:
         raise InputError(f"{quoted(strange[0])} is no file of a mechanism")
+    is_committing = False
     try:
         for name in sorted(files, key=lambda name: name == MANIFEST):
-            folder.write(name, files[name])
+            is_committing = name == MANIFEST
+            if name not in before or folder.read(name) != files[name]:  # The old mechanism may need that very file.
+                folder.write(name, files[name])
     except BaseException:
-        # An interrupt can come just after the manifest has landed, and its files must then stay.
-        if not (folder.is_file(MANIFEST) and folder.read(MANIFEST) == files[MANIFEST]):
-            discard(folder, [name for name in files if name != MANIFEST and name not in before], not existed)
+        # The manifest may have landed, or on a store may land yet, and its files must then stay.
+        if not is_committing or (folder.is_local and _manifest_bytes(folder) != files[MANIFEST]):
+            with contextlib.suppress(DistmechError):
+                discard(folder, [name for name in files if name != MANIFEST and name not in before], not existed)
         raise
-    discard(folder, [name for name in before if name not in files], False)
+    discard(folder, [name for name in before if name not in files] + folder.staged(MANIFEST), False)
 
 
 def read(folder: Folder) -> Contents:
-    manifest, files = read_files(folder)
+    return contents_of(*read_files(folder), folder)
+
+
+def contents_of(manifest: dict[str, Any], files: dict[str, bytes], folder: Folder) -> Contents:
     try:
         tables = {name.partition("/")[0]: parse(data) for name, data in files.items() if name != MANIFEST}
         return datasets.from_tables(manifest, tables)
@@ -61,9 +69,9 @@ def read(folder: Folder) -> Contents:
 
 def read_files(folder: Folder) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The manifest, and every file of the mechanism, each checked against it."""
-    if not folder.is_file(MANIFEST):
+    if (text := _manifest_bytes(folder)) is None:
         raise InputError(_why_no_mechanism(folder))
-    files = {MANIFEST: folder.read(MANIFEST)}
+    files = {MANIFEST: text}
     manifest = _manifest(files[MANIFEST], folder.shown(MANIFEST))
     for name, checksum in manifest["checksums"].items():
         if not _DATA_FILE.fullmatch(name) or not folder.is_file(name):
@@ -77,7 +85,7 @@ def read_files(folder: Folder) -> tuple[dict[str, Any], dict[str, bytes]]:
 def check_free(folder: Folder, force: bool) -> None:
     if folder.is_file():
         raise InputError(f"{folder} is a file; a mechanism needs a folder")
-    if force or not folder.names():
+    if force or all(name.endswith(".partial") for name in folder.names()):
         return
     if folder.is_file(MANIFEST) and data_files(folder):
         raise InputError(f"{folder} already holds a mechanism; --force replaces it")
@@ -109,10 +117,20 @@ def data_files(folder: Folder) -> list[str]:
 def discard(folder: Folder, names: list[str], and_folder: bool) -> None:
     for name in names:
         folder.remove(name)
-    for dataset in {name.partition("/")[0] for name in names}:
+    for dataset in {name.partition("/")[0] for name in names if "/" in name}:
         folder.remove_if_empty(dataset)
     if and_folder:
         folder.remove_if_empty()
+
+
+def _manifest_bytes(folder: Folder) -> bytes | None:
+    """Some stores empty a file before they copy into it. If a save was killed just then, its upload is still there."""
+    text = folder.read(MANIFEST) if folder.is_file(MANIFEST) else None
+    for name in folder.staged(MANIFEST) if text == b"" else ():
+        with contextlib.suppress(DistmechError):
+            if all(map(folder.is_file, _manifest(staged := folder.read(name), name)["checksums"])):
+                return staged
+    return text
 
 
 def _manifest(data: bytes, shown: str) -> dict[str, Any]:

@@ -2,9 +2,9 @@
 
 import json
 import re
-from collections import Counter
 from typing import Any
 
+from distmech.checks import without_repeats
 from distmech.errors import InputError, located, quoted, suggestion
 from distmech.limits import check_size
 from distmech.problem.additive import Problem
@@ -45,7 +45,7 @@ def _parse(text: str) -> Any:
     if text.count(",") > 10**6:
         check_size("values in a JSON file", _STRING.sub("", text).count(","))
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats, parse_constant=_NonFinite, parse_float=_float)
+        return json.loads(text, object_pairs_hook=without_repeats, parse_constant=_NonFinite, parse_float=_float)
     except InputError:
         raise
     except json.JSONDecodeError as error:
@@ -61,15 +61,6 @@ class _NonFinite(float):
 def _float(text: str) -> float:
     number = float(text)
     return number if number - number == 0 else _NonFinite(number)
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields = dict(pairs)
-    if len(fields) < len(pairs):
-        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        owner = f" in the object named {quoted(fields['name'])}" if "name" in fields else " in one object"
-        raise InputError(f"the key {quoted(key)} stands twice{owner}")
-    return fields
 
 
 def _add_type(agent: AgentDraft, entry: Any) -> Cells:

@@ -39,11 +39,17 @@ class Search:
         self.restart(1.0)
         for direction in start:
             self.add(direction)
-        if self._lp.solve() is None:
+        if not self._has_a_solution():
             self.add(Direction(0.0, np.zeros(len(program.rule.prior.pair_type)), program.goal.seed))
             # On a sample each type meets other lists and other bars, so even that direction may seem to let a lie pay.
-            if self._lp.solve() is None:
+            if not self._has_a_solution():
                 self._lp.allow_violations()
+
+    def _has_a_solution(self) -> bool:
+        try:
+            return self._lp.solve() is not None
+        except GaveUpError:  # HiGHS may fail to decide an LP that only just has none.
+            return False
 
     def restart(self, scale: float) -> None:
         """Forget the multipliers tried, and from now on multiply the costs of each query by `scale`."""

@@ -4,6 +4,8 @@ Every form met is a cut: multipliers at which its Lagrangian is below the level 
 tried first, so the oracle is asked only at a centre that none of them separates.
 """
 
+import itertools
+
 import numpy as np
 
 from distmech.arrays import Floats
@@ -57,9 +59,8 @@ def _stored_cuts(search: Search) -> tuple[Floats, Floats]:
 
 def _domain(program: Program) -> tuple[Floats, Floats, Floats]:
     """An orthonormal basis of the multipliers' space, and the inequalities that bound them in it."""
-    incidence = program.dense_incidence()
     if not program.payments_are_free:
-        identity = np.eye(program.size)
+        identity, incidence = np.eye(program.size), program.dense_incidence()
         return identity, np.vstack([-identity, -incidence.T]), np.append(np.zeros(program.size), program.utility_cost)
     # With payments free, each agent's multipliers form a circulation on its types.
     prior = program.rule.prior
@@ -67,11 +68,26 @@ def _domain(program: Program) -> tuple[Floats, Floats, Floats]:
     filled = 0
     for agent, count in enumerate(prior.counts.tolist()):
         if count > 1:
-            rows = np.flatnonzero(program.liars == agent)
-            circulations = np.linalg.svd(incidence[rows, prior.types_of(agent)])[0][:, count - 1 :]
+            rows, circulations = np.flatnonzero(program.liars == agent), _circulations(count)
             basis[rows, filled : filled + circulations.shape[1]] = circulations
             filled += circulations.shape[1]
     return basis, -basis, np.zeros(program.size)
+
+
+def _circulations(count: int) -> Floats:
+    """[lie, dimension]: an orthonormal basis of the circulations on so many types.
+
+    It is written out, since LAPACK's would differ from one processor to the next. A circulation is a symmetric matrix
+    plus a skew one whose rows sum to 0. Helmert's vectors sum to 0, so their wedge products span the latter.
+    """
+    types, steps = np.arange(count), np.arange(1, count)[:, None]
+    helmert = ((types < steps) - steps * (types == steps)) / np.sqrt(steps * (steps + 1))
+    matrices = [
+        np.outer(one, other) + sign * np.outer(other, one)
+        for vectors, sign in ((np.eye(count), 1), (helmert, -1))
+        for one, other in itertools.combinations(vectors, 2)
+    ]
+    return np.array(matrices)[:, ~np.eye(count, dtype=bool)].T / np.sqrt(2)
 
 
 def _times(left: Floats, right: Floats) -> Floats:

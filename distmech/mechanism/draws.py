@@ -1,0 +1,40 @@
+"""The uniform number that decides a round: from a seed, or from the round's id and a secret."""
+
+import hashlib
+import hmac
+import os
+import secrets
+from collections.abc import Sequence
+
+import numpy as np
+
+from distmech.arrays import Floats
+from distmech.errors import InputError, quoted
+from distmech.mechanism.game import as_uniform
+
+SECRET_VARIABLE = "DISTMECH_SECRET"
+
+
+def uniform_draws(count: int, seed: int | None) -> Floats:
+    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0):
+        raise InputError(f"seed must be a whole number of 0 or more, not {quoted(seed)}")
+    # numpy promises to keep a bit generator's raw stream, but not what its distributions make of it.
+    return as_uniform(np.random.PCG64(secrets.randbits(128) if seed is None else seed).random_raw(count))
+
+
+def keyed_draws(secret: bytes, mechanism_digest: bytes, round_ids: Sequence[str | int]) -> Floats:
+    """Nobody can foretell them without the secret, and anybody can check them with it."""
+    key = hmac.digest(secret, mechanism_digest, "sha256")
+    bits = b"".join(hmac.digest(key, str(each).encode(errors="replace"), "sha256")[:8] for each in round_ids)
+    return as_uniform(np.frombuffer(bits, ">u8"))
+
+
+def digest_of(secret: bytes) -> str:
+    """It may be published. The prefix matters, since HMAC's key for a long secret is that secret's plain SHA-256."""
+    return hashlib.sha256(b"distmech:" + secret).hexdigest()
+
+
+def required_secret(given: str | None = None) -> bytes:
+    if secret := os.fsencode(os.environ.get(SECRET_VARIABLE, "") if given is None else given):
+        return secret
+    raise InputError(f"a round's draw follows from the server's secret, so put that in {SECRET_VARIABLE}")

@@ -1,0 +1,79 @@
+"""A Ray of distmech's own on this machine. Only for this one does distmech reach into Ray's internals."""
+
+import atexit
+import contextlib
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from distmech.errors import DistmechError
+from distmech.runtime import isolation
+from distmech.runtime.signals import uninterrupted
+
+_OBJECT_STORE_BYTES = 2**28  # Only sums pass through it. Ray's default takes a third of the memory.
+_VITAL = ("gcs_server", "raylet")
+
+
+@dataclass(frozen=True)
+class EmbeddedRay:
+    """What an embedded Ray is started with."""
+
+    cpus: int | None = None
+    settings: Mapping[str, str] = field(default_factory=dict)
+    metrics_port: int | None = None
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        with (
+            isolation.private_folder() as folder,
+            isolation.ray_settings({**self.settings, **isolation.cluster_settings()}),
+        ):
+            import ray
+
+            try:
+                with isolation.environment(isolation.process_settings(folder)), uninterrupted():
+                    self._start(str(folder))
+                yield
+            finally:
+                with uninterrupted():
+                    if has_died():
+                        _abandon()
+                    else:
+                        ray.shutdown(wait_for_processes=True)
+
+    def _start(self, folder: str) -> None:
+        import ray
+
+        try:
+            ray.init(
+                address="local",
+                num_cpus=self.cpus,
+                num_gpus=0,
+                include_dashboard=False,
+                object_store_memory=_OBJECT_STORE_BYTES,
+                logging_level=logging.ERROR,
+                log_to_driver=False,
+                _temp_dir=folder,
+                _metrics_export_port=self.metrics_port,
+            )
+        except Exception as error:
+            raise DistmechError(f"Ray did not start: {error}") from error
+
+
+def has_died() -> bool:
+    return (node := _node()) is not None and any(kind in _VITAL for kind, _ in node.dead_processes())
+
+
+def _node() -> Any:
+    from ray._private import worker
+
+    return worker._global_node
+
+
+def _abandon() -> None:
+    """`ray.shutdown` would wait for the dead, and so would the same call as Python exits."""
+    import ray
+
+    _node().kill_all_processes(check_alive=False, allow_graceful=False, wait=True)
+    atexit.unregister(ray.shutdown)
