@@ -1,18 +1,24 @@
 """A Ray of distmech's own on this machine. Only for this one does distmech reach into Ray's internals."""
 
-import atexit
 import contextlib
 import logging
+import os
+import shutil
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from distmech.errors import DistmechError
 from distmech.runtime import isolation
 from distmech.runtime.signals import uninterrupted
+from distmech.waiting import within
 
 _OBJECT_STORE_BYTES = 2**28  # Only sums pass through it. Ray's default takes a third of the memory.
 _VITAL = ("gcs_server", "raylet")
+_SECONDS_TO_END = 3.0
+STOPPED = "Ray has stopped, so distmech cannot go on"
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class EmbeddedRay:
             finally:
                 with uninterrupted():
                     if has_died():
-                        _abandon()
+                        _abandon(folder)
                     else:
                         ray.shutdown(wait_for_processes=True)
 
@@ -71,9 +77,14 @@ def _node() -> Any:
     return worker._global_node
 
 
-def _abandon() -> None:
-    """`ray.shutdown` would wait for the dead, and so would the same call as Python exits."""
+def _abandon(folder: Path) -> None:
+    """`ray.shutdown` may wait for the dead for ever. Ray's own threads would then end this process a minute later."""
     import ray
 
     _node().kill_all_processes(check_alive=False, allow_graceful=False, wait=True)
-    atexit.unregister(ray.shutdown)
+    try:
+        within(_SECONDS_TO_END, ray.shutdown)
+    except Exception:
+        shutil.rmtree(folder, ignore_errors=True)
+        print(f"error: {STOPPED}", file=sys.stderr, flush=True)
+        os._exit(1)

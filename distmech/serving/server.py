@@ -69,7 +69,7 @@ class Server:
             for line in lines:
                 self.show(line)
             return bool(has_drained)
-        raise DistmechError("Ray has stopped, so nothing is served any more")
+        raise DistmechError(embedded.STOPPED)
 
 
 @contextlib.contextmanager

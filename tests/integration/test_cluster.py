@@ -250,6 +250,7 @@ with isolation.private_folder() as folder, isolation.ray_settings(isolation.clus
             return get(call)
         ray.get = failing
         assert pool.total(Sleeping())[0] == 16 and not errors
+    ray.shutdown()
     cluster.shutdown()
 """
 

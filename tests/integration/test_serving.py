@@ -299,7 +299,7 @@ def test_it_fails_when_its_ray_dies(folders, tmp_path, part):
         family = server.family()
         next(process for process in family if process.name() == part).kill()
         assert server.status() == 1
-    assert server.err.endswith("error: Ray has stopped, so nothing is served any more\n")
+    assert server.err.endswith("error: Ray has stopped, so distmech cannot go on\n")
     wait_for(lambda: not alive(family))
 
 

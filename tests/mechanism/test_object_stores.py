@@ -96,7 +96,7 @@ def unavailable():
 def test_a_store_that_answers_503_gives_an_error(unavailable, monkeypatch, start):
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     monkeypatch.setattr("distmech.mechanism.storage.folder._SECONDS_OF_RETRIES", 1)
-    with pytest.raises(distmech.DistmechError, match="bucket/pool.* cannot be reached") as error:
+    with pytest.raises(distmech.DistmechError, match=r"bucket/pool.* cannot be reached") as error:
         distmech.load(start + unavailable.query)
     assert "hush" not in str(error.value)
 
@@ -107,7 +107,7 @@ def test_ctrl_c_is_heard_while_a_store_is_retried(unavailable, tmp_path):
     with Running(tmp_path, [*COMMAND, "solve", CASES / "makespan-2x3.json", "-o", uri]) as solve:
         solve.until(lambda: unavailable.asked)
         solve.process.send_signal(signal.SIGINT)
-        assert (solve.status(), solve.err) == (1, "interrupted\n")
+        assert (solve.status(), solve.err.strip()) == (1, "interrupted")
 
 
 def test_a_hint_keeps_the_endpoint_and_drops_the_keys(monkeypatch):
