@@ -4,8 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test quick bench
 
 demo: .venv/.installed
-	$(BIN)/distmech solve jobs/examples/pool.csv -o build/pool --force --workers 2
-	$(BIN)/distmech run build/pool --report east=idle --report west=busy --report north=idle
+	@$(BIN)/python jobs/demo.py
 
 test: .venv/.installed-dev
 	$(BIN)/ruff check .

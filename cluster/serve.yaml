@@ -11,7 +11,7 @@ applications:
     route_prefix: /
     import_path: distmech.serving:build
     args:
-      mechanisms: [build/pool]
+      mechanisms: [build/studio]
       replicas: 2
       watch: true
       require_token: true

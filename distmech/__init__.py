@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from distmech.api.functions import solve as solve
     from distmech.api.loading import load as load
     from distmech.api.replaying import replay as replay
+    from distmech.api.reporting import report as report
     from distmech.api.verifying import verify as verify
     from distmech.errors import DistmechError as DistmechError
     from distmech.errors import InputError as InputError
@@ -46,6 +47,7 @@ _MODULES = {
     "mechanism.replay.result": ("Replay",),
     "api.verifying": ("verify",),
     "ledger.verification": ("Verification",),
+    "api.reporting": ("report",),
     "api.loading": ("load",),
     "errors": ("DistmechError", "InputError"),
     "mechanism.mechanism": ("Mechanism",),

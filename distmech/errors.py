@@ -34,6 +34,10 @@ class OracleError(InputError):
     """A plug-in raised, or gave an answer that it may not give."""
 
 
+class BudgetError(InputError):
+    """No truthful mechanism pays so little."""
+
+
 def quoted(value: object) -> str:
     """`value` as a message shows it: on one line, without control characters, and short."""
     text = repr(value)

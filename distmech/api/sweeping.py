@@ -1,79 +1,101 @@
-"""One problem at several sample counts, each starting from the directions of the last."""
+"""One problem with several sample counts, payment weights or budgets. Each solve starts from the last one's."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from distmech.api.solving import Output, Solve, rule_to_resume, small_rule
-from distmech.errors import InputError
+from distmech.errors import BudgetError, note
+from distmech.mechanism.contents import Contents
 from distmech.mechanism.rules.direction import Direction
 from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.storage import store
 from distmech.mechanism.summary import Status, Summary
+from distmech.mechanism.verdict import figure
 from distmech.options import Options
-from distmech.presentation.sweep_page import sweep_html
+from distmech.presentation.sweep_page import PAGE, TABLE, Run, sweep_html
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.strategies.plan import Plan
 from distmech.reduction.warm_up import warm_up
 from distmech.runtime.placement import Placement
 from distmech.tables.writer import table_bytes
 
-TABLE, PAGE = "sweep.parquet", "sweep.html"
 _CLOSE_ENOUGH = 0.005  # The share of the value that the recommendation gives up for fewer samples.
-_COLUMNS = ("value", "expected_payments", "bound", "ratio", "regret", "regret_bound", "status", "exact")
+_COLUMNS = ("value", "expected_payments", "bound", "ratio", "ratio_bound", "regret", "regret_bound", "status", "exact")
 _EFFORT = ("profiles", "directions", "lottery_size", "seconds")
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """A row of figures for each sample count, and the count to use."""
+    """A row of figures for each solve, and any sample count to use."""
 
-    runs: list[dict[str, Any]]
+    runs: list[Run]
     recommended: int | None
     recommendation: str
 
 
+@dataclass(frozen=True)
+class Steps:
+    """The option that is varied, which is "samples", "payment_weight" or "budget", and its values."""
+
+    varied: str
+    values: Sequence[float]
+    unit: str | None = None
+
+    def name(self, value: float) -> str:
+        return f"{self.varied.replace('_', '-')}-{value:.12g}"
+
+
 def sweep(
-    rule: Rule, options: Options, counts: Sequence[int], output: Output, placement: Placement, monitor: Monitor
+    rule: Rule, options: Options, steps: Steps, output: Output, *, placement: Placement, monitor: Monitor
 ) -> Sweep:
-    counts = sorted(set(counts))
-    if not counts:
-        raise InputError("a sweep needs at least one sample count")
+    values: list[Any] = sorted(set(steps.values))
     if output.resume:
-        rule = rule_to_resume(rule, output.folder.child(_name(counts[0])))
-    each = [replace(options, samples=count) for count in counts]
+        rule = rule_to_resume(rule, output.folder.child(steps.name(values[0])))
+    each = [replace(options, **{steps.varied: value}) for value in values]
     plans = [Plan.of(rule, asked) for asked in each]
     store.check_free(output.folder, output.force or output.resume)
-    small = small_rule(rule, options)
-    summaries: list[Summary] = []
+    small, solved, result = small_rule(rule, options), dict[float, Contents](), None
     start: Sequence[Direction] = ()
     with placement.evaluator(rule, monitor, lambda: warm_up(small, plans[0].method, monitor)) as evaluator:
-        for asked in each:
-            monitor.stage(f"solving with {asked.samples:,} samples")
-            solve = Solve(rule, asked, replace(output, folder=output.folder.child(_name(asked.samples))))
-            contents = solve.run_on(evaluator, monitor, start).contents
-            summaries.append(contents.summary)
-            start = contents.lottery.directions
-            result = _write(output, counts[: len(summaries)], summaries)
+        for value, asked in zip(values, each, strict=True):
+            monitor.stage(f"solving with {steps.varied.replace('_', ' ')} {value:,}")
+            solve = Solve(rule, asked, replace(output, folder=output.folder.child(steps.name(value))))
+            try:
+                solved[value] = solve.run_on(evaluator, monitor, start).contents
+            except BudgetError as error:
+                if steps.varied != "budget" or value == values[-1]:
+                    raise
+                note(f"{error}, so it is left out")
+                continue
+            start, result = solved[value].lottery.directions, _write(output, steps, solved)
             if monitor.interrupted:
                 break
+    assert result is not None
     return result
 
 
-def _name(count: int | None) -> str:
-    return f"samples-{count}"
-
-
-def _write(output: Output, counts: list[int], summaries: list[Summary]) -> Sweep:
-    recommended, words = _recommend(counts, summaries)
-    runs: list[dict[str, Any]] = [
-        {"samples": count, **{key: getattr(summary, key) for key in _COLUMNS + _EFFORT}}
-        | {"mechanism": _name(count), "recommended": count == recommended}
-        for count, summary in zip(counts, summaries, strict=True)
+def _write(output: Output, steps: Steps, solved: Mapping[float, Contents]) -> Sweep:
+    summaries = [contents.summary for contents in solved.values()]
+    by_samples = steps.varied == "samples"
+    recommended, words = _recommend(list(map(int, solved)), summaries) if by_samples else (None, _trade_off(summaries))
+    runs: list[Run] = [
+        {steps.varied: value, **{key: getattr(contents.summary, key) for key in _COLUMNS + _EFFORT}}
+        | {"mechanism": steps.name(value), "recommended": value == recommended, "version": contents.digest.hex()}
+        for value, contents in solved.items()
     ]
     output.folder.write(TABLE, table_bytes(list(runs[0]), [list(run.values()) for run in runs], ".parquet"))
-    output.folder.write(PAGE, sweep_html(output.folder.name, counts, summaries, words).encode())
+    page = sweep_html(output.folder.name, steps.varied, runs, summaries[-1], advice=words, unit=steps.unit)
+    output.folder.write(PAGE, page.encode(errors="replace"))
     return Sweep(runs, recommended, words)
+
+
+def _trade_off(summaries: list[Summary]) -> str:
+    cheapest, dearest = (end(summaries, key=lambda each: each.expected_payments) for end in (min, max))
+    return (
+        f"As the payments go from {figure(cheapest.expected_payments)} to {figure(dearest.expected_payments)}, the "
+        f"{cheapest.objective} goes from {figure(cheapest.value)} to {figure(dearest.value)}."
+    )
 
 
 def _recommend(counts: list[int], summaries: list[Summary]) -> tuple[int | None, str]:

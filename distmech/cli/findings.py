@@ -7,16 +7,12 @@ from distmech.mechanism.runner import Runner
 from distmech.mechanism.storage.folder import Folder
 from distmech.mechanism.summary import Summary
 from distmech.options import Payments
-from distmech.presentation import verdict
 
 _MOST_REPORTS_TO_TYPE = 12
 
 
 def say_summary(summary: Summary) -> None:
-    console.say(verdict.headline(summary) + ".")
-    console.say_aligned([*verdict.lines(summary), ("Solved by", verdict.effort(summary))])
-    for warning in summary.warnings:
-        console.say(f"Warning: {warning}.")
+    console.say(str(summary))
 
 
 def say_what_next(folder: Folder, runner: Runner, own_code: Sequence[str] = ()) -> None:

@@ -32,12 +32,9 @@ decimal = click.option("--decimal", metavar=".|,", help="The decimal mark, where
 sheet = click.option("--sheet", metavar="NAME", help="The workbook's sheet.  [default: the first with such a table]")
 ignore = click.option("--ignore", multiple=True, metavar="COLUMN", help="A column that is no job, such as a total.")
 confidence = click.option(
-    "--confidence", default=Options.confidence, show_default=True, help="Of the bounds from a sample."
+    "--confidence", default=Options.confidence, show_default=True, help="The chance that bounds from a sample hold."
 )
 seed = click.option("--seed", default=Options.seed, show_default=True, help="Fixes the samples, and so the result.")
-samples = click.option(
-    "--samples", type=int, metavar="N", help="Profiles to solve on; a prior with no more is enumerated."
-)
 workers = click.option(
     "--workers", type=int, metavar="N", help="Ray actors; 0 stays in this process.  [default: every CPU]"
 )
@@ -49,6 +46,21 @@ own_oracle = click.option("--oracle", metavar="MODULE:NAME", help="Your own orac
 own_code = together(
     own_oracle,
     click.option("--setting", metavar="MODULE:NAME", help="Your own setting, if it was solved on one."),
+)
+unit = click.option("--unit", metavar="NAME", help="What the costs or values are measured in, such as minutes.")
+# The options that a sweep can vary.
+varied = together(
+    click.option(
+        "--samples", type=int, metavar="N", help="How many combinations of types to search on, if there are more."
+    ),
+    click.option(
+        "--budget", type=float, metavar="AMOUNT", help="The most that the agents are paid in all, on average."
+    ),
+    click.option(
+        "--payment-weight",
+        default=Options.payment_weight,
+        help="How much of the objective you would give up to pay one unit less.",
+    ),
 )
 solving = together(
     click.argument("problem"),
@@ -75,14 +87,8 @@ solving = together(
         show_default=True,
         help="With --quotes, pay enough that quotes so many times worse than the history's still take part.",
     ),
-    click.option("--budget", type=float, help="A cap on the expected total payment."),
     click.option(
         "--agent-budget", multiple=True, metavar="NAME=AMOUNT", help="For revenue, the most that it can pay in a round."
-    ),
-    click.option(
-        "--payment-weight",
-        default=Options.payment_weight,
-        help="What one unit of payment costs, in units of the objective.",
     ),
     click.option(
         "--payments",
@@ -91,24 +97,26 @@ solving = together(
         show_default=True,
         help="Refund and add a bonus; charge a share; or sum to 0.",
     ),
-    click.option("--method", default=str(Options.method), metavar="NAME", help=f"{_one_of(Method)}."),
+    click.option("--method", default=str(Options.method), metavar="NAME", help=f"How to search: {_one_of(Method)}."),
     click.option(
         "--oracle",
         default="auto",
         metavar="NAME",
-        help="auto, exact, local-search, shmoys-tardos, bezakova-dani, asadpour-saberi, lp-rounding or MODULE:NAME.",
+        help="The algorithm that assigns a round's jobs: "
+        "auto, exact, local-search, shmoys-tardos, bezakova-dani, asadpour-saberi, lp-rounding or MODULE:NAME.",
     ),
     click.option(
         "--effort", default=1.0, show_default=True, help="How long local-search works on each round, as a multiple."
     ),
     click.option(
-        "--tolerance", default=Options.tolerance, show_default=True, help="The relative gap at which the search stops."
+        "--tolerance",
+        default=Options.tolerance,
+        show_default=True,
+        help="Stop once less than this share can be gained.",
     ),
-    click.option(
-        "--epsilon", default=Options.epsilon, show_default=True, help="The gain from a lie that is tolerated."
-    ),
+    click.option("--epsilon", default=Options.epsilon, show_default=True, help="The gain from a lie that you accept."),
     confidence,
-    click.option("--time-limit", type=float, metavar="SECONDS", help="Then certify the best mechanism so far."),
+    click.option("--time-limit", type=float, metavar="SECONDS", help="After this long, finish with the best so far."),
     seed,
     workers,
     click.option("--resume", is_flag=True, help="Go on from the checkpoint in the output."),

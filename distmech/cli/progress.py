@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from distmech.cli import console
 from distmech.errors import counted
-from distmech.presentation.verdict import figure
+from distmech.mechanism.verdict import figure
 from distmech.reduction.monitor import Monitor, Progress
 from distmech.runtime.signals import on_stop
 

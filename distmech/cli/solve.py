@@ -8,16 +8,18 @@ import click
 from distmech.cli import console, flags
 from distmech.errors import InputError, quoted
 
+_USUAL_COUNTS = "1024,8192,65536"
+
 
 @click.command()
 @click.option("-o", "--output", required=True, metavar="DIR", help="The mechanism's folder: a path or a URI.")
-@flags.samples
+@flags.varied
 @flags.solving
 @flags.address
 def solve(output: str, address: str | None, as_json: bool, **given: Any) -> int:
     """Compute a truthful, nearly optimal mechanism.
 
-    PROBLEM is a JSON, CSV, TSV, xlsx or Parquet file, or MODULE:NAME for a setting of your own.
+    PROBLEM is a table or a JSON file, or MODULE:NAME for a setting of your own.
     """
     from distmech.api.solving import Solve
     from distmech.cli import findings, progress
@@ -40,31 +42,60 @@ def solve(output: str, address: str | None, as_json: bool, **given: Any) -> int:
 
 @click.command()
 @click.option("-o", "--output", required=True, metavar="DIR", help="For the table, the plot and each mechanism.")
-@click.option("--samples", "counts", default="1024,8192,65536", show_default=True, metavar="N,N,...")
+@click.option("--samples", metavar="N,N,...", help=f"[default: {_USUAL_COUNTS}, unless another is a list]")
+@click.option("--budget", metavar="AMOUNT,...", help="The most that the agents are paid in all, on average.")
+@click.option("--payment-weight", metavar="WEIGHT,...", help="How much of the objective a unit of payment is worth.")
+@flags.unit
 @flags.solving
 @flags.address
-def sweep(output: str, counts: str, address: str | None, as_json: bool, **given: Any) -> int:
-    """Solve at several sample counts, and recommend one."""
+def sweep(output: str, unit: str | None, address: str | None, as_json: bool, **given: Any) -> int:
+    """Solve several times, to choose a sample count or to see what paying more buys.
+
+    Give one of --samples, --budget and --payment-weight a list, with commas between.
+    """
     from distmech.api import sweeping
     from distmech.cli import progress
     from distmech.cli.request import Request
-    from distmech.presentation.verdict import figure
+    from distmech.mechanism.verdict import figure
+    from distmech.presentation.sweep_page import PAGE, TABLE
     from distmech.runtime.placement import Placement
 
-    try:
-        sizes = [int(count) for count in counts.split(",")]
-    except ValueError:
-        raise InputError(f"--samples takes whole numbers with commas between, not {quoted(counts)}") from None
-    request = Request.of(given)
+    lists = {
+        name: _numbers(name, text)
+        for name in ("samples", "budget", "payment_weight")
+        if (text := given.pop(name)) is not None
+    }
+    varied, *others = [name for name, values in lists.items() if len(values) > 1] or ["samples"]
+    if others:
+        raise InputError(
+            "a sweep varies one option, so only one of --samples, --budget and --payment-weight can be a list"
+        )
+    steps = sweeping.Steps(varied, lists.pop(varied, []) or _numbers(varied, _USUAL_COUNTS), unit)
+    request = Request.of(given | {name: values[0] for name, values in lists.items()})
     with progress.monitored(request.time_limit) as monitor:
         options, placement, target = request.options(), Placement(request.workers, address), request.output(output)
-        result = sweeping.sweep(request.rule(), options, sizes, target, placement, monitor)
+        result = sweeping.sweep(request.rule(), options, steps, target, placement=placement, monitor=monitor)
     if as_json:
         console.say_json(asdict(result))
     else:
-        keys = ("samples", "value", "bound", "regret_bound", "seconds", "status")
+        keys = (
+            varied,
+            "value",
+            "bound" if varied == "samples" else "expected_payments",
+            "regret_bound",
+            "seconds",
+            "status",
+        )
         rows = [[figure(run[key]) if key != "status" else run[key] for key in keys] for run in result.runs]
         console.say_aligned([keys, *rows], indent="")
         console.say(f"\n{result.recommendation}")
-        console.say(f"Wrote {target.folder.shown(sweeping.TABLE)}, {sweeping.PAGE} and a mechanism for each count.")
+        console.say(f"Wrote {target.folder.shown(TABLE)}, {PAGE} and a mechanism for each row.")
     return int(monitor.interrupted)
+
+
+def _numbers(name: str, text: str) -> list[float]:
+    try:
+        return list(map(int if name == "samples" else float, text.split(",")))
+    except ValueError:
+        kind = "whole numbers" if name == "samples" else "numbers"
+        raise InputError(f"--{name.replace('_', '-')} takes {kind} with commas between, not {quoted(text)}") from None

@@ -103,7 +103,7 @@ def _note_undone_jobs(outcomes: list["Outcome"]) -> None:
 
 
 def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
-    from distmech.presentation.verdict import figure
+    from distmech.mechanism.verdict import figure
 
     rows = [["agent", "load" if has_jobs else "worth", "payment", "jobs" if has_jobs else ""]]
     owners = outcome.assignment if has_jobs else {}
@@ -129,7 +129,7 @@ def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
 
 @click.command()
 @click.argument("folder", metavar="DIR")
-@click.option("--samples", type=int, metavar="N", help="Profiles to draw; a prior with no more is enumerated.")
+@click.option("--samples", type=int, metavar="N", help="How many combinations of types to draw, if there are more.")
 @click.option("--prior", metavar="PROBLEM", help="The same problem with other probabilities, or later quotes.")
 @flags.work
 @flags.encoding
@@ -163,8 +163,8 @@ def audit(
     import distmech
     from distmech.cli import findings, progress
     from distmech.compiled import announcing
+    from distmech.mechanism.verdict import lie_pays
     from distmech.oracles.custom.importing import imported
-    from distmech.presentation.verdict import lie_pays
     from distmech.problem.io.work_table import with_work
 
     with progress.shown() as listener, announcing(console.tell):
@@ -206,19 +206,15 @@ def audit(
 @click.command()
 @click.argument("folder", metavar="DIR")
 @click.option("-o", "--output", type=Path, required=True, metavar="FILE", help="The HTML file to write.")
+@click.option("--agent", metavar="NAME", help="Write the page for this agent, with nothing about the others.")
+@flags.unit
 @flags.force
 @flags.as_json
-def report(folder: str, output: Path, force: bool, as_json: bool) -> None:
-    """Write one self-contained HTML page about a mechanism."""
-    from distmech.mechanism.storage import store
-    from distmech.mechanism.storage.folder import Folder
-    from distmech.presentation.report_page import is_report, report_html
-    from distmech.tables import writer
+def report(folder: str, output: Path, agent: str | None, unit: str | None, force: bool, as_json: bool) -> None:
+    """Write one HTML page about a mechanism, for you or for one of its agents."""
+    import distmech
 
-    source = Folder(folder)
-    contents = store.read(source)
-    writer.check_free(output, force or is_report(output))
-    writer.write_file(output, report_html(contents, source.name).encode(errors="replace"))
+    distmech.report(folder, output, agent=agent, unit=unit, force=force)
     if as_json:
         console.say_json({"report": str(output)})
     else:

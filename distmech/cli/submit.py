@@ -27,7 +27,7 @@ _one_job = flags.together(click.argument("job_id", metavar="JOB"), _dashboard, f
 @click.option("-o", "--output", metavar="DIR", help="A path here, or a URI that the cluster writes to.")
 @_dashboard
 @click.option("--no-wait", is_flag=True, help="Print the job's id, and leave.")
-@flags.samples
+@flags.varied
 @flags.solving
 def submit(output: str | None, address: str, no_wait: bool, as_json: bool, **given: Any) -> None:
     """Solve as a job on a Ray cluster, and bring the mechanism back."""

@@ -1,7 +1,11 @@
 """All that a mechanism's folder holds. It is data alone: running it takes a rule as well."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from distmech.mechanism.evidence import Evidence
 from distmech.mechanism.menu import Menu
@@ -30,3 +34,23 @@ class Contents:
     probes: Probes
     summary: Summary
     evidence: Evidence
+
+    @cached_property
+    def digest(self) -> bytes:
+        """The same for two mechanisms only if they give the same outcomes."""
+        lottery, terms = self.lottery, self.payment_rule
+        if isinstance(terms, Menu):
+            arrays = [
+                lottery.probabilities,
+                terms.prices,
+                terms.amounts,
+                terms.planned,
+                terms.ceilings,
+                terms.temperatures,
+                np.array(terms.proportional),
+            ]
+        else:
+            arrays = [lottery.probabilities, terms.bonus, terms.share, terms.passed_on]
+        arrays += [each.numbers for each in lottery.directions]
+        named = f"{self.origin['problem']} {self.origin['oracle']}".encode()
+        return hashlib.sha256(named + np.concatenate(arrays, axis=None).astype("<f8").tobytes()).digest()

@@ -5,7 +5,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from distmech.errors import InputError, counted, quoted
+from distmech.errors import InputError, counted, listed, quoted
+from distmech.mechanism import verdict
 from distmech.mechanism.batches import outcome_table, read_rounds
 from distmech.mechanism.draws import keyed_draws, required_secret, uniform_draws
 from distmech.mechanism.outcome import Outcome
@@ -133,6 +134,15 @@ class Mechanism:
         folder = Folder(path)
         store.check_free(folder, force)
         store.save(self._runner.contents, folder)
+
+    def _repr_html_(self) -> str:
+        given, jobs = self.problem, self._runner.rule.jobs
+        first = [
+            ("Agents", listed(given.agents)),
+            *[("Jobs", listed(jobs))] * bool(jobs),
+            ("Version", self.version[:12]),
+        ]
+        return verdict.as_html(self.summary, first)
 
     def __repr__(self) -> str:
         return f"<Mechanism: expected {self.summary.objective} {self.summary.value:.6g}, {self.summary.status}>"

@@ -63,25 +63,9 @@ class Runner:
             return Dividing(self.rule, lottery, terms)
         return ByType(self.rule, lottery, terms)
 
-    @cached_property
+    @property
     def digest(self) -> bytes:
-        """The same for two mechanisms only if they give the same outcomes."""
-        contents, lottery, terms = self.contents, self.contents.lottery, self.contents.payment_rule
-        if isinstance(terms, Menu):
-            arrays = [
-                lottery.probabilities,
-                terms.prices,
-                terms.amounts,
-                terms.planned,
-                terms.ceilings,
-                terms.temperatures,
-                np.array(terms.proportional),
-            ]
-        else:
-            arrays = [lottery.probabilities, terms.bonus, terms.share, terms.passed_on]
-        arrays += [each.numbers for each in lottery.directions]
-        named = f"{contents.origin['problem']} {contents.origin['oracle']}".encode()
-        return hashlib.sha256(named + np.concatenate(arrays, axis=None).astype("<f8").tobytes()).digest()
+        return self.contents.digest
 
     @property
     def version(self) -> str:

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import Any
 
+from distmech.mechanism import verdict
 from distmech.options import Payments
 
 Interval = tuple[float, float]
@@ -48,6 +49,8 @@ class Baseline:
 class Summary:
     """How good a mechanism is, and what was proved of it. All figures are in the problem's own units.
 
+    `print` shows it in words. A *profile* is one combination of the agents' types.
+
     An interval is (least, most). If `exact` is false, all intervals and bounds hold together with probability
     `confidence`.
 
@@ -64,9 +67,9 @@ class Summary:
         withheld: With values, the share of the goods, by size, that goes to nobody. None with costs or a menu.
         bound: No truthful mechanism does better than this, counting the weighted payments.
         bound_interval: Where the bound would lie without sampling. `bound` is its safe end.
-        ratio: `value` ÷ `bound`, counting the weighted payments, or the inverse when maximising. 1.04 means 4% from
-            the bound. None if their signs differ.
-        ratio_bound: The same from the worse end of `value_interval`, so it is proved, sampling error included.
+        ratio: `value` ÷ `bound`, or the inverse when maximising, so 1.04 means about 4% from optimal. It counts the
+            weighted payments, and is None if the two differ in sign.
+        ratio_bound: The same from the worse end of `value_interval`, so it is proved: 1.04 means at most 4%.
         guarantee: The worst `ratio` that the oracle could give on any problem, or None where no proof applies.
         regret: The most that any agent can expect to gain by a lie, as measured.
         regret_bound: What that gain is proved not to pass.
@@ -87,7 +90,7 @@ class Summary:
         oracle: The oracle's name.
         workers: The most Ray actors that were at work together, or 0 without Ray.
         profiles: How many profiles were searched on.
-        directions: How many directions the oracle was asked about.
+        directions: How many directions, or ways to assign the jobs, the search tried.
         lottery_size: How many of those the mechanism draws from.
         seconds: The time taken, without compiling and starting Ray.
         lists: How many job lists it was solved for.
@@ -143,6 +146,12 @@ class Summary:
     work_cost: float | None = None
     sampling_premium: float | None = None
     withheld: float | None = None
+
+    def __str__(self) -> str:
+        return verdict.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return verdict.as_html(self, [])
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as a dictionary, which `--json` prints."""

@@ -4,7 +4,7 @@ from distmech.errors import counted
 from distmech.mechanism.replay.replaying import ratio_to
 from distmech.mechanism.replay.result import Replay
 from distmech.mechanism.summary import Baseline, Summary
-from distmech.presentation.verdict import figure
+from distmech.mechanism.verdict import figure
 
 
 def headline(replay: Replay) -> str:
@@ -45,7 +45,7 @@ def lines(replay: Replay, summary: Summary) -> list[tuple[str, str]]:
             else "none: no agent was paid less than its jobs cost, or charged more than their value",
         ),
         ("Sat out", _sat_out(replay)),
-        ("Best lie's gain", _best_lie(replay, summary)),
+        ("Best lie tried", _best_lie(replay, summary)),
     ]
     if replay.unassigned_jobs:
         found.append(("Undone", f"{counted(replay.unassigned_jobs, 'job')} went to nobody, and are not in the figures"))

@@ -1,15 +1,18 @@
 """The report on one mechanism."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from distmech.arrays import Bools
+from distmech.mechanism import verdict
 from distmech.mechanism.contents import Contents
 from distmech.mechanism.menu import Menu
 from distmech.mechanism.summary import Status, Summary
-from distmech.presentation import plots, verdict
+from distmech.presentation import plots
+from distmech.presentation.sweep_page import Run, trade_off_chart
 from distmech.presentation.templating import render
 from distmech.problem.derived import merge_identical_types
 
@@ -31,13 +34,20 @@ class TypeView:
     gains: list[tuple[str, float | None]]  # by report; None for the truth, and minus infinity if it risks a barred job
 
 
-def report_html(contents: Contents, name: str) -> str:
+def report_html(contents: Contents, name: str, unit: str | None = None, trade_off: Sequence[Run] = ()) -> str:
     summary, problem = contents.summary, contents.problem
     jobs = problem.jobs if problem else ()
     job_grid = len(jobs) <= _GRID_JOBS and contents.evidence.amounts.size <= _GRID_CELLS
     values = {
         "title": name,
         "summary": summary,
+        "version": contents.digest.hex(),
+        "unit": unit,
+        "question": verdict.question_and_meaning(summary),
+        "optimality": verdict.optimality(summary),
+        "paid": verdict.payments(summary),
+        "best_lie": verdict.best_lie(summary),
+        "trade_off": trade_off_chart(trade_off, summary, mark=True),
         "headline": verdict.headline(summary),
         "sound": summary.status is not Status.UNCERTIFIED,
         "findings": [*verdict.lines(summary), ("Solved by", verdict.effort(summary))],
@@ -70,7 +80,7 @@ def _value_bars(summary: Summary) -> list[plots.Bar]:
         term = summary.payment_weight * summary.expected_payments
         entries.append(("… with its weighted payments", summary.value + (-term if summary.maximise else term), "ours"))
     entries += [
-        ("Bound on any truthful one", summary.bound, "bound"),
+        ("Best possible, if truthful", summary.bound, "bound"),
         (_NAMES[1], summary.if_nobody_lied.value, "ideal"),
     ]
     return plots.bars([*entries, (_NAMES[2], summary.vcg.value, "vcg")] if summary.vcg else entries)
@@ -81,8 +91,11 @@ def _payment_bars(summary: Summary) -> list[plots.Bar]:
     return plots.bars([(label, figures.expected_payments, style) for label, figures, style in each if figures])
 
 
-def _spread(contents: Contents) -> dict[str, object]:
+def _spread(contents: Contents) -> dict[str, object] | None:
+    """None if every round is the same."""
     columns = [column for column in contents.evidence.rounds.T if np.isfinite(column).all()]
+    if not any(np.ptp(column) > 1e-9 * np.abs(column).max() for column in columns):
+        return None
     axis, heights = plots.histograms(columns)
     middles = [np.quantile(column, [0.05, 0.95]).tolist() for column in columns]
     return {"axis": axis, "rows": list(zip(_NAMES, _STYLES, heights, middles, strict=False))}
@@ -98,7 +111,7 @@ def _agents(contents: Contents, jobs: tuple[str, ...], job_grid: bool) -> list[t
     shares = np.minimum(
         np.divide(evidence.amounts, brought, out=np.zeros(evidence.amounts.shape), where=brought > 0), 1.0
     )
-    able = _able(contents)
+    able = able_types(contents)
     agents = []
     for agent, names in enumerate(prior.types):
         views = []
@@ -119,7 +132,7 @@ def _agents(contents: Contents, jobs: tuple[str, ...], job_grid: bool) -> list[t
     return agents
 
 
-def _able(contents: Contents) -> Bools:
+def able_types(contents: Contents) -> Bools:
     """[type, job], for the types that the mechanism tells apart."""
     if isinstance(contents.payment_rule, Menu):
         return contents.payment_rule.entries.able
@@ -128,8 +141,10 @@ def _able(contents: Contents) -> Bools:
     return merge_identical_types(contents.problem)[0].able
 
 
-def _convergence(contents: Contents) -> plots.Chart:
+def _convergence(contents: Contents) -> plots.Chart | None:
     directions, value, bound = contents.evidence.convergence.T
+    if len(np.unique(directions)) < 2:
+        return None
     series = [("Best truthful lottery", "ours", directions, value), ("Bound", "bound", directions, bound)]
     x = plots.Axis.over(np.append(directions, 0), whole_numbers=True)
     return plots.chart(x, plots.Axis.over(np.append(value, bound)), series)

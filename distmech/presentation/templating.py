@@ -1,14 +1,17 @@
 """Fills a template. Everything put into one is escaped."""
 
 import functools
+from datetime import date
 
 import jinja2
 
-from distmech.presentation.verdict import figure
+from distmech import __version__
+from distmech.mechanism.verdict import figure
 
 
 def render(template: str, values: dict[str, object]) -> str:
-    return _environment().get_template(template).render(values)
+    made = f"Made on {date.today().isoformat()} by distmech {__version__}."
+    return _environment().get_template(template).render({"made": made, "version": None, "unit": None, **values})
 
 
 @functools.cache
@@ -21,5 +24,6 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["figure"] = figure
+    environment.filters["sentence"] = lambda text: text[:1].upper() + text[1:]
     environment.filters["percent"] = lambda share: f"{100 * share:.3g}%"
     return environment

@@ -29,6 +29,8 @@ class Cells(Choice):
 class Definition:
     """One objective. Its oracles are listed in `oracles/registry.py`."""
 
+    question: str  # that the report answers with it
+    meaning: str  # in words for a newcomer
     maximise: bool
     usual_cells: Cells  # what a table is taken to hold
     assigns_every_job: tuple[Cells, ...] = ()  # With other cells, a job may go to nobody.
@@ -46,6 +48,8 @@ class Definition:
 
 
 _MAKESPAN = Definition(
+    question="How long?",
+    meaning="the time until the last machine finishes",
     maximise=False,
     usual_cells=Cells.COSTS,
     assigns_every_job=(Cells.COSTS, Cells.VALUES),
@@ -54,6 +58,8 @@ _MAKESPAN = Definition(
     is_peak=True,
 )
 _FAIRNESS = Definition(
+    question="How fair?",
+    meaning="what the worst-off agent gets",
     maximise=True,
     usual_cells=Cells.VALUES,
     score=lambda loads, sign: loads.min(axis=1),
@@ -75,16 +81,24 @@ class Objective(Choice):
 
     MAKESPAN = "makespan", _MAKESPAN
     FAIRNESS = "fairness", _FAIRNESS
-    FRACTIONAL_MAKESPAN = "fractional-makespan", replace(_MAKESPAN, divides_jobs=True)
+    FRACTIONAL_MAKESPAN = (
+        "fractional-makespan",
+        replace(_MAKESPAN, divides_jobs=True, meaning="the time until the last machine finishes its shares"),
+    )
     FRACTIONAL_FAIRNESS = (
         "fractional-fairness",
         replace(
-            _FAIRNESS, divides_jobs=True, extreme=lambda each, together, sign: min(each.min(), together / len(each))
+            _FAIRNESS,
+            divides_jobs=True,
+            meaning="what the worst-off agent gets, in shares",
+            extreme=lambda each, together, sign: min(each.min(), together / len(each)),
         ),
     )
     WELFARE = (
         "welfare",
         Definition(
+            question="How much good does it do?",
+            meaning="the agents' total value, or minus their total cost",
             maximise=True,
             usual_cells=Cells.VALUES,
             assigns_every_job=(Cells.COSTS,),
@@ -96,6 +110,8 @@ class Objective(Choice):
     REVENUE = (
         "revenue",
         Definition(
+            question="How much does it earn?",
+            meaning="what the buyers pay in all",
             maximise=True,
             usual_cells=Cells.VALUES,
             score=lambda loads, sign: 0.0 * loads[:, 0],

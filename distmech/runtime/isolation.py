@@ -65,6 +65,12 @@ def cluster_settings() -> dict[str, str]:
     return {**LOOPBACK, "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}
 
 
+def client_settings() -> dict[str, str]:
+    """For another's cluster. Before version 2.61, Ray sends a token only if it is told to."""
+    has_token = os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH")
+    return {**QUIET, "RAY_AUTH_MODE": os.environ.get("RAY_AUTH_MODE", "token")} if has_token else QUIET
+
+
 def private_home(folder: Path) -> dict[str, str]:
     """For the processes that Ray starts. They find the user's compiled kernels, despite their other home."""
     cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")

@@ -102,7 +102,7 @@ def _settings_for(address: str) -> contextlib.AbstractContextManager[None]:
             f"{address} is a dashboard's address, which is for `distmech submit`; give the head's host:port"
         )
     if address == "auto":
-        return isolation.environment(isolation.QUIET)
+        return isolation.environment(isolation.client_settings())
     host, _, port = address.removeprefix("ray://").rpartition(":")
     if not host or not port.isdecimal() or int(port) > 65535:
         raise InputError(f"a Ray address is host:port, ray://host:port or auto, not {quoted(address)}")
@@ -110,4 +110,8 @@ def _settings_for(address: str) -> contextlib.AbstractContextManager[None]:
         socket.create_connection((host.strip("[]"), int(port)), _SECONDS_TO_CONNECT).close()
     except OSError as error:
         raise DistmechError(f"no Ray cluster answers at {address}: {reason(error)}") from None
-    return isolation.ray_settings(isolation.LOOPBACK) if is_loopback(host) else isolation.environment(isolation.QUIET)
+    return (
+        isolation.ray_settings(isolation.client_settings() | isolation.LOOPBACK)
+        if is_loopback(host)
+        else isolation.environment(isolation.client_settings())
+    )

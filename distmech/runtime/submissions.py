@@ -46,7 +46,7 @@ class Dashboard:
             raise InputError(f"jobs need the dashboard's URL, such as http://127.0.0.1:8265, not {quoted(address)}")
         # Ray lets these variables override the address that it is given.
         chosen = {"RAY_ADDRESS": self.address, "RAY_API_SERVER_ADDRESS": self.address}
-        with isolation.environment({**isolation.QUIET, **chosen}):
+        with isolation.environment({**isolation.client_settings(), **chosen}):
             self._client = self._ask(lambda: _client(self.address), seconds=_SECONDS_TO_CONNECT)
 
     def submit(self, folder: Path, module: str, problem: str) -> str:

@@ -8,9 +8,9 @@ from playwright.sync_api import sync_playwright
 
 import distmech
 from distmech.mechanism.mechanism import runner_of
+from distmech.mechanism.verdict import figure
 from distmech.presentation.report_page import report_html
 from distmech.presentation.sweep_page import sweep_html
-from distmech.presentation.verdict import figure
 from tests.support.problems import case, random_history, random_problem, rebuilt, solved
 
 pytestmark = pytest.mark.browser

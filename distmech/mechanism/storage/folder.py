@@ -56,9 +56,19 @@ class Folder:
         """The location, for a process with another working folder."""
         return self._root if self.is_local else self.location
 
+    @property
+    def parent(self) -> "Folder":
+        path, query = self._path_and_query(self.absolute)
+        return Folder((path.rpartition("/")[0] or "/") + query)
+
     def child(self, name: str) -> "Folder":
-        path, mark, query = self.location.partition("?") if _URI.match(self.location) else (self.location, "", "")
-        return Folder(f"{path.rstrip('/')}/{name}{mark}{query}")
+        path, query = self._path_and_query(self.location)
+        return Folder(f"{path}/{name}{query}")
+
+    @staticmethod
+    def _path_and_query(location: str) -> tuple[str, str]:
+        path, mark, query = location.partition("?") if _URI.match(location) else (location, "", "")
+        return path.rstrip("/"), mark + query
 
     def shown(self, name: str) -> str:
         return f"{self._shown.rstrip('/')}/{name}".rstrip("/")

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.errors import DistmechError, InputError
+from distmech.errors import BudgetError, DistmechError, InputError
 from distmech.mechanism.rules.direction import Direction
 from distmech.mechanism.rules.rule import Rule
 from distmech.options import Method
@@ -118,4 +118,4 @@ def refuse_budget(budget: float, least: float, exact: bool, out_of_time: bool) -
     step = 10.0 ** (math.floor(math.log10(abs(least))) - 5) if least else 1.0
     shown = f"{math.ceil(least / step - 1e-5) * step:.6g}"
     reason = "" if exact else " with the margins of this sample, which more --samples would narrow"
-    return InputError(f"the budget of {budget:g} is too small: the least that would do is {shown}{reason}")
+    return BudgetError(f"the budget of {budget:g} is too small: the least that would do is {shown}{reason}")

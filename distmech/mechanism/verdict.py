@@ -1,0 +1,165 @@
+"""A summary in plain words, for the terminal, the report and a notebook alike."""
+
+import html
+import math
+from typing import TYPE_CHECKING
+
+from distmech.errors import counted
+from distmech.options import Payments
+from distmech.problem.objectives import Objective
+
+if TYPE_CHECKING:
+    from distmech.mechanism.summary import Interval, Summary
+
+
+def figure(number: float, digits: int = 4) -> str:
+    """At least `digits` significant digits, and every digit before the point."""
+    if number == 0 or not 1e-4 <= abs(number) < 1e12:
+        return f"{number + 0.0:.{digits}g}"
+    text = f"{number:,.{max(0, digits - 1 - math.floor(math.log10(abs(number))))}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def lie_pays(summary: "Summary") -> bool:
+    return summary.best_lie is not None and summary.best_lie.shown_to_pay
+
+
+def headline(summary: "Summary") -> str:
+    if lie_pays(summary):
+        return "Not truthful: a lie pays"
+    if summary.status == "uncertified":
+        money = " that nobody expects to lose" if summary.payments is Payments.BALANCED else " to keep its budget"
+        return "Not certified" + (" truthful" if summary.regret_bound > summary.epsilon else money)
+    truthful = "Truthful" if summary.regret_bound == 0 else f"Truthful to within {figure(summary.regret_bound, 3)}"
+    return f"{truthful}, and {_distance(summary.ratio_bound)}" if summary.ratio_bound is not None else truthful
+
+
+def question_and_meaning(summary: "Summary") -> tuple[str, str]:
+    """What the objective answers, and what it is. A setting's own is known only by its name."""
+    if summary.objective not in list(Objective):
+        return "How good?", "your own objective"
+    definition = Objective(summary.objective).definition
+    return definition.question, definition.meaning
+
+
+def lines(summary: "Summary") -> list[tuple[str, str]]:
+    """Each finding, with its label."""
+    value, held_out = _with_interval(summary.value, summary.value_interval), summary.held_out_value
+    found = {
+        f"Expected {summary.objective}": f"{value}: {question_and_meaning(summary)[1]}",
+        "On unseen rounds": held_out is not None
+        and f"about {figure(held_out)}, which is the better guide to later rounds",
+        "Best possible": optimality(summary),
+        "Payments": payments(summary),
+        "Cost of sampling": summary.sampling_premium
+        and f"{figure(summary.sampling_premium, 3)} of those only covers sampling error; more --samples would lower it",
+        "Withheld": summary.withheld and f"{figure(100 * summary.withheld, 2)}% of the goods go to nobody, on average",
+        "Does a lie pay?": best_lie(summary),
+        "If nobody lied": f"{figure(summary.if_nobody_lied.value)} would be possible",
+        "Under VCG": summary.vcg
+        and f"{figure(summary.vcg.value)}, and {_paid(summary.vcg.expected_payments)}; VCG auctions each job by itself",
+        "Quotes": summary.menu is not None and _quotes(summary),
+        "Measured on": _evidence(summary),
+        "Status": summary.advice and f"{summary.status}: {summary.advice}",
+    }
+    return [(label, text) for label, text in found.items() if isinstance(text, str) and text]
+
+
+def effort(summary: "Summary") -> str:
+    where = f"on {counted(summary.workers, 'Ray worker')}" if summary.workers else "in one process"
+    return (
+        f"the {summary.method} method and the {summary.oracle} oracle, which tried "
+        f"{counted(summary.directions, 'way')} to assign jobs and kept {summary.lottery_size}, "
+        f"in {summary.seconds:.1f} s {where}"
+    )
+
+
+def as_text(summary: "Summary") -> str:
+    rows = [*lines(summary), ("Solved by", effort(summary))]
+    width = max(len(label) for label, _ in rows)
+    warnings = [f"Warning: {warning}." for warning in summary.warnings]
+    return "\n".join([f"{headline(summary)}.", *(f"  {label:{width}}  {text}" for label, text in rows), *warnings])
+
+
+def as_html(summary: "Summary", first: list[tuple[str, str]]) -> str:
+    """For a notebook. Its own style sheet does the rest, but must not typeset a name with dollar signs."""
+    rows = [*first, *lines(summary), *(("Warning", warning) for warning in summary.warnings)]
+    left = 'style="text-align:left"'
+    cells = "".join(
+        f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>" for label, text in rows
+    )
+    title = f"<p><b>{html.escape(headline(summary))}.</b></p>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{title}<table>{cells}</table></div>'
+
+
+def optimality(summary: "Summary") -> str:
+    term = ", counting the weighted payments" if summary.payment_weight else ""
+    within = " within the budget" if summary.budget is not None else ""
+    within = " without outside money" if summary.payments is Payments.BALANCED else within
+    return f"no truthful mechanism{within} does better than {figure(summary.bound)}{term}"
+
+
+def payments(summary: "Summary") -> str:
+    if summary.payments is Payments.BALANCED:
+        safe = "" if summary.status == "uncertified" else "nobody expects to lose by taking part, but "
+        return f"they sum to 0 in every round; {safe}a single round can leave someone worse off"
+    parts = [f"{_paid(summary.expected_payments, summary.payments_interval)} a round, on average"]
+    if summary.work_cost is not None:
+        work, has_costs = figure(summary.work_cost), summary.if_nobody_lied.expected_payments >= 0
+        parts.append(f"the work costs them {work}" if has_costs else f"the goods are worth {work} to them")
+    return "; ".join(parts if summary.budget is None else [*parts, f"the budget is {figure(summary.budget)}"])
+
+
+def best_lie(summary: "Summary") -> str:
+    lie, bound = summary.best_lie, figure(summary.regret_bound, 3)
+    if summary.menu is not None and (lie is None or lie.gain <= 0):
+        if summary.regret_bound:
+            return f"None is known to. Sampling error could hide one that gains up to {bound}"
+        return "No, whatever an agent quotes"
+    if lie is None:
+        return "No, since no agent has another type to claim"
+    who, claim = f"{lie.agent!r}, when {lie.type!r},", f"by claiming to be {lie.report!r}"
+    change = "the same" if not lie.gain else f"{figure(abs(lie.gain), 3)} {'more' if lie.gain > 0 else 'less'}"
+    if summary.regret_bound == 0:
+        return f"No. Closest case: {who} earns {change if lie.gain < 0 else 'the same'} {claim}"
+    answer = "Yes." if lie.shown_to_pay else "A little." if summary.exact else "Possibly."
+    return f"{answer} {who} earns {change} {claim}" + ("" if summary.exact else f"; no lie gains more than {bound}")
+
+
+def _distance(ratio: float) -> str:
+    if ratio < 1 + 1e-9:
+        return "optimal"
+    if ratio >= 2:
+        return f"within a factor of {math.ceil(100 * ratio) / 100:g} of optimal"
+    return f"within {math.ceil(1e4 * (ratio - 1)) / 100:g}% of optimal"
+
+
+def _with_interval(estimate: float, interval: "Interval") -> str:
+    low, high = interval
+    return figure(estimate) + ("" if low == high else f" (between {figure(low)} and {figure(high)})")
+
+
+def _paid(total: float, interval: "Interval" = (0.0, 0.0)) -> str:
+    if total < 0:
+        return f"the agents pay {_with_interval(-total, (-interval[1], -interval[0]))}"
+    return f"the agents are paid {_with_interval(total, interval)}"
+
+
+def _quotes(summary: "Summary") -> str:
+    return (
+        f"an agent may quote any numbers; the guarantees hold up to {summary.ceiling:g} times its highest so far. "
+        f"Its menu has up to {summary.menu} {'entry' if summary.menu == 1 else 'entries'}"
+    )
+
+
+def _evidence(summary: "Summary") -> str:
+    count = f"{summary.measured_profiles:,}"
+    what = "quotes from the history" if summary.menu is not None else "the agents' types"
+    what = f"{what} and the {summary.lists:,} job lists" if summary.lists > 1 else what
+    if summary.confidence is not None:
+        return (
+            f"{count} random combinations of {what}; all bounds hold with {100 * summary.confidence:.10g}% confidence"
+        )
+    if summary.measured_profiles == 1:
+        return "the only case that there is, so the figures are exact"
+    return f"all {count} combinations of {what}, so the figures are exact"
