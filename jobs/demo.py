@@ -77,18 +77,23 @@ def compare(workers: int) -> None:
 
 
 def play_a_real_round() -> None:
-    columns = {"agent": "machine", "job": "job", "time": "minutes", "round": "day"}
+    columns = {"agent": "machine", "job": "job", "time": "minutes", "round": "day", "size": "size"}
     history = distmech.fit(EXAMPLES / "runs.csv", **columns, types="all", work="build/work.csv", force=True)
     market = distmech.solve(history, quotes=True, workers=0, output="build/market", force=True)
     quotes = {
         "east": {"encode": 3.4, "render": 9.1, "index": 2.2},
-        "west": {"encode": 4.2, "render": None, "index": 3.1},
+        "west": {"encode": 4.2, "render": 9.6, "index": 3.1},
+        "north": {"encode": 9.8, "render": 17.5, "index": 6.6},
     }
-    jobs = [{"name": "trailer", "kind": "encode", "size": 2.5}, {"kind": "render"}, {"kind": "index", "count": 2}]
+    jobs = [
+        {"name": "trailer", "kind": "encode", "size": 2.5},
+        {"kind": "render", "count": 3},
+        {"kind": "index", "count": 2},
+    ]
     outcome = market.run(quotes, jobs, seed=0)
     print("\nA mechanism that was fitted to a log takes any quotes, and new jobs:")
     for agent, quote in quotes.items():
-        own = ", ".join(job for job, owner in outcome.assignment.items() if owner == agent)
+        own = ", ".join(job for job, owner in outcome.assignment.items() if owner == agent) or "nothing"
         print(f"  {agent} quotes {quote}")
         print(f"    and gets {own}, which cost it {outcome.loads[agent]:.1f}; it is paid {outcome.payments[agent]:.1f}")
 

@@ -8,7 +8,7 @@ from typing import NoReturn
 import click
 
 from distmech import __version__
-from distmech.cli import console, fit, replay, serve, solve, stored, submit, verify
+from distmech.cli import audit, console, fit, replay, report, run, serve, solve, submit, verify
 
 
 class _Commands(click.Group):
@@ -39,11 +39,10 @@ def distmech() -> None:
     """
 
 
-for command in (fit.fit, solve.solve, solve.sweep, stored.run, replay.replay, stored.audit, stored.report, serve.serve):
+for command in (fit.fit, solve.solve, solve.sweep, run.run, replay.replay, audit.audit, report.report):
     distmech.add_command(command)
-distmech.add_command(verify.verify)
-distmech.add_command(submit.submit)
-distmech.add_command(submit.jobs)
+for command in (serve.serve, verify.verify, submit.submit, submit.jobs):
+    distmech.add_command(command)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -102,7 +102,7 @@ def fit(
         return
     shape = f"{counted(len(log.agents), 'agent')} and {counted(len(log.jobs), 'job')}"
     console.say(f"Wrote {output}: {shape}, from {counted(len(log.time), 'measurement')}.")
-    _say_fit(result, policy is Missing.BAR)
+    _say_fit(result, policy is Missing.BAR, request.types == EVERY_ROUND)
     if work:
         console.say(f"Wrote {work}: the jobs of {counted(len(log.rounds), 'round')}.")
     solve = ["solve", console.as_argument(output), *(["--work", str(work)] if work else []), "-o", output.stem]
@@ -113,7 +113,7 @@ def fit(
         console.say("Real costs are never exactly a type. To take any, fit with --types all, and solve with --quotes.")
 
 
-def _say_fit(result: "Fit", bars: bool) -> None:
+def _say_fit(result: "Fit", bars: bool, is_history: bool) -> None:
     remedy, absence = (
         ("barred (see --missing)", "taken to be down (see --missing)") if bars else ("given an estimate",) * 2
     )
@@ -129,7 +129,10 @@ def _say_fit(result: "Fit", bars: bool) -> None:
         )
         for each in result.agents
     ]
-    console.say_aligned([("agent", "runs", "types", "typical error of the fit", "with one type"), *rows])
+    if is_history:  # Each round is its own type, so there is no fit whose error could be told.
+        console.say_aligned([("agent", "runs", "rounds", "its costs vary by"), *((*row[:3], row[4]) for row in rows)])
+    else:
+        console.say_aligned([("agent", "runs", "types", "typical error of the fit", "with one type"), *rows])
     if max(each.typical_error for each in result.agents) > _POOR_FIT:
         console.say("The fit is poor: runs of one job in one type take very different times, so plans will be rough.")
     unmeasured, filled = (

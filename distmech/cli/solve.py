@@ -9,6 +9,7 @@ from distmech.cli import console, flags
 from distmech.errors import InputError, quoted
 
 _USUAL_COUNTS = "1024,8192,65536"
+_HEADINGS = {"value": "objective", "bound": "best possible", "expected_payments": "paid", "regret_bound": "a lie gains"}
 
 
 @click.command()
@@ -87,7 +88,8 @@ def sweep(output: str, unit: str | None, address: str | None, as_json: bool, **g
             "status",
         )
         rows = [[figure(run[key]) if key != "status" else run[key] for key in keys] for run in result.runs]
-        console.say_aligned([keys, *rows], indent="")
+        header = [_HEADINGS.get(key, key.replace("_", " ")) for key in keys]
+        console.say_aligned([header, *rows], indent="")
         console.say(f"\n{result.recommendation}")
         console.say(f"Wrote {target.folder.shown(TABLE)}, {PAGE} and a mechanism for each row.")
     return int(monitor.interrupted)

@@ -1,7 +1,8 @@
 """One round's result, as its user reads it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Outcome:
     payments: dict[str, float]
     loads: dict[str, float]
     # These are no fields here, so that the JSON of a plain outcome has only the three keys above.
-    sat_out = ()
+    sat_out = cast(Sequence[str], ())
     shares = None
     payments_for_shares = None
 
@@ -38,7 +39,7 @@ class Outcome:
 class QuotedOutcome(Outcome):
     """An outcome of a mechanism that takes any quote."""
 
-    sat_out: list[str] = field(default_factory=list)  # type: ignore[assignment]
+    sat_out: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -96,11 +96,13 @@ class Dashboard:
     def _ask(
         self, request: Callable[[], Any], job_id: str | None = None, seconds: float = _SECONDS_FOR_AN_ANSWER
     ) -> Any:
+        from ray.exceptions import RayError  # Before Ray 2.61, a refused token is only this.
+
         if job_id is not None and not job_id.replace("-", "").replace("_", "").isalnum():
             raise InputError(f"{quoted(job_id)} is not a job's id")
         try:
             return within(seconds, request)
-        except (OSError, RuntimeError, ValueError, KeyError) as error:
+        except (OSError, RuntimeError, ValueError, KeyError, RayError) as error:
             if job_id and "status code 404" in str(error):
                 raise InputError(
                     f"{self.address} has no job {quoted(job_id)}; `distmech jobs list` names them"

@@ -178,6 +178,19 @@ def test_a_sweep_starts_each_count_from_the_last(cli):
     assert distmech.load("swept/samples-100").summary.value == rows[2]["value"]
 
 
+def test_a_sweep_over_budgets_shows_what_paying_more_buys(cli):
+    words = ["sweep", EXAMPLES / "studio.csv", "-o", "swept", "--workers", 0]
+    ended = cli(*words, "--budget", "140,10,132", "--json")
+    runs = json.loads(ended.out)["runs"]
+    assert [run["expected_payments"] for run in runs] == pytest.approx([132, 140])
+    assert runs[0]["value"] > runs[1]["value"] == distmech.load("swept/budget-140").summary.value
+    assert "the budget of 10 is too small" in ended.err
+    assert 'id="trade-off"' in distmech.report("swept/budget-132")
+    distmech.solve(case("makespan-2x3"), workers=0, output="swept/other")
+    assert 'id="trade-off"' not in distmech.report("swept/other")
+    assert "only one of" in cli(*words, "--budget", "140,150", "--payment-weight", "0,1").err
+
+
 @pytest.mark.parametrize(
     ("words", "heavy"),
     [
@@ -205,6 +218,11 @@ def test_run_takes_quotes_and_a_table_of_jobs(cli):
     assert json.loads(ended.out) == vars(distmech.load("pool").run(reports, jobs, seed=1))
     assert "a round needs its jobs" in cli("run", "pool", *quotes, "--report", "agent-3=away").err
     assert "is not finite" in cli("run", "pool", *quotes, "--report", "agent-3=1,2,1e999", "--work", "jobs.csv").err
+
+    assert (
+        "'agent-3' sat out without being away"
+        in cli("run", "pool", *quotes, "--report", "agent-3=90,90,90", "--work", "jobs.csv").err
+    )
 
     ended = cli("run", "pool", *(f"--report=agent-{number}=away" for number in (1, 2, 3)), "--work", "jobs.csv")
     assert (ended.status, ended.out.count("(sat out)")) == (0, 3)

@@ -139,3 +139,11 @@ def test_a_killed_driver_takes_ray_with_it_and_is_resumed(tmp_path, slow_solve):
     assert processes.distmech("run", tmp_path / "m").returncode == 2
     as_json(*words, "--workers", 0, "--resume")
     assert data_in(tmp_path / "m") == data_in(slow_solve)
+
+
+def test_the_demo_runs_the_ellipsoid_on_actors(tmp_path):
+    ended = subprocess.run([sys.executable, EXAMPLES.parent / "demo.py"], cwd=tmp_path, capture_output=True, text=True)
+    summary = distmech.load(tmp_path / "build" / "studio").summary
+    assert (ended.returncode, summary.workers, summary.method) == (0, 2, "ellipsoid")
+    assert summary.directions > 20
+    assert summary.if_nobody_lied.value * 1.01 < summary.value < summary.vcg.value / 1.5

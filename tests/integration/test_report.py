@@ -1,7 +1,10 @@
 """The report, in a real browser."""
 
+import itertools
 import os
 import shutil
+from datetime import date
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -10,13 +13,12 @@ import distmech
 from distmech.mechanism.mechanism import runner_of
 from distmech.mechanism.verdict import figure
 from distmech.presentation.report_page import report_html
-from distmech.presentation.sweep_page import sweep_html
-from tests.support.problems import case, random_history, random_problem, rebuilt, solved
+from tests.support.problems import EXAMPLES, case, first_reports, random_history, random_problem, rebuilt, solved
 
 pytestmark = pytest.mark.browser
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 NO_LOOKUPS = "--host-resolver-rules=MAP * ~NOTFOUND"
-SECTIONS = ["comparison", "spread", "jobs", "lies", "convergence"]
+SECTIONS = ["comparison", "spread", "jobs", "lies", "solver"]
 
 
 @pytest.fixture(scope="module")
@@ -71,11 +73,13 @@ def test_the_verdict_comes_first_and_every_plot_is_drawn(show, name, options, wi
     page = show(html_of(mechanism), width)
     assert page.locator("h1").inner_text().startswith("Truthful")
     assert page.locator("h1").bounding_box()["y"] < 200
-    assert figure(mechanism.summary.value) in page.locator("dd").first.inner_text()
+    assert figure(mechanism.summary.value) in page.locator(".answer").first.inner_text()
     assert page.locator("section").evaluate_all("all => all.map(section => section.id)") == SECTIONS
     assert page.locator("#jobs tbody tr").count() == sum(map(len, mechanism.problem.types))
     assert page.locator("#spread rect").first.bounding_box()["height"] > 0
-    assert page.locator("#convergence polyline").count() == 2
+    assert not page.locator("#solver dl").is_visible()
+    assert date.today().isoformat() in page.locator("footer").inner_text()
+    assert mechanism.version in page.locator("footer").inner_text()
 
 
 def test_bars_are_as_long_as_their_figures(show):
@@ -99,7 +103,7 @@ def test_names_stay_text(show, width):
     )
     page = show(html_of(mechanism, "</title><i>"), width)
     assert page.locator("script, img, main i:not([class]), bdi b").count() == 0
-    assert page.locator("summary").all_inner_texts() == agents
+    assert page.locator("#lies summary").all_inner_texts() == agents
     assert page.locator("#jobs thead th").all_inner_texts() == jobs
 
 
@@ -112,6 +116,7 @@ def test_many_jobs_and_types_are_listed_not_gridded(show):
 def test_a_problem_of_zeros_has_a_page(show):
     page = show(html_of(distmech.solve(distmech.Problem(costs=[[0, 0]]), workers=0)))
     assert "nan" not in page.locator("main").inner_html().lower()
+    assert page.locator("svg").count() == 0
 
 
 @pytest.mark.parametrize("width", [1200, 360])
@@ -128,6 +133,48 @@ def test_a_replay_has_its_plots_and_its_names_stay_text(show, tmp_path, width):
     assert page.locator("#rounds polyline").count() == 7
 
 
-def test_a_sweep_has_its_three_plots(show):
-    summaries = [solved("fairness-3x5", samples=count).summary for count in (24, 64)]
-    assert show(sweep_html("swept", [24, 64], summaries, "Use 64."), 360).locator("svg").count() == 3
+@pytest.mark.parametrize(
+    ("flags", "plots"), [("--samples=24,64", 3), ("--samples=64", 0), ("--payment-weight=0,0.3,1", 1)]
+)
+def test_a_sweep_plots_what_has_more_than_one_point(show, cli, flags, plots):
+    cli("sweep", EXAMPLES / "studio.csv", "-o", "swept", flags, "--unit", "<b>min", "--workers", 0)
+    page = show(Path("swept/sweep.html").read_text(), 360)
+    assert (page.locator("svg").count(), "<b>min" in page.inner_text("header")) == (plots, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("makespan-3x4", {}),
+        ("down-3x4", {}),
+        ("budgets-2x3", {}),
+        ("fairness-2x4", {"payments": "balanced"}),
+        ("fairness-2x4", {"payments": "proportional"}),
+        ("quotes-3x4", {"quotes": True, "menu": 3}),
+    ],
+)
+def test_an_agents_page_has_its_own_figures_and_nothing_of_the_others(show, name, options):
+    mechanism = solved(name, **options)
+    problem, html = mechanism.problem, distmech.report(mechanism, agent="agent-1", unit="minutes")
+    page = show(html, 360)
+    assert (page.inner_text("h1"), "agent-2" in html, page.locator(".pays").count()) == (
+        "The truth is your best report",
+        False,
+        0,
+    )
+    if not options.get("quotes"):
+        earned = 0.0
+        for profile in itertools.product(*map(range, problem.prior.counts[1:])):
+            numbers = problem.prior.first_type[1:] + profile
+            reports = first_reports(problem) | dict(map(problem.prior.names, numbers))
+            for chance, outcome in mechanism.lottery(reports):
+                utility = outcome.payments["agent-1"] + problem.cells.sign * outcome.loads["agent-1"]
+                earned += chance * problem.prior.probability[numbers].prod() * utility
+        assert float(page.locator(".truth td").nth(2).inner_text()) == pytest.approx(earned, rel=1e-3, abs=1e-6)
+
+
+def test_a_notebook_shows_the_verdict_and_names_stay_text(show):
+    mechanism = distmech.solve(rebuilt(case("makespan-2x3"), agents=["<img src=x onerror=alert(1)>", "b"]), workers=0)
+    for thing in (mechanism, mechanism.summary):
+        page = show(thing._repr_html_())
+        assert (page.inner_text("b"), page.locator("img").count()) == ("Truthful, and optimal.", 0)

@@ -1,5 +1,6 @@
-"""`run`, `audit` and `report`: the commands on a stored mechanism."""
+"""`distmech run`: play rounds of a stored mechanism."""
 
+import math
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from distmech.errors import InputError, counted, listed, note
 
 if TYPE_CHECKING:
     from distmech.mechanism.outcome import Outcome
+    from distmech.mechanism.runner import Round
 
 
 @click.command()
@@ -82,6 +84,7 @@ def run(
     many = bool(table) or len(rounds) > 1
     if isinstance(runner.given, Problem) and runner.given.assigns_every_job:
         _note_undone_jobs(outcomes)
+    _note_who_was_left_out(runner.given.agents, rounds, outcomes)
     if output:
         writer.write_file(output, writer.table_bytes(*batches.outcome_table(runner, ids, outcomes), output.suffix))
         console.tell(f"Wrote {counted(len(outcomes), 'round')} to {output}")
@@ -99,6 +102,20 @@ def _note_undone_jobs(outcomes: list["Outcome"]) -> None:
     if undone:
         note(
             f"no agent that took part could take {counted(len(undone), 'job')}, which went to nobody: {listed(undone)}"
+        )
+
+
+def _note_who_was_left_out(agents: tuple[str, ...], rounds: list["Round"], outcomes: list["Outcome"]) -> None:
+    left_out = dict.fromkeys(
+        agent
+        for asked, outcome in zip(rounds, outcomes, strict=True)
+        for agent in outcome.sat_out
+        if min(asked.reports[agents.index(agent)]) < math.inf
+    )
+    if left_out:
+        note(
+            f"{listed(left_out)} sat out without being away. That happens to a quote that would lose money on every "
+            "entry of its menu, or that bars a kind which the history never did; --headroom allows for higher costs"
         )
 
 
@@ -125,97 +142,3 @@ def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
             )
             rows.append([agent, figure(payment, 6), ", ".join(held)])
         console.say_aligned(rows, indent="")
-
-
-@click.command()
-@click.argument("folder", metavar="DIR")
-@click.option("--samples", type=int, metavar="N", help="How many combinations of types to draw, if there are more.")
-@click.option("--prior", metavar="PROBLEM", help="The same problem with other probabilities, or later quotes.")
-@flags.work
-@flags.encoding
-@flags.decimal
-@flags.sheet
-@flags.ignore
-@flags.confidence
-@flags.seed
-@flags.workers
-@flags.address
-@flags.own_code
-@flags.as_json
-def audit(
-    folder: str,
-    samples: int | None,
-    prior: str | None,
-    work: str | None,
-    encoding: str | None,
-    decimal: str | None,
-    sheet: str | None,
-    ignore: tuple[str, ...],
-    confidence: float,
-    seed: int,
-    workers: int | None,
-    address: str | None,
-    oracle: str | None,
-    setting: str | None,
-    as_json: bool,
-) -> int:
-    """Measure a mechanism afresh, and fail if a lie is shown to pay."""
-    import distmech
-    from distmech.cli import findings, progress
-    from distmech.compiled import announcing
-    from distmech.mechanism.verdict import lie_pays
-    from distmech.oracles.custom.importing import imported
-    from distmech.problem.io.work_table import with_work
-
-    with progress.shown() as listener, announcing(console.tell):
-        mechanism = distmech.load(folder, oracle=oracle, setting=setting)
-        own = mechanism.problem
-        other: distmech.Problem | distmech.Setting | None = None
-        if prior and isinstance(own, distmech.Problem):
-            other = distmech.read_problem(
-                prior,
-                objective=own.objective,
-                cells=own.cells,
-                encoding=encoding,
-                decimal=decimal,
-                sheet=sheet,
-                ignore=ignore,
-            )
-        elif prior:
-            other = imported(prior, distmech.Setting)
-        if work and isinstance(expected := other or own, distmech.Problem):
-            other, work = with_work(expected, work, encoding, decimal), None
-        summary = distmech.audit(
-            mechanism,
-            samples=samples,
-            prior=other,
-            work=work,
-            confidence=confidence,
-            seed=seed,
-            workers=workers,
-            address=address,
-            progress=listener,
-        )
-    if as_json:
-        console.say_json(summary.as_dict())
-    else:
-        findings.say_summary(summary)
-    return int(lie_pays(summary))
-
-
-@click.command()
-@click.argument("folder", metavar="DIR")
-@click.option("-o", "--output", type=Path, required=True, metavar="FILE", help="The HTML file to write.")
-@click.option("--agent", metavar="NAME", help="Write the page for this agent, with nothing about the others.")
-@flags.unit
-@flags.force
-@flags.as_json
-def report(folder: str, output: Path, agent: str | None, unit: str | None, force: bool, as_json: bool) -> None:
-    """Write one HTML page about a mechanism, for you or for one of its agents."""
-    import distmech
-
-    distmech.report(folder, output, agent=agent, unit=unit, force=force)
-    if as_json:
-        console.say_json({"report": str(output)})
-    else:
-        console.say(f"Wrote {output}")
