@@ -11,7 +11,7 @@ from typing import Any
 
 from distmech.errors import DistmechError
 
-OLDEST_RAY, NEWEST_RAY = (2, 57), (2, 61)  # the minor versions that were tested; pyproject.toml has the same
+OLDEST_RAY, NEWEST_RAY = (2, 58), (2, 61)  # the minor versions that were tested; pyproject.toml has the same
 _SECONDS = 30
 
 
