@@ -33,6 +33,19 @@ def test_the_slow_bound_never_passes_the_optimum_and_closes_most_of_the_gap(good
     assert after.sum() < before.sum() / 3
 
 
+@pytest.mark.parametrize("goods", [False, True])
+@pytest.mark.parametrize("unit", [1e-60, 1.0, 1e60])
+def test_the_slow_bound_holds_in_any_unit_and_with_enormous_virtual_costs(goods, unit):
+    rng = np.random.default_rng(1)
+    for _ in range(60):
+        cost = unit * rng.lognormal(0, 1.5, (3, 11))
+        virtual = cost * rng.normal(0, 0.3, cost.shape) * np.where(rng.random(cost.shape) < 0.1, 1e7, 1)
+        batch = batch_of(cost, virtual, goods)
+        quick = LocalSearch(0, BezakovaDani(*cost.shape) if goods else ShmoysTardos())
+        optimum = Exact().solve(batch).bounds[0]
+        assert Tightened(quick).solve(batch).bounds[0] <= optimum + 1e-12 * abs(optimum) + 1e-9 * unit
+
+
 def test_whole_costs_are_shown_optimal_by_rounding_the_bound():
     costs = np.random.default_rng(0).integers(1, 100, (6, 40))
     summary = distmech.solve(distmech.Problem(costs=costs.tolist()), workers=0).summary

@@ -58,6 +58,16 @@ def test_an_interval_covers_the_mean_of_a_coin(count, chance):
     assert count < 5000 or (high - low).max() < 0.06
 
 
+@pytest.mark.parametrize(("chance", "count"), [(0.5, 100), (0.98, 5000), (0.3, 5000)])
+def test_a_foreseen_spread_narrows_a_bound_that_still_holds(count, chance):
+    heads, risk = np.arange(count + 1), 0.05
+    mean, weights = heads / count, binom.pmf(heads, count, chance)
+    bet = confidence.best_bet(count * chance * (1 - chance), 1 - chance, risk)
+    plain, foreseen = (confidence.width(count, mean * (1 - mean), 1 - mean, risk, each) for each in (None, bet))
+    assert weights[mean + foreseen < chance].sum() <= risk
+    assert weights @ foreseen < 0.85 * weights @ plain
+
+
 def test_a_budget_is_part_of_the_certificate():
     mechanism = solve_by_sampling(case("payments-budget"), budget=33.5, samples=8192)
     assert mechanism.summary.status == "converged"
@@ -74,7 +84,7 @@ def test_proportional_payments_are_certified_too():
 
 
 def test_a_lie_that_cannot_be_ruled_out_leaves_it_uncertified(monkeypatch):
-    monkeypatch.setattr(sampled, "margins_for", lambda rule, options, error: Margins(0 * error, 0))
+    monkeypatch.setattr(sampled, "margins_for", lambda rule, options, error, width: Margins(0 * error, 0))
     mechanism = solve_by_sampling(case("fairness-3x5"), samples=64)
     summary = mechanism.summary
     assert summary.status == "uncertified"

@@ -8,7 +8,7 @@ from distmech.api.solving import Output, Solve
 from distmech.mechanism.binding import rule_for
 from distmech.mechanism.storage.folder import Folder
 from distmech.options import Method, Options
-from distmech.reduction.certification.confidence import drifting_width
+from distmech.reduction.certification.confidence import best_bet, drifting_width
 from distmech.reduction.monitor import Monitor
 from distmech.reduction.strategies import batched
 from distmech.reduction.strategies.plan import Plan
@@ -112,7 +112,8 @@ def test_what_auto_chooses(shape, options, method):
     assert Plan.of(rule_for(random_problem(0, "fairness", *shape), "auto"), Options(**options)).method is method
 
 
-def test_the_interval_holds_when_the_mean_answers_to_the_draws_and_the_run_stops_at_will():
+@pytest.mark.parametrize("foreseen_squares", [1, 130, 1e5])
+def test_the_interval_holds_when_the_mean_answers_to_the_draws_and_the_run_stops_at_will(foreseen_squares):
     """An adversary lowers the chance of a rare large draw after each one, and looks at the bound after every batch."""
     rng, runs, size, risk = np.random.default_rng(0), 4000, 20, 0.1
     chance, (sums, squares, truth), failed = np.full(runs, 0.2), np.zeros((3, runs)), np.zeros(runs, bool)
@@ -120,7 +121,7 @@ def test_the_interval_holds_when_the_mean_answers_to_the_draws_and_the_run_stops
         hits = rng.binomial(size, chance)
         sums, squares = sums + hits - 0.1 * size, squares + hits * 0.9**2 + (size - hits) * 0.1**2
         truth += (chance - 0.1) * size
-        width = drifting_width(batch * size, squares, 0.9, risk)
+        width = drifting_width(batch * size, squares, 0.9, risk, best_bet(foreseen_squares, 0.9, risk))
         failed |= (truth - sums) / (batch * size) > width
         chance = np.where(hits > chance * size, 0.02, 0.3)
     assert 0 < failed.mean() < risk

@@ -5,88 +5,106 @@ and what they choose proves a bound for all assignments with that peak. Dynamic 
 every T on a grid at once. The prices then move by subgradient steps, to raise the bound at the T where it is least.
 
 Costs are rounded down to the grid, and an agent's poorest jobs are bounded by a line. Both only lower the bound. For
-goods, whose costs are negative, the knapsack is to reach T and not to stay under it.
+goods, whose costs are negative, the knapsack is to reach T and not to stay under it. The tables are in single
+precision, which is faster. The terms of an entry all have one sign, so its error is a known share of it, and is added.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from distmech.arrays import Floats, Ints
 from distmech.compiled import kernel, kernel_in_place
+from distmech.oracles.kernels.simd import Singles
 
-_HUGE = 1e200
-# A step aims at so many times the gap to the best assignment, which falls by e to this power over the run. Longer steps
-# arrive sooner, and zigzag more.
-_FIRST_AIM, _DECAY = 1.5, 3.5
+_HUGE, _NEVER, _SINGLE_ERROR = 1e200, -1e30, 2.0**-23
 _MOMENTUM = 0.6  # The share of the last step that is kept, which damps the zigzag.
 
 
-@kernel
-def raise_bound(
-    cost: Floats, virtual: Floats, prices: Floats, best: float, cell: float, cells: int, steps: int, items: int
-) -> float:
-    """A bound on the assignments whose peak is under `cells` × `cell` in size. It stops once it reaches `best`.
+class Schedule(NamedTuple):
+    """How the prices move. Longer steps arrive sooner, and zigzag more."""
 
-    The tables are [agent, job], and each job's least virtual cost is 0. `prices` has a row for each job: the price to
-    start from, and the virtual cost of leaving the job out, which is infinite unless the jobs are goods.
+    steps: int
+    first_aim: float  # The first step aims at so many times the gap to the best assignment,
+    decay: float  # and the aim falls by e to this power over the run.
+
+
+@kernel
+def raise_bounds(
+    cost: Floats, virtual: Floats, prices: Floats, best: float, proved: Floats, items: int, schedule: Schedule
+) -> None:
+    """Raise `proved`: for each level of the peak, the least virtual cost. It stops once no level can beat `best`.
+
+    Everything counts in cells of the grid. The tables are [agent, job], and each job's least virtual cost is 0.
+    `prices` has a row for each job: its price, which is updated, and the virtual cost of leaving the job out, which is
+    infinite unless the jobs are goods.
     """
-    agents, jobs = cost.shape
+    (agents, jobs), cells = cost.shape, len(proved)
     goods = prices[0, 1] < np.inf
     sign = -1.0 if goods else 1.0
     weight, is_free = np.empty((agents, jobs), np.int64), True
     for agent in range(agents):
         for job in range(jobs):
-            weight[agent, job] = int(sign * np.floor(min(max(cost[agent, job] / cell, -cells), cells) + 1e-9))
+            weight[agent, job] = int(sign * np.floor(min(max(cost[agent, job], -cells), cells) + 1e-9))
             is_free &= virtual[agent, job] == 0.0 or virtual[agent, job] == np.inf
     for job in range(jobs):
         is_free &= prices[job, 1] == 0.0 or not goods
-    proved, now, table = np.empty(cells), np.empty(cells), np.empty((items + 1, cells))
-    for level in range(cells):
-        proved[level] = sign * cell * level
-    price, slope, drift, profit = np.empty(jobs), np.empty(jobs), np.zeros(jobs), np.empty(jobs)
+    now, table = np.empty(cells), np.empty((items + 1, cells), np.float32)
+    slope, drift, profit = np.empty(jobs), np.zeros(jobs), np.empty(jobs)
     chosen, keys = np.empty(items + 1, np.int64), np.empty(items + 1)
-    for job in range(jobs):
-        price[job] = prices[job, 0]
-    focus, bound, aim = min(int(abs(best) / cell), cells - 1), -np.inf, 0.0
-    for step in range(steps):
+    focus, bound = _weakest(proved, sign)
+    focus, aim = focus if proved[focus] > 0 else min(int(abs(best)), cells - 1), 0.0
+    for step in range(schedule.steps):
         total, size = 0.0, 0.0
         for job in range(jobs):
-            total, size, slope[job] = total + price[job], size + abs(price[job]), 1.0
-        for level in range(cells):
-            now[level] = total
+            total, size, slope[job] = total + prices[job, 0], size + abs(prices[job, 0]), 1.0
+        now.fill(0.0)
         for agent in range(agents):
             for job in range(jobs):
-                profit[job] = price[job] - virtual[agent, job]
+                profit[job] = prices[job, 0] - virtual[agent, job]
             if goods:
-                _cover(weight[agent], profit, focus, table, chosen, keys, now, slope)
+                total -= _cover(weight[agent], profit, focus, table, chosen, keys, now, slope)
             else:
-                _pack(weight[agent], profit, focus, table, chosen, keys, now, slope)
-        at_focus, least, lowest = sign * cell * focus + now[focus], np.inf, 0
+                total -= _pack(weight[agent], profit, focus, table, chosen, keys, now, slope)
+        error = 1.0 + sign * (items + 2) * _SINGLE_ERROR
+        at_focus = sign * focus + total - now[focus]
         for level in range(cells):
+            found = total - error * now[level] - 1e-13 * size
             # Without virtual costs the prices may be scaled at will, so any bound above 0 rules the level out.
-            refuted = is_free and now[level] > 1e-11 * size
-            proved[level] = max(proved[level], _HUGE if refuted else sign * cell * level + now[level] - 1e-13 * size)
-            if proved[level] < least:
-                least, lowest = proved[level], level
-        aim = _FIRST_AIM * (best - least) if step == 0 else aim * (1.0 - _DECAY / steps)
-        bound, focus = least, lowest
+            found = _HUGE if is_free and found > 1e-11 * size else found
+            proved[level] = found if found > proved[level] else proved[level]
+        focus, bound = _weakest(proved, sign)
         if bound >= best - 1e-12 * abs(best):
             break
+        aim = schedule.first_aim * (best - bound) if step == 0 else aim * (1.0 - schedule.decay / schedule.steps)
         length = 0.0
         for job in range(jobs):
-            held = price[job] >= prices[job, 1] and slope[job] > 0
+            held = prices[job, 0] >= prices[job, 1] and slope[job] > 0
             drift[job] = 0.0 if held else _MOMENTUM * drift[job] + slope[job]
             length += drift[job] * drift[job]
         if length > 0 and at_focus < bound + aim:
             for job in range(jobs):
-                price[job] = min(price[job] + (bound + aim - at_focus) / length * drift[job], prices[job, 1])
-    return bound
+                prices[job, 0] = min(prices[job, 0] + (bound + aim - at_focus) / length * drift[job], prices[job, 1])
+
+
+@kernel_in_place
+def _weakest(proved: Floats, sign: float) -> tuple[int, float]:
+    """The level whose peak and virtual cost are least together, and their sum."""
+    weakest, least = 0, np.inf
+    for level in range(len(proved)):
+        if sign * level + proved[level] < least:
+            weakest, least = level, sign * level + proved[level]
+    return weakest, least
 
 
 @kernel_in_place
 def _pack(
-    weight: Ints, profit: Floats, focus: int, table: Floats, chosen: Ints, keys: Floats, now: Floats, slope: Floats
-) -> None:
-    """Take the best profit under each level off `now`, and the bundle under the level `focus` off `slope`."""
+    weight: Ints, profit: Floats, focus: int, table: Singles, chosen: Ints, keys: Floats, now: Floats, slope: Floats
+) -> float:
+    """Add the best profit under each level to `now`, and take the bundle under the level `focus` off `slope`.
+
+    The profit of the jobs that every level takes is returned instead.
+    """
     free, cells = 0.0, len(now)
     for job in range(len(weight)):
         if profit[job] > 0 and weight[job] == 0:
@@ -95,21 +113,27 @@ def _pack(
             profit[job] = -np.inf
     count, rate, shortfall = _select(weight, profit, focus, chosen, keys)
     for level in range(cells):
-        table[0, level] = free + max(rate * level + shortfall, 0.0)
+        table[0, level] = max(rate * level + shortfall, 0.0)
     for item in range(count):
-        before, after, shift, gain = table[item], table[item + 1], weight[chosen[item]], profit[chosen[item]]
+        before, after, shift, gain = (
+            table[item],
+            table[item + 1],
+            weight[chosen[item]],
+            np.float32(profit[chosen[item]]),
+        )
         for level in range(shift):
             after[level] = before[level]
         _larger(before[shift:], before[: cells - shift], gain, after[shift:])
     focus = _trace(weight, focus, table, chosen, count, now, slope)
-    if table[0, focus] > free:
+    if table[0, focus] > 0:
         slope[chosen[count]] -= min(focus / weight[chosen[count]], 1.0)
+    return free
 
 
 @kernel_in_place
 def _cover(
-    weight: Ints, profit: Floats, focus: int, table: Floats, chosen: Ints, keys: Floats, now: Floats, slope: Floats
-) -> None:
+    weight: Ints, profit: Floats, focus: int, table: Singles, chosen: Ints, keys: Floats, now: Floats, slope: Floats
+) -> float:
     """The same for bundles that reach each level."""
     free, had, cells = 0.0, 0, len(now)
     for job in range(len(weight)):
@@ -119,15 +143,21 @@ def _cover(
             profit[job] = -np.inf
     count, rate, shortfall = _select(weight, profit, focus - had, chosen, keys)
     for level in range(cells):
-        table[0, level] = free + (0.0 if level <= had else rate * (level - had) + shortfall)
+        table[0, level] = 0.0 if level <= had else max(rate * (level - had) + shortfall, _NEVER)
     for item in range(count):
-        before, after, shift, gain = table[item], table[item + 1], weight[chosen[item]], profit[chosen[item]]
+        before, after, shift, gain = (
+            table[item],
+            table[item + 1],
+            weight[chosen[item]],
+            np.float32(profit[chosen[item]]),
+        )
         for level in range(shift):
             after[level] = max(before[level], before[0] + gain)
         _larger(before[shift:], before[: cells - shift], gain, after[shift:])
     focus = _trace(weight, focus, table, chosen, count, now, slope)
     if focus > had and shortfall > -_HUGE:
         slope[chosen[count]] -= min((focus - had) / weight[chosen[count]], 1.0)
+    return free
 
 
 @kernel_in_place
@@ -154,10 +184,10 @@ def _select(weight: Ints, profit: Floats, room: int, chosen: Ints, keys: Floats)
 
 
 @kernel_in_place
-def _trace(weight: Ints, focus: int, table: Floats, chosen: Ints, count: int, now: Floats, slope: Floats) -> int:
+def _trace(weight: Ints, focus: int, table: Singles, chosen: Ints, count: int, now: Floats, slope: Floats) -> int:
     """Reads the finished table. Returns the part of `focus` that the chosen jobs leave."""
     for level in range(len(now)):
-        now[level] -= table[count, level]
+        now[level] += table[count, level]
     for item in range(count - 1, -1, -1):
         if table[item + 1, focus] > table[item, focus]:
             slope[chosen[item]] -= 1
@@ -166,7 +196,7 @@ def _trace(weight: Ints, focus: int, table: Floats, chosen: Ints, count: int, no
 
 
 @kernel_in_place
-def _larger(without: Floats, before: Floats, gain: float, after: Floats) -> None:
+def _larger(without: Singles, before: Singles, gain: np.float32, after: Singles) -> None:
     """The innermost loop, by itself so that it is vectorised."""
     for level in range(len(after)):
         taken = before[level] + gain

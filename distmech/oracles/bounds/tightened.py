@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from distmech.arrays import Floats, Ints
-from distmech.oracles.bounds.knapsacks import raise_bound
+from distmech.oracles.bounds.knapsacks import Schedule, raise_bounds
 from distmech.oracles.kernels.instance import peak_and_virtual
 from distmech.oracles.local_search_v1.prices import find_prices, fit_slopes
 from distmech.oracles.protocol import Answers, Approximation, Batch, Identity, Oracle
 
-# Steps of the prices on loads, and then of those on jobs. More give a tighter bound, which small problems can afford.
-_PRICE_STEPS, _STEPS, _STEPS_FOR_FEW_JOBS, _FEW_JOBS = 200, 80, 200, 64
+_PRICE_STEPS = 200  # of the prices on loads, from which those on jobs start
+_COARSE, _FINE = Schedule(60, 1.5, 3.0), Schedule(60, 0.3, 2.2)
 # Rounding loses half a cell for each job of a bundle. More cells lose less, in proportionally more time.
-_CELLS_A_JOB, _FEWEST_CELLS, _MOST_CELLS = 200, 512, 2048
-_ITEMS_A_JOB, _MORE_ITEMS, _MOST_ITEMS = 4, 16, 100  # in a knapsack. The rest are a fluid, which is a little weaker.
+_CELLS_A_JOB, _FEWEST_CELLS, _MOST_CELLS, _FINER = 50, 128, 512, 20
+_ITEMS_A_JOB, _MORE_ITEMS, _MOST_ITEMS = 2, 12, 100  # in a knapsack. The rest are a fluid, which is a little weaker.
 _REACHES = (1.001, 1.02, 1.05, 1.1, 1.2, 1.5, 2.0, 4.0)  # times the best assignment's peak, where the grid may end
 _SCALES = np.array([0.05, 0.1, 0.2, 0.4, 0.7, 1.0])  # by which the loads' prices are changed to bound peaks beyond it
 
@@ -68,23 +68,36 @@ class Tightened:
         bound = by_loads
         quantum = _quantum(cost)
         if end > 0:
-            cells = min(max(_CELLS_A_JOB * jobs // agents, _FEWEST_CELLS), _MOST_CELLS)
-            cell = quantum if quantum and end / quantum <= 1.5 * cells else end / cells
             prices = np.column_stack([(priced + tables[1]).min(axis=0), unassigned])
-            items = min(_ITEMS_A_JOB * jobs // agents + _MORE_ITEMS, _MOST_ITEMS, jobs)
-            steps = _STEPS_FOR_FEW_JOBS if jobs <= _FEW_JOBS else _STEPS
-            within = raise_bound(cost, virtual, prices, best, cell, int(end / cell) + 2, steps, items)
-            bound = max(bound, min(within, beyond))
+            bound = max(bound, min(self._within(end, cost, virtual, prices, best), beyond))
         bound = max(bound, known - offset)
         if quantum and not np.isfinite(tables[1][tables[1] > 0]).any():
             bound = max(bound, np.ceil(bound / quantum - 1e-6 - 1e-12 * abs(bound / quantum)) * quantum)
         return float(min(bound, best) + offset)
+
+    def _within(self, end: float, cost: Floats, virtual: Floats, prices: Floats, best: float) -> float:
+        """A bound on the assignments whose peak is at most `end` in size. A coarse grid finds prices for a fine one."""
+        (agents, jobs), quantum = cost.shape, _quantum(cost)
+        goods, sign = (True, -1) if prices[0, 1] < np.inf else (False, 1)
+        coarse = min(max(_CELLS_A_JOB * jobs // agents, _FEWEST_CELLS), _MOST_CELLS)
+        fine = _FINER * coarse
+        cell = quantum if quantum and end / quantum <= 1.5 * fine else end / fine
+        finer = max(round(end / cell / coarse), 1)
+        items = min(_ITEMS_A_JOB * jobs // agents + _MORE_ITEMS, _MOST_ITEMS, jobs)
+        cell, prices = finer * cell, prices / (finer * cell)
+        proved = np.zeros(int(end / cell) + 2)
+        raise_bounds(cost / cell, virtual / cell, prices, best / cell, proved, items, _COARSE)
+        cell, prices, proved = cell / finer, prices * finer, finer * np.repeat(proved, finer)[(finer - 1) * goods :]
+        levels = sign * np.arange(len(proved))
+        if len(doubtful := np.flatnonzero(levels + proved < best / cell)):
+            raise_bounds(cost / cell, virtual / cell, prices, best / cell, proved[: doubtful[-1] + 1], items, _FINE)
+        return float(cell * (levels + proved).min())
 
 
 def _quantum(cost: Floats) -> float:
     """The largest of 1, 0.1 and 0.01 of which every cost is a multiple, so that every load is too; or else 0."""
     for quantum in (1.0, 0.1, 0.01):
         multiples = cost / quantum
-        if (np.abs(multiples - multiples.round()) <= 1e-10).all():
+        if (np.abs(multiples - multiples.round()) <= 1e-14 * np.abs(multiples)).all():
             return quantum
     return 0.0

@@ -1,7 +1,7 @@
 """What no truthful mechanism beats: one direction's dual bound, without margins and under the true prior."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ from distmech.reduction.sampling.samples import (
 _PILOT_DRAWS = 1024  # More would take out more of the variance, but count for nothing themselves.
 _STREAMS = 2**48  # No other draws use its multiples.
 _FEWEST_BOUNDED, _MOST_BOUNDED = 2**12, 2**16  # Draws. More give a tighter bound, and take longer.
+_UPPER_END = 0.1  # of an interval's risk. Only the lower end proves anything.
 _ENOUGH = 5e-4  # What sampling may take off the bound, as a share of it.
 # The slow bound takes a hundred times as long, so only its excess over the oracle's is measured, on so many draws.
 _SLOW_PILOT_DRAWS, _SLOW_DRAWS, _SLOW_CHUNK = 16, 320, 4
@@ -63,7 +64,7 @@ class _Bound:
         self, rule: Rule, goal: Goal, evaluator: Evaluator, dual: Dual, source: Support | Draws, risk: float
     ) -> None:
         prior, self._rule, self._evaluator = rule.prior, rule, evaluator
-        self._source, self._risk = source, risk / 4  # for each end of the mean and of the excess
+        self._source, self._risk = source, risk / 2  # for the mean, and again for the excess
         self._direction = goal.direction(
             prior, masses_of(prior), dual.pairs[prior.lies], goal.payment_weight + dual.budget
         )
@@ -86,11 +87,12 @@ class _Bound:
         if isinstance(self._source, Support):
             return np.full(3, self.forecast(slowly))
         moments = Moments.from_sums(*self._sums(self._draws(self._draws_needed, 0))[:3])
-        bound = np.clip(self._interval(moments, self._shifted), *self._limits) - self._rebate
+        bound = np.clip(self._interval(moments, self._trial, self._shifted), *self._limits) - self._rebate
         if slowly and self._trial_excess.mean > 0:
             # A smaller excess is still a bound, so it may be cut off where draws seldom reach.
             most = float(2 * self._trial_excess.mean + 6 * np.sqrt(self._trial_excess.variance))
-            bound += self._interval(self._excess(self._draws(_SLOW_DRAWS, 3), most), np.array([0.0, most]))
+            excess = self._excess(self._draws(_SLOW_DRAWS, 3), most)
+            bound += self._interval(excess, self._trial_excess, np.array([0.0, most]))
         return bound
 
     @cached_property
@@ -113,11 +115,16 @@ class _Bound:
         return count
 
     def _width(self, count: int) -> float:
-        return float(confidence.width(count, self._trial.variance, self._trial.mean - self._shifted[0], self._risk))
+        trial = replace(self._trial, count=np.array(count))
+        return float(trial.mean - self._interval(trial, trial, self._shifted)[0])
 
-    def _interval(self, moments: Moments, limits: Floats) -> Floats:
-        low, high = confidence.interval(moments.count, moments.mean, moments.variance, limits, self._risk)
-        return np.array([low, moments.mean, high])
+    def _interval(self, found: Moments, trial: Moments, limits: Floats) -> Floats:
+        """`trial` is from other draws."""
+        risk = (1 - _UPPER_END) * self._risk
+        bet = confidence.best_bet(found.count * trial.variance, trial.mean - limits[0], risk)
+        below = confidence.width(found.count, found.variance, found.mean - limits[0], risk, bet)
+        above = confidence.width(found.count, found.variance, limits[1] - found.mean, _UPPER_END * self._risk)
+        return np.asarray(found.mean + np.array([-below, 0.0, above]))
 
     def _draws(self, size: int, number: int) -> Support | Draws:
         source = self._source

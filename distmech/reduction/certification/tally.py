@@ -18,7 +18,8 @@ from distmech.reduction.sampling.samples import Draws, rows_per_type
 
 _OBJECTIVES_SHARE = 0.2  # of the risk. More narrows its interval, and widens every margin.
 # Later directions may raise the cap on the objective. These multiples of the first are tried, and share the risk.
-_CAPS = np.array([1.0, 1.5, 2.5, 5.0, np.inf])
+_CAPS, _SHARES_OF_CAPS = np.array([1.0, 1.5, 2.5, 5.0, np.inf]), np.array([0.4, 0.3, 0.1, 0.1, 0.1])
+_LOWER_END = 0.05  # A lie's lower end certifies nothing, so it has this part of the risk that its upper end has.
 
 
 class Figures(NamedTuple):
@@ -47,26 +48,36 @@ class Figures(NamedTuple):
         return cls(np.append(counts[0], counts[1:][prior.pair_report]), means, variances, deviations)
 
 
+class Forecast(NamedTuple):
+    """What earlier batches lead one to expect, of the objective and then of each pair's difference."""
+
+    means: Floats
+    variances: Floats
+    draws: Draws  # as many as are planned
+    effects: Floats  # those that will be taken out of the objective
+    cap: float  # on the objective, in the first direction
+
+
 class Tally:
     """Running sums about a centre, for the objective and then each pair. The batches must have chunks of one size."""
 
-    def __init__(self, rule: Rule, centre: Floats, effects: Floats, cap: float, risk: float) -> None:
-        """`effects` are those that were taken out of the objective, and `cap` is the first direction's."""
-        self._rule, self._leeway, self._effects = rule, rule.leeway(), effects
-        self._caps = cap * _CAPS if 0 < cap < np.inf else _CAPS[-1:]
+    def __init__(self, rule: Rule, forecast: Forecast, risk: float) -> None:
+        self._rule, self._leeway, self._forecast = rule, rule.leeway(), forecast
+        is_capped = 0 < forecast.cap < np.inf
+        self._caps = forecast.cap * _CAPS if is_capped else _CAPS[-1:]
+        self._risks = risk * (_SHARES_OF_CAPS if is_capped else np.ones(1))
         self._cap, self._limits = self._caps[0], np.column_stack(rule.ranges(self._caps[0])[:2])
         # A centre at a limit would leave no room on that side.
-        self._centre = np.clip(centre, *(self._limits + np.outer([1e-3, -1e-3], np.ptp(self._limits, axis=0))))
-        self._risk = risk / len(self._caps)
-        self._expected, self._sums, self._squares = np.zeros((3, len(centre)))
+        self._centre = np.clip(forecast.means, *(self._limits + np.outer([1e-3, -1e-3], np.ptp(self._limits, axis=0))))
+        self._planned = self._counts(forecast.draws)
+        self._expected, self._sums, self._squares = np.zeros((3, len(self._centre)))
         self._deterred = np.zeros(len(self._leeway), np.bool_)
         self._sizes: dict[bytes, tuple[Direction, int]] = {}
         self.draws = 0
 
     def add(self, query: Query, draws: Draws) -> None:
-        prior = self._rule.prior
-        counts, means, variances, _ = Figures.of(prior, query)
-        self._expected += np.append(draws.size, rows_per_type(prior, draws)[prior.pair_report])
+        counts, means, variances, _ = Figures.of(self._rule.prior, query)
+        self._expected += self._counts(draws)
         self._sums += counts * (means - self._centre)
         self._squares += counts * (variances + (means - self._centre) ** 2)
         self._deterred |= (self._leeway > 0) & (variances[1:] == 0) & (means[1:] < -self._leeway)  # See `measure`.
@@ -85,14 +96,30 @@ class Tally:
     @property
     def estimates(self) -> Estimates:
         """All ends hold at once, however often they are asked for."""
-        limits, mean = self._limits.copy(), self._centre + self._sums / self._expected
-        limits[:, 0] = without_effects(self._rule.prior, limits[:, 0], self._effects)
-        # The objective's two ends have a large share of the risk, since the distance from optimal rests on them.
-        risks = np.append(_OBJECTIVES_SHARE / 2, np.full(len(mean) - 1, (1 - _OBJECTIVES_SHARE) / (2 * len(mean))))
-        below, above = (
-            confidence.drifting_width(self._expected, self._squares, room, self._risk * risks)
-            for room in (self._centre - limits[0], limits[1] - self._centre)
-        )
+        mean, (below, above) = self._centre + self._sums / self._expected, self._widths(self._expected, self._squares)
         figures = np.clip([mean - below, mean, mean + above], *self._limits)
         figures[:, 1:][:, self._deterred] = -2 * self._leeway[self._deterred]
         return Estimates(figures[:, 0], figures[:, 1:]).beyond_cap(self._rule, self._cap)
+
+    @property
+    def planned_width(self) -> Floats:
+        """[pair]: how far from its estimate a bound will lie if the forecast holds, on the side that matters."""
+        widths = self._widths(self._planned, self._planned * self._forecast.variances)
+        below, above = np.minimum(widths, np.abs(self._limits - self._centre))[:, 1:]
+        above[self._rule.prior.truths] = np.maximum(below, above)[self._rule.prior.truths]
+        return np.asarray(above)
+
+    def _counts(self, draws: Draws) -> Floats:
+        return np.append(draws.size, rows_per_type(self._rule.prior, draws)[self._rule.prior.pair_report])
+
+    def _widths(self, counts: Floats, squares: Floats) -> Floats:
+        """[below or above, figure]."""
+        prior, limits = self._rule.prior, self._limits.copy()
+        limits[:, 0] = without_effects(prior, limits[:, 0], self._forecast.effects)
+        shares = np.ones_like(limits)
+        shares[0, 1 + prior.lies] = _LOWER_END
+        shares *= (1 - _OBJECTIVES_SHARE) / shares[:, 1:].sum()
+        shares[:, 0] = _OBJECTIVES_SHARE / 2  # The distance from optimal rests on these.
+        risks, room = shares * self._risks[self._caps == self._cap], (limits - self._centre) * [[-1], [1]]
+        bets = confidence.best_bet(self._planned * self._forecast.variances, room, risks)
+        return confidence.drifting_width(counts, squares, room, risks, bets)

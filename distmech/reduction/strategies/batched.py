@@ -9,12 +9,12 @@ from distmech.mechanism.evidence import Dual, Query
 from distmech.mechanism.rules.direction import Direction, Lottery
 from distmech.options import Method
 from distmech.reduction.certification.certificate import Certificate, Estimates
-from distmech.reduction.certification.margins import Margins, certificate_width, margins_for
-from distmech.reduction.certification.tally import Figures, Tally
+from distmech.reduction.certification.margins import Margins, margins_for
+from distmech.reduction.certification.tally import Figures, Forecast, Tally
 from distmech.reduction.lp.program import Program, Units
 from distmech.reduction.methods.gradient import PAIRS_WORTH_KEEPING, Ascent, length_at
 from distmech.reduction.monitor import GaveUpError
-from distmech.reduction.sampling.measurement import Differences, effects_of, measure
+from distmech.reduction.sampling.measurement import effects_of, measure
 from distmech.reduction.sampling.samples import Draws, Sobol, has_quick_rounds, masses_of, small_chunk, usual_samples
 from distmech.reduction.strategies.context import ASCENT, Candidate, Context
 from distmech.reduction.strategies.sampled import Sampled
@@ -28,7 +28,7 @@ _FEWEST_PLANNED, _MOST_PLANNED, _MARGINS_COST = 2, 64, 0.013
 _FINER_IF_EXACT = 4  # A quick, exact oracle loses nothing itself, so margins are worth making so many times cheaper.
 _HOPELESS_COST = 0.2  # Margins that cost this share are left to the LP, which can give some up.
 _WIDEST = 0.25  # of a typical worth. Wider margins at the start would drive the multipliers far astray.
-_CAUTION = 1.3  # The margin in widths of the planned interval. More certifies sooner, and costs more value.
+_CAUTION = 1.15  # The margin in widths of the planned interval. More certifies sooner, and costs more value.
 _PATIENCE, _SPARE_RISK = 4, 0.1  # It gives up after so many times the planned draws, and leaves the LP this share.
 _CATCHING_UP = 3.0  # How strongly a step, late in the run, also pays off what a lie has gained so far.
 _MEMORY = 0.98  # of the running means that the margins are planned from
@@ -92,7 +92,7 @@ class Batched:
         self._monitor.stage("searching and certifying on fresh profiles")
         ascent, prior = self._ascent, self._rule.prior
         effects = effects_of(prior, self._counts, self._deviations)
-        tally = Tally(self._rule, self._means, effects, self._cap, self._risk)
+        tally = self._tally(effects)
         pairs, budget, utility = np.zeros(len(prior.pair_type)), 0.0, np.zeros(len(prior.agent_of))
         behind, overspent = np.zeros(len(pairs)), 0.0
         while True:
@@ -147,9 +147,10 @@ class Batched:
         dual, margins = self._ascent.dual, self._margins
         return float((dual.pairs * margins.lies).sum() + dual.budget * margins.budget) / self._units.objective
 
-    @property
-    def _cap(self) -> float:
-        return self._rule.largest_objective(self._ascent.direction(masses_of(self._rule.prior)))
+    def _tally(self, effects: Floats) -> Tally:
+        cap = self._rule.largest_objective(self._ascent.direction(masses_of(self._rule.prior)))
+        forecast = Forecast(self._means, self._variances, self._draws(self._planned), effects, cap)
+        return Tally(self._rule, forecast, self._risk)
 
     def _has_room(self) -> bool:
         """Whether taking the reports on trust seems to keep the margins already, at no cost in money."""
@@ -157,8 +158,7 @@ class Batched:
         return is_free and self._if_margins_held(self._means[1:]).regret_bound == 0
 
     def _plan_margins(self) -> Margins:
-        moments = Differences(np.empty(0), self._means[1:], self._variances[1:])
-        width = certificate_width(self._rule, moments, self._draws(self._planned), self._risk, self._cap)
+        width = self._tally(np.zeros(len(self._counts))).planned_width
         return margins_for(self._rule, self._options, width=_CAUTION * width)
 
     def _step(self, query: Query, progress: float, behind: Floats | float, overspent: float) -> None:
