@@ -41,7 +41,7 @@ def fit(
     decimal: str | None = None,
     sheet: str | None = None,
     output: File | None = None,
-    work: File | None = None,
+    work: File | bool | None = None,
     force: bool = False,
 ) -> Problem:
     """Make a `Problem` from logs of how long jobs took. Each row of a log is one run.
@@ -54,6 +54,7 @@ def fit(
         start: In place of `time`, the column that says when it started, as a date or in seconds since 1970.
         end: The column that says when it ended.
         where: Keep only the rows with these values, as in {"State": "COMPLETED"}. A list allows any of several.
+            Entries such as "State!=FAILED" and "day<=60" work too.
         round: The column that says which runs belong together, such as a day.
         size: The column with each job's size. The costs are then for one unit of it.
         types: The most types for one agent. "all" makes each round a type, for `solve` with `quotes`.
@@ -63,7 +64,8 @@ def fit(
         decimal: The decimal mark, "." or ",", if they leave it open.
         sheet: The sheet to read, if the logs are workbooks.
         output: A file to write the problem to: JSON, or a table by its suffix.
-        work: A table to write each round's jobs to. The problem that is returned then expects those lists.
+        work: A table to write each round's jobs to. The problem that is returned then expects those lists. True
+            gives it the lists without writing a table.
         force: Replace those files if they exist.
 
     >>> _ = Path("log.csv").write_text("day,host,task,seconds\\nmon,east,sort,10\\ntue,east,sort,14")
@@ -78,7 +80,8 @@ def fit(
         types=types,
         missing=few_types.Missing.parse(missing),
         output=None if output is None else Path(output),
-        work=None if work is None else Path(work),
+        work=Path(work) if isinstance(work, str | os.PathLike) else None,
+        wants_lists=bool(work),
         force=force,
     )
     fitted = request.carry_out(Source.of(table, encoding, decimal, sheet) for table in tables)
@@ -106,13 +109,14 @@ class FitRequest:
     missing: few_types.Missing
     output: Path | None
     work: Path | None
+    wants_lists: bool
     force: bool
 
     def __post_init__(self) -> None:
         if self.types != EVERY_ROUND:
             whole(f"types, unless it is {EVERY_ROUND!r},", self.types, 1)
-        if self.columns.round is None and (self.types == EVERY_ROUND or self.work):
-            flag = "--work" if self.work else "--types all"
+        if self.columns.round is None and (self.types == EVERY_ROUND or self.wants_lists):
+            flag = "--work" if self.wants_lists else "--types all"
             raise InputError(f"{flag} needs --round, the column that says which runs belong together, such as a day")
         if self.output and self.work and self.output.resolve() == self.work.resolve():
             raise InputError("the problem and the work need a file each")
@@ -129,11 +133,12 @@ class FitRequest:
         problem, files = found.problem, {}
         if self.output:
             files[self.output] = problem_bytes(problem, self.output.suffix)
-        if self.work:
+        if self.wants_lists:
             lists, is_benchmark = lists_in(log)
             if is_benchmark:
                 note("several agents ran the same jobs in a round, as in a benchmark, so the lists have each job once")
-            files[self.work] = work_bytes(lists, log.jobs, self.work.suffix)
+            if self.work:
+                files[self.work] = work_bytes(lists, log.jobs, self.work.suffix)
             problem = like(problem, work=Work.even(lists.values())[0])
         for path, data in files.items():
             writer.write_file(path, data)

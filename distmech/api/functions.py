@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from distmech.api.solving import Output, Solve
-from distmech.errors import InputError, located
+from distmech.errors import InputError, located, note
 from distmech.mechanism.binding import rule_for
 from distmech.mechanism.mechanism import Mechanism, runner_of
 from distmech.mechanism.rules.job_rule import JobRule
@@ -58,6 +58,7 @@ def solve(
         problem: A `Problem`, as `read_problem` returns one, or a `Setting` of your own.
         objective: Another objective for a `Problem`: "makespan", "fairness", "welfare" or "revenue". If the jobs can
             be divided, or it is enough to be fair on average, "fractional-makespan" or "fractional-fairness".
+            The numbers keep their meaning, so for goods give the objective to `read_problem`, or set `cells` too.
         cells: "costs" or "values", to change what a `Problem`'s numbers mean.
         work: The job lists that rounds may bring: a table's path, or lists as `Problem` takes them. The problem's jobs
             are then kinds, and its costs are for one unit of each.
@@ -99,13 +100,17 @@ def solve(
     (8.5, 0.0)
     """
     options = Options.among(locals())
+    hint = "" if isinstance(problem, Setting) else "; read_problem reads one from a file"
     if objective is not None or cells is not None or agent_budget is not None:
         if not isinstance(problem, Problem):
-            raise InputError("objective, cells and agent_budget apply only to a Problem")
+            raise InputError(f"objective, cells and agent_budget apply only to a Problem{hint}")
+        usual_before = problem.objective.definition.usual_cells
         problem = restated(problem, objective, cells, agent_budget)
+        if cells is None and problem.cells is usual_before != (usual := problem.objective.definition.usual_cells):
+            note(f'the numbers are still taken as {problem.cells}; cells="{usual}" changes that')
     if work is not None:
         if not isinstance(problem, Problem):
-            raise InputError("work applies only to a Problem")
+            raise InputError(f"work applies only to a Problem{hint}")
         problem = with_work(problem, work)
     if resume and output is None:
         raise InputError("resume needs the output folder that holds the checkpoint")

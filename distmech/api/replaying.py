@@ -3,11 +3,13 @@
 import os
 from pathlib import Path
 
+from distmech.api.loading import load
 from distmech.errors import InputError
 from distmech.mechanism.mechanism import Mechanism, runner_of
 from distmech.mechanism.replay.playing import Rerun
 from distmech.mechanism.replay.replaying import replay_rounds
 from distmech.mechanism.replay.result import Replay
+from distmech.mechanism.storage.folder import Location
 from distmech.options import Options
 from distmech.presentation.replay_page import replay_html
 from distmech.presentation.report_page import is_report
@@ -19,7 +21,7 @@ from distmech.tables.source import Source, TableSource
 
 
 def replay(
-    mechanism: Mechanism,
+    mechanism: Mechanism | Location,
     rounds: TableSource | Problem,
     *,
     work: WorkSource | None = None,
@@ -34,10 +36,11 @@ def replay(
     """Run later rounds through a mechanism, and return a `Replay` that says how it did.
 
     Args:
-        mechanism: As `solve` or `load` returns it.
+        mechanism: A `Mechanism`, or its folder.
         rounds: A history as `fit` makes it with types="all", or its table as a path or a data frame. Each type's
             name is a round.
-        work: The rounds' jobs: a table's path, one job list for all rounds, or a list for each round.
+        work: The rounds' jobs: a table's path, one job list for all rounds, or a list for each round. By default,
+            those that `rounds` holds, or else those that the mechanism was solved for.
         confidence: That of the intervals, and of the tests for drift.
         seed: Fixes the draws from the lottery.
         encoding: The tables' encoding, if they leave it open.
@@ -53,7 +56,10 @@ def replay(
     >>> found.rounds, found.worst_loss
     (2, None)
     """
-    runner, options = runner_of(mechanism), Options(confidence=confidence, seed=seed)
+    runner, options = (
+        runner_of(load(mechanism) if isinstance(mechanism, str | os.PathLike) else mechanism),
+        Options(confidence=confidence, seed=seed),
+    )
     if not isinstance(runner.given, Problem):
         raise InputError("a replay needs costs or values for each job, which a setting does not have")
     page = None if output is None else Path(output)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distmech.errors import DistmechError, InputError
+from distmech.errors import DistmechError, InputError, note
 from distmech.mechanism.binding import rule_with
 from distmech.mechanism.contents import Contents, Origin
 from distmech.mechanism.probes import Probes
@@ -22,7 +22,7 @@ from distmech.mechanism.storage.folder import Folder
 from distmech.options import Options
 from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
-from distmech.problem.history import shortness, warnings_about
+from distmech.problem.history import is_long_history, shortness, warnings_about
 from distmech.reduction import solver
 from distmech.reduction.menus.entries import Entries, Quotes
 from distmech.reduction.monitor import Monitor
@@ -56,6 +56,7 @@ class Solve:
             self._warnings = warnings_about(given) + (
                 shortness(given) if options.quotes and options.headroom == 1 else ()
             )
+        _note_likely_slips(rule, options)
         self._checkpoint = output and Checkpoint(output.folder, self._origin, output.resume, output.force)
         self._plan = self._plan.resuming(options, self._checkpoint.earlier if self._checkpoint else ())
 
@@ -108,6 +109,13 @@ class Solve:
             summary=replace(solution.summary, warnings=self._warnings),
             evidence=solution.evidence,
         )
+
+
+def _note_likely_slips(rule: Rule, options: Options) -> None:
+    if isinstance(rule.given, Problem) and not options.quotes and is_long_history(rule.given):
+        note("the types look like past rounds; without --quotes the solve is slower, and takes no report but those")
+    if rule.price_weight and (options.budget or 0.0) > 0:
+        note("--budget limits what the agents are paid, and in a sale they pay; --agent-budget limits a bidder's price")
 
 
 def small_rule(rule: Rule, options: Options) -> Rule:

@@ -1,5 +1,6 @@
 """Prints a summary for a person."""
 
+import math
 from collections.abc import Sequence
 
 from distmech.cli import console
@@ -8,7 +9,7 @@ from distmech.mechanism.storage.folder import Folder
 from distmech.mechanism.summary import Summary
 from distmech.options import Payments
 
-_MOST_REPORTS_TO_TYPE = 12
+_MOST_REPORTS_TO_TYPE, _MOST_RATES_TO_TYPE = 12, 6
 
 
 def say_summary(summary: Summary) -> None:
@@ -17,11 +18,12 @@ def say_summary(summary: Summary) -> None:
 
 def say_what_next(folder: Folder, runner: Runner, own_code: Sequence[str] = ()) -> None:
     place, given = console.as_argument(folder.for_commands), runner.given
-    pairs = zip(given.agents, given.types, strict=True)
-    reports = [word for agent, types in pairs for word in ("--report", f"{agent}={types[0]}")]
+    summary, rule = runner.contents.summary, runner.rule
+    reports = [
+        word for at, agent in enumerate(given.agents) for word in ("--report", f"{agent}={_example(runner, at)}")
+    ]
     if len(given.agents) > _MOST_REPORTS_TO_TYPE:
         reports = ["--reports", "reports.csv"]
-    summary, rule = runner.contents.summary, runner.rule
     is_plain = summary.payments is not Payments.BALANCED and summary.menu is None and not summary.payment_weight
     if rule.worth_sign > 0 and not rule.price_weight and len(given.agents) > 1 and is_plain and not summary.budget:
         console.say(
@@ -37,3 +39,11 @@ def say_what_next(folder: Folder, runner: Runner, own_code: Sequence[str] = ()) 
     if runner.contents.summary.menu is not None:
         commands.insert(0, ["replay", place, "later.csv", *(["--work", "later-work.csv"] if work else []), *own_code])
     console.say_next(commands)
+
+
+def _example(runner: Runner, agent: int) -> str:
+    """A report that the agent could make. Where quotes are taken, numbers show that better than a round's name."""
+    name = runner.given.types[agent][0]
+    if runner.contents.summary.menu is None or len(runner.rule.jobs) > _MOST_RATES_TO_TYPE:
+        return name
+    return ",".join("-" if rate == math.inf else f"{rate:g}" for rate in runner.report(agent, name))

@@ -24,7 +24,12 @@ _POOR_FIT = 0.5  # a typical error beyond which the user is told
 @click.option("--time", metavar="COLUMN", help="How long it took: a number, or a duration such as 00:10:00.")
 @click.option("--start", metavar="COLUMN", help="In place of --time: when it started, as a date or in seconds.")
 @click.option("--end", metavar="COLUMN", help="When it ended.")
-@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only such rows; != leaves them out.")
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    help="Keep only such rows. Also !=, and < or > for numbers and dates.",
+)
 @click.option("--round", "occasion", metavar="COLUMN", help="Which runs belong together, such as a day.")
 @click.option("--size", metavar="COLUMN", help="Each job's size. The costs are then for one unit of it.")
 @click.option(
@@ -80,6 +85,7 @@ def fit(
         missing=policy,
         output=output,
         work=work,
+        wants_lists=work is not None,
         force=force,
     )
     fitted = request.carry_out(Source.of(log, encoding, decimal, sheet) for log in logs)
@@ -140,7 +146,11 @@ def _say_fit(result: "Fit", bars: bool, is_history: bool) -> None:
     )
     if unmeasured:
         console.say(f"Missing: in {counted(unmeasured, 'case')} an agent never ran a job, and was {remedy}.")
-    if filled:
+    if filled and is_history:
+        console.say(
+            f"Missing: {counted(filled, 'cost')} had to be estimated, where an agent ran no such job in a round."
+        )
+    elif filled:
         console.say(f"Missing: in {counted(filled, 'case')} a type never ran a job; the agent's other runs were used.")
     if away := sum(each.rounds_away for each in result.agents):
         console.say(f"Missing: in {counted(away, 'case')} an agent ran nothing in a round, and was {absence}.")

@@ -14,11 +14,17 @@ if TYPE_CHECKING:
     from distmech.mechanism.outcome import Outcome
     from distmech.mechanism.runner import Round
 
+_FLOAT_ERROR = 1e-8  # of the figures beside it
+
 
 @click.command()
 @click.argument("folder", metavar="DIR")
 @click.option(
-    "--report", "entries", multiple=True, metavar="AGENT=TYPE", help="A type's name, costs as 3.1,8.4, or away."
+    "--report",
+    "entries",
+    multiple=True,
+    metavar="AGENT=TYPE",
+    help="A type's name, costs as 3,8 or encode:3,render:8, or away.",
 )
 @click.option("--reports", "table", metavar="TABLE", help="A column for each agent, and a row for each round.")
 @click.option("--work", metavar="TABLE", help="The jobs: a row for each, with its kind and perhaps its round and size.")
@@ -85,6 +91,8 @@ def run(
     if isinstance(runner.given, Problem) and runner.given.assigns_every_job:
         _note_undone_jobs(outcomes)
     _note_who_was_left_out(runner.given.agents, rounds, outcomes)
+    if runner.contents.summary.menu is not None:
+        _note_losses(outcomes, runner.rule.worth_sign)
     if output:
         writer.write_file(output, writer.table_bytes(*batches.outcome_table(runner, ids, outcomes), output.suffix))
         console.tell(f"Wrote {counted(len(outcomes), 'round')} to {output}")
@@ -119,15 +127,27 @@ def _note_who_was_left_out(agents: tuple[str, ...], rounds: list["Round"], outco
         )
 
 
+def _note_losses(outcomes: list["Outcome"], sign: float) -> None:
+    losers = dict.fromkeys(
+        agent
+        for outcome in outcomes
+        for agent, load in outcome.loads.items()
+        if outcome.payments[agent] + sign * load < -_FLOAT_ERROR * (load or math.inf)
+    )
+    if losers:
+        note(f"{listed(losers)} made a loss, by quoting above the ceiling up to which costs are refunded (--ceiling)")
+
+
 def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
     from distmech.mechanism.verdict import figure
 
     rows = [["agent", "load" if has_jobs else "worth", "payment", "jobs" if has_jobs else ""]]
     owners = outcome.assignment if has_jobs else {}
+    noise = _FLOAT_ERROR * max(map(abs, [*outcome.payments.values(), *outcome.loads.values()]))
     for agent, payment in outcome.payments.items():
         jobs = ", ".join(job for job, owner in owners.items() if owner == agent)
         jobs = "(sat out)" if agent in outcome.sat_out else jobs
-        rows.append([agent, figure(outcome.loads[agent], 6), figure(payment, 6), jobs])
+        rows.append([agent, figure(outcome.loads[agent], 6), figure(payment * (abs(payment) > noise), 6), jobs])
     if None in owners.values():
         rows.append(["(nobody)", "", "", ", ".join(job for job, owner in owners.items() if owner is None)])
     if not has_jobs:

@@ -28,7 +28,7 @@ def verify(ledger: str, folders: tuple[str, ...], oracle: str | None, setting: s
         console.say_json(found.as_dict())
         return int(not found.is_sound)
     verdict = "No fault" if found.is_sound else counted(len(found.faults), "fault")
-    retries = f"; {found.retries:,} more only repeated one of those" * bool(found.retries)
+    retries = f"; {found.retries:,} more were retries, which are not paid again" * bool(found.retries)
     console.say(f"{verdict}. The mechanism gives the recorded outcome in {counted(found.rounds, 'round')}{retries}.")
     for fault in found.faults[:_FAULTS_SHOWN]:
         console.say(f"  Fault: {fault}.")

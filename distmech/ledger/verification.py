@@ -101,9 +101,8 @@ class Verifier:
         if digest != self._digest or version not in self._runners:
             copy = self._ledger.shown(f"{MECHANISMS}/{version}")
             why = f"the mechanism was none of those given; the server's copy of it is {copy}"
-            self._unchecked[why if digest == self._digest else f"the secret was another, with the digest {digest}"] += (
-                len(entries)
-            )
+            why = why if digest == self._digest else f"the server had a different secret, with the digest {digest}"
+            self._unchecked[why] += len(entries)
             return
         runner, readable = self._runners[version], list[tuple[Entry, Round, Any]]()
         for entry in entries:

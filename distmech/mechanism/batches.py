@@ -97,18 +97,21 @@ def plain_fallback(value: Any) -> Any:
 
 
 def _report(runner: Runner, agent: int, text: str) -> Any:
-    """A type's name, or else a vector such as 3,8 or [4, null], or rates by job as {"encode": 3, "render": 8}."""
+    """A type's name, or else a vector such as 3,8 or [4, null], or rates by job as encode:3,render:8 or in JSON."""
     if text in runner.given.types[agent] or not runner.rule.assigns_jobs:
         return text
     try:
         if text.startswith("{") or text == "null":
             return json.loads(text, object_pairs_hook=without_repeats)
         cells = [cell.strip() for cell in text.strip("[]").split(",")]
-        vector = [None if cell in ("-", "null") else float(cell) for cell in cells]
+        kinds, _, numbers = zip(*(cell.rpartition(":") for cell in cells), strict=True)
+        vector = [None if cell.strip() in ("-", "null") else float(cell) for cell in numbers]
     except InputError:
         raise
     except (ValueError, RecursionError):
         return text
     if runner.contents.summary.menu is not None and math.inf in vector:
         raise InputError(f"agent {quoted(runner.given.agents[agent])}: {quoted(text)} is not finite; - is a bar")
+    if any(kinds):
+        return without_repeats(list(zip(map(str.strip, kinds), vector, strict=True))) if all(kinds) else text
     return vector if len(vector) > 1 or len(runner.rule.jobs) == 1 else text

@@ -47,7 +47,7 @@ class Contents:
                 terms.planned,
                 terms.ceilings,
                 terms.temperatures,
-                np.array(terms.proportional),
+                np.array(terms.proportional + 2 * terms.is_auction),
             ]
         else:
             arrays = [lottery.probabilities, terms.bonus, terms.share, terms.passed_on]

@@ -10,6 +10,7 @@ import numpy as np
 
 from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, listed, quoted, suggestion
+from distmech.mechanism.auction import game_for_quotes
 from distmech.mechanism.contents import Contents
 from distmech.mechanism.dividing import Dividing
 from distmech.mechanism.game import ByQuote, ByType, Game, Played
@@ -58,7 +59,7 @@ class Runner:
     def game(self) -> Game:
         lottery, terms = self.contents.lottery, self.contents.payment_rule
         if isinstance(terms, Menu):
-            return ByQuote(self.rule, lottery, terms)
+            return game_for_quotes(self.rule, lottery, terms)
         if isinstance(self.rule, JobRule) and self.rule.divides_jobs:
             return Dividing(self.rule, lottery, terms)
         return ByType(self.rule, lottery, terms)
@@ -80,6 +81,11 @@ class Runner:
         if history is None or not isinstance(self.game, ByQuote):
             return self.rule.type_number(agent, report)
         if isinstance(report, str) and (report != AWAY_WORD or report in history.types[agent]):
+            if report not in history.types[agent]:
+                raise InputError(
+                    f"agent {quoted(history.agents[agent])} has no type {quoted(report)}; a report is {AWAY_WORD}, "
+                    f"the name of a past round, or its {history.cells} for {listed(history.jobs)}"
+                )
             number = history.prior.number(agent, report)
             return np.where(history.able[number], history.rates[number], np.inf)
         return read_vector(history, agent, None if isinstance(report, str) else report)
@@ -91,7 +97,8 @@ class Runner:
             return jobs
         if jobs is None and len(lists) > 1:
             raise InputError(
-                f"the mechanism was solved for {len(lists):,} job lists, so a round needs its jobs (--work)"
+                f"the mechanism was solved for {len(lists):,} job lists, so a round needs its jobs: "
+                "give `jobs`, or --work to a command"
             )
         if jobs is not None and not self.rule.assigns_jobs:
             raise InputError("a mechanism for a setting of your own takes no jobs")

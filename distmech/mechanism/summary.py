@@ -96,6 +96,7 @@ class Summary:
         lists: How many job lists it was solved for.
         menu: If it takes any quote, the most entries that an agent's menu has. Otherwise None.
         ceiling: If it takes any quote, the option of that name. `regret_bound` covers all costs under the ceiling.
+        auction: Whether it takes any quote by VCG, because that does better than the menu that was found.
         held_out_value: If the menu's size was chosen, the objective on rounds of the history that the trial menus had
             not seen. It is an estimate, and the better guide to later rounds.
         warnings: Reasons to doubt that the problem meets the assumptions of the guarantees.
@@ -146,6 +147,7 @@ class Summary:
     work_cost: float | None = None
     sampling_premium: float | None = None
     withheld: float | None = None
+    auction: bool = False
 
     def __str__(self) -> str:
         return verdict.as_text(self)

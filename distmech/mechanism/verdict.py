@@ -56,8 +56,7 @@ def lines(summary: "Summary") -> list[tuple[str, str]]:
         "Withheld": summary.withheld and f"{figure(100 * summary.withheld, 2)}% of the goods go to nobody, on average",
         "Does a lie pay?": best_lie(summary),
         "If nobody lied": f"{figure(summary.if_nobody_lied.value)} would be possible",
-        "Under VCG": summary.vcg
-        and f"{figure(summary.vcg.value)}, and {_paid(summary.vcg.expected_payments)}; VCG auctions each job by itself",
+        "Under VCG": not summary.auction and _under_vcg(summary),
         "Quotes": summary.menu is not None and _quotes(summary),
         "Measured on": _evidence(summary),
         "Status": summary.advice and f"{summary.status}: {summary.advice}",
@@ -67,11 +66,9 @@ def lines(summary: "Summary") -> list[tuple[str, str]]:
 
 def effort(summary: "Summary") -> str:
     where = f"on {counted(summary.workers, 'Ray worker')}" if summary.workers else "in one process"
-    return (
-        f"the {summary.method} method and the {summary.oracle} oracle, which tried "
-        f"{counted(summary.directions, 'way')} to assign jobs and kept {summary.lottery_size}, "
-        f"in {summary.seconds:.1f} s {where}"
-    )
+    tried = f", which tried {summary.directions:,} ways to assign jobs and kept {summary.lottery_size}"
+    tried *= summary.directions > 1
+    return f"the {summary.method} method and the {summary.oracle} oracle{tried}, in {summary.seconds:.1f} s {where}"
 
 
 def as_text(summary: "Summary") -> str:
@@ -105,17 +102,24 @@ def payments(summary: "Summary") -> str:
         return f"they sum to 0 in every round; {safe}a single round can leave someone worse off"
     parts = [f"{_paid(summary.expected_payments, summary.payments_interval)} a round, on average"]
     if summary.work_cost is not None:
-        work, has_costs = figure(summary.work_cost), summary.if_nobody_lied.expected_payments >= 0
-        parts.append(f"the work costs them {work}" if has_costs else f"the goods are worth {work} to them")
+        work = figure(summary.work_cost)
+        parts.append(f"the work costs them {work}" if has_costs(summary) else f"the goods are worth {work} to them")
     return "; ".join(parts if summary.budget is None else [*parts, f"the budget is {figure(summary.budget)}"])
+
+
+def has_costs(summary: "Summary") -> bool:
+    return summary.if_nobody_lied.expected_payments >= 0
 
 
 def best_lie(summary: "Summary") -> str:
     lie, bound = summary.best_lie, figure(summary.regret_bound, 3)
     if summary.menu is not None and (lie is None or lie.gain <= 0):
         if summary.regret_bound:
-            return f"None is known to. Sampling error could hide one that gains up to {bound}"
-        return "No, whatever an agent quotes"
+            return (
+                f"None is known to, but sampling error could hide one that gains up to {bound} a round. "
+                "More --samples lower that, and a smaller --menu can make it 0"
+            )
+        return "No, whatever the quotes" if summary.auction else "No quote does better than the true one, on average"
     if lie is None:
         return "No, since no agent has another type to claim"
     who, claim = f"{lie.agent!r}, when {lie.type!r},", f"by claiming to be {lie.report!r}"
@@ -145,10 +149,20 @@ def _paid(total: float, interval: "Interval" = (0.0, 0.0)) -> str:
     return f"the agents are paid {_with_interval(total, interval)}"
 
 
+def _under_vcg(summary: "Summary") -> str | None:
+    each = "job" if has_costs(summary) else "good"
+    if (vcg := summary.vcg) is None:
+        return None
+    return f"{figure(vcg.value)}, and {_paid(vcg.expected_payments)}; VCG auctions each {each} by itself"
+
+
 def _quotes(summary: "Summary") -> str:
+    if summary.auction:
+        return "any numbers. No menu beat VCG, so this is VCG: the best quote wins, at the price of the second-best"
+    menu = "one entry, which is a fixed split" if summary.menu == 1 else f"up to {summary.menu} entries"
     return (
-        f"an agent may quote any numbers; the guarantees hold up to {summary.ceiling:g} times its highest so far. "
-        f"Its menu has up to {summary.menu} {'entry' if summary.menu == 1 else 'entries'}"
+        f"any numbers; the guarantees cover up to {summary.ceiling:g} times an agent's highest in the history, kind by "
+        f"kind. Its menu has {menu}"
     )
 
 

@@ -12,7 +12,7 @@ from distmech.presentation.report_page import able_types
 from distmech.presentation.templating import render
 from distmech.problem.derived import merge_identical_types
 
-_REPORTS_SHOWN, _JOBS_SHOWN = 12, 8  # More could not be read.
+_REPORTS_SHOWN, _JOBS_SHOWN, _RATES_SHOWN = 12, 8, 64  # More could not be read.
 
 
 class Option(NamedTuple):
@@ -36,7 +36,8 @@ def agent_html(contents: Contents, agent: str, name: str, unit: str | None = Non
     noise = 1e-7 * max(np.abs(payments).max(), np.abs(truthful).max())
     gains = prior.square(np.where(np.abs(evidence.gain) <= noise, 0.0, evidence.gain), number)
     risky = ~able_types(contents)[own] @ (amounts > 0).T
-    cases = []
+    cases, jobs = [], problem.jobs if problem else ()
+    menu = contents.payment_rule if isinstance(contents.payment_rule, Menu) else None
     for truth, type_name in enumerate(names):
         best = np.lexsort((-gains[truth], risky[truth], np.arange(len(names)) != truth))[:_REPORTS_SHOWN]
         earned = np.where(np.abs(truthful[truth] + gains[truth]) <= noise, 0.0, truthful[truth] + gains[truth])
@@ -44,8 +45,8 @@ def agent_html(contents: Contents, agent: str, name: str, unit: str | None = Non
             Option(names[at], at == truth, payments[at], None if risky[truth, at] else earned[at], gains[truth, at])
             for at in best.tolist()
         ]
-        cases.append((type_name, options))
-    jobs = problem.jobs if problem else ()
+        rates = _by_kind(jobs, menu.entries.vectors[own][truth])[:_RATES_SHOWN] if menu else []
+        cases.append((type_name, rates, options))
     most = (np.argsort(-row, kind="stable")[:_JOBS_SHOWN] for row in amounts)
     gets = [[(jobs[job], row[job]) for job in order if row[job] > 0] for row, order in zip(amounts, most, strict=True)]
     values: dict[str, object] = {
@@ -60,10 +61,16 @@ def agent_html(contents: Contents, agent: str, name: str, unit: str | None = Non
         "reports": list(zip(names, payments.tolist(), gets, strict=True)),
         "has_jobs": bool(jobs),
         "cases": cases,
+        "ceilings": [each for each in _by_kind(jobs, menu.ceilings[number]) if each[1]] if menu else [],
         "is_cut": len(names) > _REPORTS_SHOWN,
         "alike": _alike(contents, number),
     }
     return render("agent.html", values)
+
+
+def _by_kind(kinds: tuple[str, ...], rates: Floats) -> list[tuple[str, float | None]]:
+    """None stands for a bar."""
+    return [(kind, rate if rate < np.inf else None) for kind, rate in zip(kinds, rates.tolist(), strict=True)]
 
 
 def _earnings(contents: Contents, own: slice) -> Floats:

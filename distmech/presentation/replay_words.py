@@ -4,7 +4,7 @@ from distmech.errors import counted
 from distmech.mechanism.replay.replaying import ratio_to
 from distmech.mechanism.replay.result import Replay
 from distmech.mechanism.summary import Baseline, Summary
-from distmech.mechanism.verdict import figure
+from distmech.mechanism.verdict import figure, has_costs
 
 
 def headline(replay: Replay) -> str:
@@ -37,12 +37,13 @@ def lines(replay: Replay, summary: Summary) -> list[tuple[str, str]]:
     """Each finding, with its label."""
     loss = replay.worst_loss
     found = [
-        ("Beside the promise", _promise(replay)),
+        ("Against the promise", _promise(replay)),
         (
             "Worst loss",
             f"{figure(loss.amount)}, by {loss.agent!r} in round {loss.round!r}"
             if loss
-            else "none: no agent was paid less than its jobs cost, or charged more than their value",
+            else "none: no agent was "
+            + ("paid less than its jobs cost" if has_costs(summary) else "charged more than its goods were worth"),
         ),
         ("Sat out", _sat_out(replay)),
         ("Best lie tried", _best_lie(replay, summary)),
@@ -59,13 +60,13 @@ def _promise(replay: Replay) -> str:
     if replay.value == promised:
         text = "the same"
     held_out = replay.held_out_value
-    return text if held_out is None else f"{text}; on rounds held out, the solve had seen about {figure(held_out)}"
+    return text if held_out is None else f"{text}; the solve's estimate for unseen rounds was {figure(held_out)}"
 
 
 def _sat_out(replay: Replay) -> str:
     parts = [
         f"{cause}: " + ", ".join(f"{agent!r} in {counted(count, 'round')}" for agent, count in counts.items())
-        for cause, counts in (("away", replay.away), ("no entry would have paid", replay.priced_out))
+        for cause, counts in (("away", replay.away), ("quoted too high to take part", replay.priced_out))
         if counts
     ]
     return "; ".join(parts) or "nobody"

@@ -80,7 +80,7 @@ def _value_bars(summary: Summary) -> list[plots.Bar]:
         term = summary.payment_weight * summary.expected_payments
         entries.append(("… with its weighted payments", summary.value + (-term if summary.maximise else term), "ours"))
     entries += [
-        ("Best possible, if truthful", summary.bound, "bound"),
+        ("Limit for any truthful rule", summary.bound, "bound"),
         (_NAMES[1], summary.if_nobody_lied.value, "ideal"),
     ]
     return plots.bars([*entries, (_NAMES[2], summary.vcg.value, "vcg")] if summary.vcg else entries)

@@ -54,6 +54,11 @@ def shortness(problem: Problem) -> tuple[str, ...]:
     )
 
 
+def is_long_history(problem: Problem) -> bool:
+    rounds = real_rounds_of(problem)
+    return rounds is not None and len(rounds) >= _SHORT
+
+
 def _is_numbered(problem: Problem) -> bool:
     return all(re.fullmatch(r"type-\d+", name) for name in problem.types[0])
 
@@ -97,7 +102,15 @@ def _stranded_jobs(problem: Problem) -> list[str]:
     chances = barred.prod(axis=0) * (problem.work.amounts(len(problem.jobs))[1] > 0)
     if not chances.any():
         return []
+    most = chances.max()
+    chance = (
+        f"{100 * most:.3g}%"
+        if most >= 1e-3
+        else f"1 in {float(f'{1 / most:.2g}'):,.0f}"
+        if most > 1e-12
+        else "almost 0"
+    )
     return [
-        f"in {100 * chances.max():.3g}% of the rounds no agent can take {quoted(problem.jobs[chances.argmax()])}; "
+        f"there is a chance of {chance} a round that no agent can take {quoted(problem.jobs[chances.argmax()])}; "
         "such a job goes to nobody, and does not count in the objective"
     ]

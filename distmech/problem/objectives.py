@@ -118,7 +118,10 @@ class Objective(Choice):
             extreme=lambda each, together, sign: 0.0,
             worth_weight=0.0,
             price_weight=1.0,
-            refusal_of_costs="revenue needs values, not costs; to pay as little as possible, use a payment weight",
+            refusal_of_costs=(
+                "revenue needs values, not costs; --cells values reads the numbers so. To pay as little as possible, "
+                "use a payment weight"
+            ),
         ),
     )
 

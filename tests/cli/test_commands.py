@@ -235,3 +235,29 @@ def test_run_takes_quotes_and_a_table_of_jobs(cli):
         (["job-2", "job-3"], ["agent-2"]),
         (["job-1"], ["agent-3"]),
     ]
+
+
+def test_a_quote_may_name_its_kinds_and_a_loss_is_explained(cli):
+    Path("h.csv").write_text("agent,type,a:b,c\neast,1,1,9\neast,2,2,8\nwest,1,9,1\nwest,2,8,2\n")
+    Path("w.csv").write_text("kind,count\na:b,3\nc,3\n")
+    cli("solve", "h.csv", "--work", "w.csv", "--quotes", "--menu", 1, "-o", "m", "--workers", 0)
+    named, plain = (
+        cli("run", "m", "--report", each, "--report", "west=8,2") for each in ("east=c:8, a:b:1", "east=1,8")
+    )
+    assert (named.status, named.out) == (0, plain.out)
+    assert "or its costs for 'a:b', 'c'" in cli("run", "m", "--report", "east=idle", "--report", "west=8,2").err
+    Path("m2.csv").write_text("agent,type,a,b\neast,1,1,1\neast,2,2,2\nwest,1,1,1\nwest,2,2,2\n")
+    cli("solve", "m2.csv", "--quotes", "--menu", 1, "-o", "two", "--workers", 0)
+    alone = [cli("run", "two", "--report", f"east={quote}", "--report", "west=away").err for quote in ("1,99", "99,1")]
+    assert sum("'east' made a loss, by quoting above the ceiling" in each for each in alone) == 1
+
+
+def test_likely_slips_are_pointed_out(cli, caplog):
+    Path("log.csv").write_text("date,host,task_type,minutes\n2025-01-01,east,sort,3\n2025-01-02,east,sort,4\n")
+    assert "`distmech fit` reads it" in cli("solve", "log.csv", "-o", "m").err
+    sale = cli("solve", EXAMPLES / "sale.csv", "--objective", "revenue", "--budget", 500, "-o", "m", "--workers", 0)
+    assert "--agent-budget limits a bidder's price" in sale.err
+    Path("h.csv").write_text("agent,type,job\n" + "".join(f"east,day {day},{day + 1}\n" for day in range(20)))
+    assert "without --quotes" in cli("solve", "h.csv", "-o", "h", "--workers", 0).err
+    distmech.solve(distmech.read_problem(EXAMPLES / "heirs.csv"), objective="fairness", workers=0)
+    assert 'still taken as costs; cells="values"' in caplog.text

@@ -7,7 +7,7 @@ import pytest
 import distmech
 from distmech import InputError, Problem
 from distmech.problem.io.files import problem_bytes
-from tests.support.problems import random_history, rebuilt, solved
+from tests.support.problems import EXAMPLES, random_history, rebuilt, solved
 from tests.support.reference import brute_force
 
 
@@ -92,3 +92,13 @@ def test_a_mechanism_of_types_replays_only_its_own():
         distmech.replay(mechanism, rebuilt(mechanism.problem, lambda table: table + 0.1))
     with pytest.raises(InputError, match="knows no agent 'eve'"):
         distmech.replay(mechanism, rebuilt(mechanism.problem, agents=["agent-1", "eve"]))
+
+
+def test_a_fitted_history_is_replayed_with_its_own_lists(tmp_path):
+    options = {"agent": "machine", "job": "job", "time": "minutes", "size": "size", "round": "day", "types": "all"}
+    log = EXAMPLES / "runs.csv"
+    early, late = (distmech.fit(log, where=f"day{sign}30", work=True, **options) for sign in ("<=", ">"))
+    assert (len(early.types[0]), len(late.types[0])) == (30, 15)
+    mechanism = distmech.solve(early, quotes=True, menu=2, samples=512, workers=0)
+    distmech.fit(log, where="day>30", work=tmp_path / "work.csv", **options)
+    assert distmech.replay(mechanism, late).value == distmech.replay(mechanism, late, work=tmp_path / "work.csv").value

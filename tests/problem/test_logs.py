@@ -328,3 +328,21 @@ def test_damage_gives_runs_or_an_input_error(runs, form, edits):
     with contextlib.suppress(InputError):
         found = runs(damaged(data, edits), SPAN if b"start" in data else COLUMNS)
         assert all(0 <= time < float("inf") for _, _, time in found)
+
+
+@pytest.mark.parametrize(
+    ("where", "kept"),
+    [
+        (["at<=2025-01-31"], "ab"),
+        (["at<2025-01-31"], "a"),
+        (["at >= 2025-02"], "c"),
+        (["n>9", "n<=100"], "bc"),
+        (["n>9", "host!=b"], "c"),
+    ],
+)
+def test_rows_are_kept_by_a_number_or_a_date(tmp_path, where, kept):
+    log = tmp_path / "log.csv"
+    log.write_text("host,job,s,n,at\na,x,1,9,2025-01-02\nb,x,1,10,2025-01-31T10:00\nc,x,1,100,2025-02-01\nd,x,1,,\n")
+    assert distmech.fit(log, agent="host", job="job", time="s", where=where).agents == tuple(kept)
+    with pytest.raises(InputError, match="cannot compare '2025-01-02' in the column 'at' with '31/01/2025'"):
+        distmech.fit(log, agent="host", job="job", time="s", where="at<31/01/2025")

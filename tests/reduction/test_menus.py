@@ -17,22 +17,10 @@ from tests.support.assertions import total
 from tests.support.calibration import broken_bounds, solve_by_sampling
 from tests.support.folders import data_in, interrupt_at
 from tests.support.problems import case, random_history, random_problem, rebuilt, with_lists, with_outages
+from tests.support.quotes import quoting, strangers_to
 from tests.support.reference import explicit_lp, tables_of, truth_of
 
 OBJECTIVES = [("makespan", "costs"), ("fairness", "values"), ("welfare", "costs"), ("revenue", "values")]
-
-
-def strangers_to(problem, count=4, most=2):
-    """Vectors anywhere under `most` times the largest rates, one of them with a bar."""
-    rng, tables = np.random.default_rng(0), np.split(problem.rates, problem.prior.first_type[1:])
-    found = [rng.uniform(0, most, (count, len(problem.jobs))) * table.max(axis=0) for table in tables]
-    for table in found:
-        table[-1, rng.integers(len(problem.jobs))] = np.inf
-    return found
-
-
-def quoting(problem, **options):
-    return distmech.solve(problem, quotes=True, workers=0, **options)
 
 
 @pytest.mark.parametrize("menu", [2, 5])
@@ -89,7 +77,7 @@ def gain_of_huge_quotes(mechanism):
 
 
 def test_a_huge_quote_earns_no_more_than_the_bound_on_a_sampled_menu():
-    mechanism = solve_by_sampling(random_history(0, "welfare", agents=2, rounds=8), quotes=True, samples=1024)
+    mechanism = solve_by_sampling(random_history(0, "revenue", agents=2, rounds=8), quotes=True, samples=1024)
     summary, runner = mechanism.summary, runner_of(mechanism)
     assert (summary.exact, summary.status, summary.epsilon) == (False, "converged", summary.regret_bound)
     assert gain_of_huge_quotes(mechanism) <= summary.regret_bound < 0.2 * summary.value

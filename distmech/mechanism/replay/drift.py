@@ -30,7 +30,7 @@ def reasons(replay: Replay, runner: Runner, types: Ints, work: Work) -> list[str
     if often := [
         agent for agent, count in replay.priced_out.items() if count > max(_PRICED_OUT_SHARE * replay.rounds, 2)
     ]:
-        found.append(f"{listed(often)} often sat out, since no entry of the menu would have paid")
+        found.append(f"{listed(often)} often sat out, since taking part would not have paid")
     if replay.worst_loss:
         found.append(f"{listed([replay.worst_loss.agent])} quoted above the ceiling, and made a loss")
     if (

@@ -7,7 +7,8 @@ import numpy as np
 from distmech.arrays import Floats, Ints
 from distmech.mechanism.rules.assigner import Assigner
 from distmech.mechanism.rules.loads import own_loads
-from distmech.oracles.protocol import NOBODY, Budgets, Oracle
+from distmech.mechanism.rules.second_price import auction
+from distmech.oracles.protocol import Budgets, Oracle
 from distmech.problem.additive import Problem
 from distmech.problem.objectives import Cells
 from distmech.problem.profiles import Profiles
@@ -21,25 +22,19 @@ class Result(NamedTuple):
 
 
 def vcg(problem: Problem, profiles: Profiles) -> Result:
-    """Each job goes to the best bidder, at the second-best bid. In scheduling that is known as MinWork.
+    """Each job goes to the best bidder, at the second-best bid. A sole supplier gets the highest possible cost."""
 
-    A sole supplier gets its highest possible cost. Ties are drawn: giving them all to one agent would make the
-    baseline look worse than it is.
-    """
-    kinds, sizes = problem.work.kinds[profiles.lists], problem.work.sizes[profiles.lists]
-    reserve = problem.rates.max(axis=0) if problem.cells is Cells.COSTS else np.zeros(len(problem.jobs))
-    owners = np.full(kinds.shape, NOBODY)
-    best, second, ties = np.full(owners.shape, np.inf), np.full(owners.shape, np.inf), np.ones(owners.shape)
-    generator = np.random.default_rng([len(profiles), int(profiles.types.sum())])
-    for agent, types in enumerate(profiles.types.T):
-        bids = np.take_along_axis(
-            np.where(problem.able[types], -problem.cells.sign * problem.rates[types], np.inf), kinds, 1
-        )
-        ties = np.where(bids < best, 1.0, ties + (bids == best))
-        owners[(bids <= best) & (bids < np.inf) & (generator.random(owners.shape) * ties < 1)] = agent
-        best, second = np.minimum(best, bids), np.minimum(second, np.maximum(best, bids))
-    paid = (np.where(owners == NOBODY, 0.0, np.minimum(second, reserve[kinds])) * sizes).sum(axis=1)
-    return Result(_score(problem, own_loads(problem.rates, profiles, owners, problem.work)), paid)
+    def bids_of(agent: int) -> Floats:
+        types = profiles.types[:, agent]
+        return np.where(problem.able[types], -problem.cells.sign * problem.rates[types], np.inf)
+
+    owners, paid = auction(bids_of, len(problem.agents), reserves_of(problem), profiles.lists, problem.work)
+    return Result(_score(problem, own_loads(problem.rates, profiles, owners, problem.work)), paid.sum(axis=1))
+
+
+def reserves_of(problem: Problem) -> Floats:
+    """[kind]: the most that VCG pays for one unit."""
+    return problem.rates.max(axis=0) if problem.cells is Cells.COSTS else np.zeros(len(problem.jobs))
 
 
 def in_hindsight(problem: Problem, oracle: Oracle, profiles: Profiles, payment_weight: float) -> tuple[Result, Floats]:

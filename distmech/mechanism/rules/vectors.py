@@ -35,7 +35,10 @@ def read_vector(problem: Problem, agent: int, report: object) -> Floats:
     if isinstance(cells, Mapping):
         cells = _in_order(problem, agent, cells, place)
     if not isinstance(cells, list | tuple) or len(cells) != len(jobs):
-        raise InputError(f"{place}: a report is a type's name or its {len(jobs)} {problem.cells}, not {quoted(report)}")
+        raise InputError(
+            f"{place}: a report is a type's name or its {len(jobs)} {problem.cells}, not {quoted(report)}; "
+            f"their order is {listed(jobs)}"
+        )
     vector: list[float] = []
     try:
         vector.extend(checked_cell(_as_number(cell), f"the {problem.cells[:-1]}") for cell in cells)
@@ -58,5 +61,7 @@ def _in_order(problem: Problem, agent: int, rates: Mapping[object, object], plac
     if missing := [
         job for job, allowed in zip(jobs, problem.allowed[agent], strict=True) if allowed and job not in rates
     ]:
-        raise InputError(f"{place} gives no {problem.cells[:-1]} for {listed(missing)}; null or None is a bar")
+        raise InputError(
+            f"{place} gives no {problem.cells[:-1]} for {listed(missing)}; use null, or None, for what it cannot take"
+        )
     return [rates.get(job) for job in jobs]

@@ -197,6 +197,7 @@ def _read_menu(table: pa.Table, problem: Problem, summary: Summary) -> Menu:
         temperatures=read_column(table, "temperature")[entries.prior.first_type],
         ceilings=read_matrix(table, "ceiling")[entries.prior.first_type],
         proportional=summary.payments is Payments.PROPORTIONAL,
+        is_auction=summary.auction,
     )
 
 

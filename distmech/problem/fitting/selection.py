@@ -1,5 +1,6 @@
 """Which rows of a log are runs that count."""
 
+import operator
 import re
 import shlex
 import unicodedata
@@ -43,10 +44,12 @@ _GOOD = (
 )
 _BAD = re.compile(r"fail|cancel|timeout|abort|error|kill|out.of.mem|preempt", re.I)
 _STEPS = ("batch", "extern")
+_SIGNS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_DATE = re.compile(r"\d{4}-\d\d(-\d\d|$)")
 
 
 @dataclass(frozen=True)
-class Condition:
+class Match:
     """A column must hold one of some values, or none of them. Case does not matter."""
 
     column: str
@@ -58,23 +61,54 @@ class Condition:
         return np.array([(_caseless(name) in wanted) != self.excludes for name in names])[codes]
 
 
+@dataclass(frozen=True)
+class Comparison:
+    """A column must lie before or after a number, or a date that begins with its year."""
+
+    column: str
+    sign: str
+    limit: str
+
+    def holds(self, table: Table) -> Bools:
+        names, codes = table.names(table.at(self.column))
+        return np.array([name != "" and _SIGNS[self.sign](*self._comparable(name)) for name in names], np.bool_)[codes]
+
+    def _comparable(self, cell: str) -> tuple[Any, Any]:
+        if _DATE.match(cell) and _DATE.match(self.limit):  # A limit without a time of day stands for the whole day.
+            return cell.replace("T", " ")[: len(self.limit)], self.limit.replace("T", " ")
+        try:
+            return float(cell), float(self.limit)
+        except ValueError:
+            raise InputError(
+                f"--where cannot compare {quoted(cell)} in the column {quoted(self.column)} with {quoted(self.limit)}; "
+                "both must be numbers, or dates such as 2025-01-31"
+            ) from None
+
+
+Condition = Match | Comparison
+
+
 def _caseless(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
 
 
 def conditions(where: Mapping[str, Any] | str | Sequence[str] | None) -> list[Condition]:
-    """From entries such as "State=COMPLETED" and "State!=FAILED", or from a value or a list of them by column."""
+    """From entries such as "State=COMPLETED", "State!=FAILED" and "day<60", or from values by column."""
+    comparisons: list[Condition] = []
     values: dict[tuple[str, bool], list[str]] = {}
     if isinstance(where, Mapping):
         for column, given in where.items():
             each = given if isinstance(given, list | tuple | set) else [given]
             values[str(column), False] = [as_name(from_value(value)) for value in each]
     for entry in () if isinstance(where, Mapping) else [where] if isinstance(where, str) else where or ():
-        if not (parts := re.fullmatch(r"(.+?)(!=|==?)(.*)", str(entry), re.DOTALL)):
+        if not (parts := re.fullmatch(r"(.+?)(!=|==?|[<>]=?)(.*)", str(entry), re.DOTALL)):
             raise InputError(f"--where is written COLUMN=VALUE, as in State=COMPLETED, not {quoted(entry)}")
+        if parts[2] in _SIGNS:
+            comparisons.append(Comparison(parts[1].strip(), parts[2], parts[3].strip()))
+            continue
         column = next((known for known, _ in values if folded(known) == folded(parts[1])), parts[1].strip())
         values.setdefault((column, parts[2] == "!="), []).append(parts[3].strip())
-    return [Condition(column, tuple(each), excludes) for (column, excludes), each in values.items()]
+    return [*(Match(column, tuple(each), excludes) for (column, excludes), each in values.items()), *comparisons]
 
 
 def why_none(table: Table, where: Sequence[Condition]) -> str:

@@ -82,12 +82,18 @@ def _numbers(layout: Layout, amounts: Amounts, cells: Cells) -> Floats:
     try:
         return np.column_stack(amounts.read(layout.numbers, f"the {cells[:-1]}", special))
     except InputError as error:
-        for place in layout.numbers:
-            column, name = layout.table.body.columns[place], quoted(layout.table.header[place])
-            if holds_text(column) or column.where(is_blank).all():
-                fault = f"{name} holds no {cells}, so it may be a column of remarks, and no job"
-                raise InputError(f"{error}. {fault}; --ignore {name} leaves it out") from None
-        raise
+        columns = {layout.table.header[place]: layout.table.body.columns[place] for place in layout.numbers}
+        worded = [name for name, column in columns.items() if holds_text(column) or column.where(is_blank).all()]
+        if not worded:
+            raise
+        name = quoted(worded[0])
+        hints = [
+            f"{name} holds no {cells}, so it may be a column of remarks, and no job; --ignore {name} leaves it out"
+        ]
+        if layout.type is None:
+            hints.append("If it names the types, head it 'type'")
+            hints.append("If the table is a log with a row for each run, `distmech fit` reads it")
+        raise InputError(". ".join([str(error), *hints])) from None
 
 
 def _probabilities(layout: Layout, numerals: Numerals) -> Floats:

@@ -39,8 +39,11 @@ def read_later_rounds(
     decimal: str | None = None,
 ) -> LaterRounds:
     """Probabilities are not used, so the rows may be cut from a longer history as they are."""
+    name = "the later rounds" if isinstance(source, Problem) else source.name
+    if isinstance(source, Source) and is_json(source):
+        source = read_problem(source.name, objective=past.objective, cells=past.cells, encoding=source.encoding)
     rates, kinds = _read(source, past)
-    with located("the later rounds" if isinstance(source, Problem) else source.name):
+    with located(name):
         for what, given, known in (("agent", list(rates), past.agents), ("job", kinds, past.jobs)):
             if new := [name for name in given if name not in known]:
                 raise InputError(f"the mechanism knows no {what} {quoted(new[0])}; {suggestion(new[0], known)}")
@@ -59,7 +62,10 @@ def read_later_rounds(
         note(f"some rounds have no row for {listed(absent)}, which is taken to mean away")
     if unquoted := [kind for kind in past.jobs if kind not in kinds]:
         note(f"the later rounds have no column for {listed(unquoted)}, so the history's mean {past.cells} are used")
-    lists, places = Work.even(_lists(names, past, work, encoding, decimal))
+    if work is None:
+        lists, places = Work.even(_expected_lists(len(names), source, past))
+    else:
+        lists, places = Work.even(_lists(names, past, work, encoding, decimal))
     prior = Prior(past.agents, [names] * len(past.agents), [[1 / len(names)] * len(names)] * len(past.agents))
     with located("the later rounds"):
         problem = like(past, prior, vectors.reshape(-1, len(past.jobs)), work=lists)
@@ -68,13 +74,10 @@ def read_later_rounds(
 
 def _read(source: Source | Problem, past: Problem) -> tuple[_Rates, Sequence[str]]:
     if isinstance(source, Source):
-        if not is_json(source):
-            with located(source.name):
-                agents, kinds, _ = table_drafts(source, past.cells)
-                return {each.name: dict(zip(each.types, each.rows, strict=True)) for each in agents}, checked_names(
-                    kinds, "job"
-                )
-        source = read_problem(source.name, objective=past.objective, cells=past.cells, encoding=source.encoding)
+        with located(source.name):
+            agents, kinds, _ = table_drafts(source, past.cells)
+            rates = {each.name: dict(zip(each.types, each.rows, strict=True)) for each in agents}
+            return rates, checked_names(kinds, "job")
     tables = np.split(source.vectors, source.prior.first_type[1:])
     each = zip(source.agents, source.types, tables, strict=True)
     return {agent: dict(zip(types, table.tolist(), strict=True)) for agent, types, table in each}, source.jobs
@@ -90,16 +93,25 @@ def _usual(past: Problem, agent: int) -> Floats:
     )
 
 
+def _expected_lists(rounds: int, source: Source | Problem, past: Problem) -> list[JobList]:
+    """Without a work table: the later problem's own lists if it has any, and else the mechanism's."""
+    work, whose = past.work, "the mechanism was solved for"
+    if isinstance(source, Problem) and source.has_lists:
+        work, whose = Work.parse(source.work.as_plain(source.jobs), past.jobs), "the later problem holds"
+        if len(work.lists) == rounds and np.ptp(work.probabilities) < 1e-12:  # as `fit` makes them
+            return list(work.lists)
+    if len(work.lists) > 1:
+        note(f"without --work, each round is given one of the job lists that {whose}")
+    return [
+        work.lists[number] for number in np.random.default_rng(0).choice(len(work.lists), rounds, p=work.probabilities)
+    ]
+
+
 def _lists(
-    names: list[str], past: Problem, work: WorkSource | None, encoding: str | None, decimal: str | None
+    names: list[str], past: Problem, work: WorkSource, encoding: str | None, decimal: str | None
 ) -> list[JobList]:
     if is_source(work):
         return lists_for(names, read_work(work, past.jobs, encoding, decimal))
-    if work is None:
-        if len(past.work.lists) > 1:
-            note("without --work, each round is given one of the job lists that the mechanism was solved for")
-        drawn = np.random.default_rng(0).choice(len(past.work.lists), len(names), p=past.work.probabilities)
-        return [past.work.lists[number] for number in drawn]
     if not (isinstance(work, list | tuple) and work and isinstance(work[0], list | tuple)):
         return [JobList.parse(work, past.jobs)] * len(names)
     if len(work) != len(names):

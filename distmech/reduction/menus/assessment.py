@@ -72,13 +72,13 @@ class Assessment:
     @cached_property
     def findings(self) -> Findings:
         menu, history, options = self.design.menu, self.rule.given, self.options
-        if self._amounts_are_exact:
+        if self._amounts_are_exact and not menu.is_auction:
             payments = np.full(3, regret.expected_payments(menu, history, self.amounts[1]))
         else:
             payments = self._interval("payments", self._payments_range(), self.risk / 4)
         typical = (menu.entries.prior.probability * (menu.entries.rates * menu.amounts).sum(axis=1)).sum()
         float_error = max(FLOAT_ERROR * float(typical) / len(history.agents), 1e-90)
-        lie = regret.best_lie(menu, history, self.amounts, options.epsilon + float_error)
+        lie = None if menu.is_auction else regret.best_lie(menu, history, self.amounts, options.epsilon + float_error)
         lie = lie and replace(lie, gain=lie.gain if abs(lie.gain) > float_error else 0.0)
         gain, bound = max(lie.gain if lie else 0.0, 0.0), regret.regret_bound(menu, self.amounts)
         return Findings(
@@ -91,25 +91,21 @@ class Assessment:
             overspends=options.budget is not None and bool(payments[2] > options.budget + float_error),
             exact=self._amounts_are_exact and isinstance(self.source, Support),
             measured_profiles=self.source.size if isinstance(self.source, Support) else int(self._moments.count),
-            work_cost=regret.work_cost(menu, history, self.amounts[1]),
+            work_cost=self.mean("work"),
         )
 
-    def summary(self, effort: Effort, dual: Dual | None, options: Options | None = None) -> Summary:
-        """`dual` proves a better bound than hindsight's, if each quote of the history is an entry of its own."""
-        options, rule, means = (
-            options or self.options,
-            self.rule,
-            dict(zip(FIGURES, self._moments.mean.tolist(), strict=True)),
-        )
+    def mean(self, figure: str) -> float:
+        return float(self._moments.mean[FIGURES.index(figure)]) + 0.0
+
+    def summary(self, effort: Effort, bound: Floats, options: Options | None = None) -> Summary:
+        options, rule, menu = options or self.options, self.rule, self.design.menu
         ideal, vcg = (
-            Baseline(means[name] - rule.price_weight * means[f"{name}_payments"] + 0.0, means[f"{name}_payments"] + 0.0)
+            Baseline(self.mean(name) - rule.price_weight * (paid := self.mean(f"{name}_payments")) + 0.0, paid)
             for name in ("ideal", "vcg")
         )
-        summary = summarise(
-            rule, options, self.findings, Comparisons(self._lower_bound(dual), ideal, vcg), effort=effort
-        )
-        entries = int(self.design.menu.entries.prior.counts.max())
-        return replace(summary, guarantee=None, menu=entries, ceiling=options.ceiling)
+        summary = summarise(rule, options, self.findings, Comparisons(bound, ideal, vcg), effort=effort)
+        entries = int(menu.entries.prior.counts.max())
+        return replace(summary, guarantee=None, menu=entries, ceiling=options.ceiling, auction=menu.is_auction)
 
     @property
     def _amounts_are_exact(self) -> bool:
@@ -133,6 +129,10 @@ class Assessment:
 
     def _payments_range(self) -> Floats:
         menu, prior = self.design.menu, self.design.menu.entries.prior
+        if menu.is_auction:  # A job's price lies between the winning bid and the reserve.
+            highest = np.maximum(menu.ceilings[0], self.rule.problem.rates.max(axis=0))
+            most = float((highest * self.rule.work.amounts(len(self.rule.jobs))[1]).sum())
+            return np.sort([0.0, -self.rule.worth_sign * most])
         refunds = np.maximum.reduceat(
             (menu.ceilings[prior.agent_of] * menu.amounts).sum(axis=1), prior.first_type
         ).sum()
@@ -143,8 +143,9 @@ class Assessment:
         ).sum()
         return np.array([least - refunds, most + refunds])
 
-    def _lower_bound(self, dual: Dual | None) -> Floats:
-        rule, goal, risk = self.rule, Goal.of(self.rule, self.options), self.options.risk_of_bound
+    def lower_bound(self, dual: Dual | None, risk: float) -> Floats:
+        """`dual` proves a better bound than hindsight's, if each quote of the history is an entry of its own."""
+        rule, goal = self.rule, Goal.of(self.rule, self.options)
         if dual is not None:
             entries = self.design.entries.rule(rule)
             source = (

@@ -34,8 +34,36 @@ def audit_menu(
     menu = contents.payment_rule
     assert isinstance(menu, Menu)
     prior = menu.entries.prior
+    if menu.is_auction:
+        entries = Entries(prior.types, prior.probability, menu.entries.vectors, menu.planned)
+        amounts = np.array([menu.amounts] * 3)
+    else:
+        entries, amounts = _entries_and_amounts(contents, rule, options, evaluator, monitor=monitor, draws=draws)
+    assessment = Assessment(
+        rule=rule,
+        options=options,
+        design=Design(entries, contents.lottery, menu),
+        amounts=amounts,
+        evaluator=evaluator,
+        monitor=monitor,
+        stream=_STREAM + 1,
+        risk=(1 - AMOUNTS_SHARE) * options.risk_of_certificate,
+    )
+    distinct = [int(own.distinct.max()) + 1 for own in Quotes.of(rule.given)]
+    is_whole = rule.given == contents.problem and distinct == prior.counts.tolist()
+    bound = assessment.lower_bound(contents.evidence.dual if is_whole else None, options.risk_of_bound)
+    summary = assessment.summary(Effort.behind(contents.summary), bound)
+    return replace(summary, held_out_value=contents.summary.held_out_value)
+
+
+def _entries_and_amounts(
+    contents: Contents, rule: JobRule, options: Options, evaluator: Evaluator, *, monitor: Monitor, draws: int
+) -> tuple[Entries, Floats]:
+    """The entries as popular as the quotes make them, and [least, estimate, most] of what each then gets."""
+    menu = contents.payment_rule
+    assert isinstance(menu, Menu)
     masses, away = _masses(menu, regret.popularity(menu, rule.given))
-    entries = Entries(prior.types, masses, menu.entries.vectors, menu.planned)
+    entries = Entries(menu.entries.prior.types, masses, menu.entries.vectors, menu.planned)
     on_entries = entries.rule(rule)
     support = on_entries.prior.support
     few = support <= draws and (options.samples is not None or support * len(contents.lottery.directions) <= 8 * draws)
@@ -44,20 +72,7 @@ def audit_menu(
     )
     monitor.stage(f"measuring each entry's amounts on {source.size:,} profiles")
     measured = measure(on_entries, Interruptible(OnEntries(evaluator, entries), monitor), contents.lottery, source)
-    assessment = Assessment(
-        rule=rule,
-        options=options,
-        design=Design(entries, contents.lottery, menu),
-        amounts=amounts_within(on_entries, measured.amounts, source, AMOUNTS_SHARE * options.risk_of_certificate),
-        evaluator=evaluator,
-        monitor=monitor,
-        stream=_STREAM + 1,
-        risk=(1 - AMOUNTS_SHARE) * options.risk_of_certificate,
-    )
-    distinct = [int(own.distinct.max()) + 1 for own in Quotes.of(rule.given)]
-    is_whole = rule.given == contents.problem and distinct == prior.counts.tolist()
-    summary = assessment.summary(Effort.behind(contents.summary), contents.evidence.dual if is_whole else None)
-    return replace(summary, held_out_value=contents.summary.held_out_value)
+    return entries, amounts_within(on_entries, measured.amounts, source, AMOUNTS_SHARE * options.risk_of_certificate)
 
 
 def _masses(menu: Menu, chosen: Floats) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from distmech.errors import InputError, quoted
 from distmech.limits import LARGEST_NUMBER
 from distmech.mechanism.rules.job_rule import JobRule
 from distmech.mechanism.rules.rule import Rule
+from distmech.mechanism.rules.vectors import AWAY_WORD
 from distmech.problem.additive import Problem
 from distmech.problem.derived import like
 from distmech.problem.fitting.kmeans import cluster
@@ -102,7 +103,9 @@ class Entries:
             if all(np.ptp(own.distinct[each]) == 0 for each in rows) and (chance.max(axis=1) == 1).all():
                 names.append(tuple(history.prior.names(own.numbers[each[0]])[1] for each in rows))
             else:
-                names.append(tuple(f"entry-{number + 1}" for number in range(len(rows))))
+                names.append(
+                    tuple(f"entry-{number + 1}" if each.any() else AWAY_WORD for number, each in enumerate(can))
+                )
         check_entries(np.array([len(each) for each in names]))
         return cls(tuple(names), *map(np.concatenate, zip(*parts, strict=True)))
 

@@ -99,13 +99,3 @@ def _utilities(menu: Menu, agent: int, quotes: Floats, amounts: Floats) -> Float
         ends = np.array([errors.min(axis=0), errors[1], errors.max(axis=0)]).sum(axis=2)
         utilities[:, :, row] += chances[row, entry] * (expected[place] + (worth * stated[place]).sum(axis=1) + ends)
     return utilities
-
-
-def work_cost(menu: Menu, history: Problem, amounts: Floats) -> float:
-    """The expected total of the agents' loads, by their real quotes."""
-    total = 0.0
-    for agent in range(len(history.agents)):
-        own, entries = history.prior.types_of(agent), menu.entries.prior.types_of(agent)
-        chances = history.prior.probability[own, None] * menu.choose(agent, history.vectors[own]).chances
-        total += float((np.einsum("qe,qk->ek", chances, history.rates[own]) * amounts[entries]).sum())
-    return total

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distmech.arrays import Floats, Ints
+from distmech.mechanism.auction import game_for_quotes
 from distmech.mechanism.game import ByQuote, Played, loads_by_quote
 from distmech.mechanism.menu import Menu
 from distmech.mechanism.rules import rivals
@@ -25,7 +26,7 @@ _ROWS_IN_A_CHUNK = 256  # of listed rounds. Fewer keep more workers busy, and ma
 _CELLS_AT_ONCE = 2**22  # More have less overhead, and take more memory.
 # Rounds on which two menus are compared. More tell closer ones apart; a linear objective's rounds cost next to nothing.
 _TRIED_ROUNDS, _TRIED_LINEAR_ROUNDS = 1024, 32768
-FIGURES = ("objective", "payments", "bound", "ideal", "ideal_payments", "vcg", "vcg_payments")
+FIGURES = ("objective", "payments", "work", "bound", "ideal", "ideal_payments", "vcg", "vcg_payments")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Design:
     menu: Menu
 
     def game(self, workspace: Workspace) -> ByQuote:
-        return ByQuote(workspace_for(self.entries, workspace).rule, self.lottery, self.menu)
+        return game_for_quotes(workspace_for(self.entries, workspace).rule, self.lottery, self.menu)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,17 +69,15 @@ class FiguresTask:
 
 
 def _mechanisms_figures(game: ByQuote, history: Problem, rows: Rows) -> Floats:
-    """[2, row]: the objective and the total payment; in expectation, if the rows have no draws."""
+    """[3, row]: the objective, the total payment and the total load; in expectation, if the rows have no draws."""
     parts: list[Any] = []
-    for part in _parts(history, len(rows.profiles)):
+    for part in parts_of(history, len(rows.profiles)):
         quotes, lists = _quotes(history, rows.profiles.types[part]), rows.profiles.lists[part]
         if rows.draws is None:
             rounds, chances, played = game.every_way(quotes, lists, history.work)
-            parts.append([np.bincount(rounds, chances * each) for each in _objective_and_payments(history, played)])
+            parts.append([np.bincount(rounds, chances * each) for each in _figures_of(history, played)])
         else:
-            parts.append(
-                list(_objective_and_payments(history, game.play(quotes, lists, rows.draws[part], history.work)))
-            )
+            parts.append(list(_figures_of(history, game.play(quotes, lists, rows.draws[part], history.work))))
     return np.hstack(parts)
 
 
@@ -118,10 +117,10 @@ class _ListedTask:
         assert isinstance(history, Problem)
         for chunk in chunks:
             found, own = np.zeros((3, len(draws))), np.arange(chunk, len(draws), self.chunks)
-            for part in _parts(history, len(own)):
+            for part in parts_of(history, len(own)):
                 rows = own[part]
                 played = self._play(game, _quotes(history, self.rounds.types[rows]), rows, draws[rows])
-                objective, payments = _objective_and_payments(history, played)
+                objective, payments, _ = _figures_of(history, played)
                 total = goal.sign * objective + goal.payment_weight * payments + self._undone(history, played, rows)
                 found[:, rows] = total, objective - rule.price_weight * payments, payments
             yield found
@@ -142,7 +141,7 @@ class _ListedTask:
         return history.assigns_every_job * (costs * (played.outcomes == NOBODY)).sum(axis=1)
 
 
-def _parts(history: Problem, rows: int) -> Iterator[slice]:
+def parts_of(history: Problem, rows: int) -> Iterator[slice]:
     step = max(1, _CELLS_AT_ONCE // (len(history.agents) * len(history.jobs)))
     return (slice(start, start + step) for start in range(0, rows, step))
 
@@ -151,5 +150,6 @@ def _quotes(history: Problem, types: Ints) -> Floats:
     return np.where(history.able[types], history.rates[types], np.inf)
 
 
-def _objective_and_payments(history: Problem, played: Played) -> tuple[Floats, Floats]:
-    return history.objective.definition.score(played.loads, history.cells.sign), played.payments.sum(axis=1)
+def _figures_of(history: Problem, played: Played) -> tuple[Floats, Floats, Floats]:
+    objective = history.objective.definition.score(played.loads, history.cells.sign)
+    return objective, played.payments.sum(axis=1), played.loads.sum(axis=1)

@@ -68,11 +68,16 @@ def choose_size(context: Context) -> Sizing:
             break
         monitor.stage(f"trying a menu of {size} entries on rounds held out")
         total, value = np.hstack([_tried(context, size, fold) for fold in folds])
-        if least is None or exceeds(least - total, _LEAST_GAIN * abs(least.mean())):
+        if least is None or _is_worth_it(least - total, _LEAST_GAIN * abs(least.mean()), best.size):
             best, least, misses = Sizing(size, float(value.mean())), total, 0
         else:
             misses += 1
     return best
+
+
+def _is_worth_it(gains: Floats, enough: float, smaller: int) -> bool:
+    """A short history shows no gain beyond chance. One entry ignores the quotes, so it has to win outright."""
+    return bool(gains.mean() > enough) if smaller == 1 else exceeds(gains, enough)
 
 
 def _tried(context: Context, size: int, fold: _Fold) -> Floats:

@@ -6,10 +6,13 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.errors import note
-from distmech.mechanism.evidence import Evidence
+from distmech.mechanism.evidence import Dual, Evidence
+from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.rules.job_rule import JobRule
+from distmech.mechanism.summary import Summary
+from distmech.options import Method
 from distmech.reduction.certification.conclusion import Effort
-from distmech.reduction.menus import regret
+from distmech.reduction.menus import regret, standby
 from distmech.reduction.menus.assessment import (
     AMOUNTS_DRAWS_A_ROUND,
     AMOUNTS_SHARE,
@@ -21,7 +24,7 @@ from distmech.reduction.menus.assessment import (
 from distmech.reduction.menus.designer import Designer, Draft
 from distmech.reduction.menus.rounds import FIGURES, Design, FiguresTask
 from distmech.reduction.menus.sizing import Sizing, choose_size
-from distmech.reduction.methods.optimise import refuse_budget
+from distmech.reduction.methods.optimise import choose_method, refuse_budget
 from distmech.reduction.monitor import GaveUpError
 from distmech.reduction.sampling.interruptible import Heedful
 from distmech.reduction.sampling.samples import Draws, Support, usual_samples
@@ -33,45 +36,99 @@ _PICTURED_ROUNDS, _PICTURED_STREAM, _STREAM = 1000, 2**41, 2**44
 
 
 def solve_menu(context: Context) -> Solution:
-    options, monitor = context.options, context.monitor
-    (sizing, designer, draft), budget = _first_draft(context), options.budget
+    """The best menu that is found, or VCG if that does better."""
+    if standby.is_optimal(context):
+        return _by_auction(context, standby.assess(context))
+    (sizing, designer, draft), options = _first_draft(context), context.options
+    try:
+        draft, assessment, sampled = _settled(context, designer, draft)
+    except _OverBudgetError as error:
+        rival = standby.assess(context)
+        if not rival.findings.overspends:
+            return _by_auction(context, rival)
+        least = min(error.least, float(rival.findings.payments[2]))
+        raise refuse_budget(options.budget or 0.0, least, True, context.monitor.expired) from None
+    bound = assessment.lower_bound(draft.dual if designer.is_whole else None, options.risk_of_bound)
+    is_beaten = assessment.findings.overspends or _vcg_seems_better(context, assessment)
+    if is_beaten and not (rival := standby.assess(context)).findings.overspends:
+        return _by_auction(context, rival, bound if isinstance(assessment.source, Support) else None)
+    findings = assessment.findings
+    effort = _effort(context, draft.lottery, draft.method, draft.searched or findings.measured_profiles)
+    # Amounts from draws are never exact, so no bound of 0 can be asked of them. The one reached is stated instead.
+    accepted = replace(options, epsilon=findings.regret_bound) if sampled and not options.epsilon else options
+    summary = assessment.summary(replace(effort, complete=effort.complete and draft.complete), bound, accepted)
+    if options.budget is None:  # Trials may overspend.
+        summary = replace(summary, held_out_value=sizing.held_out_value)
+    return _solution(context, assessment.design, summary, draft.dual)
+
+
+class _OverBudgetError(Exception):
+    """No menu on the entries pays less than `least`."""
+
+    def __init__(self, least: float) -> None:
+        self.least = least
+
+
+def _settled(context: Context, designer: Designer, draft: Draft) -> tuple[Draft, Assessment, bool]:
+    """Measures and prices the draft, again if it misses the budget or ε. Also says whether its amounts were drawn."""
+    options, budget = context.options, context.options.budget
     draws = AMOUNTS_DRAWS_A_ROUND * ROUNDS_A_SAMPLE * (options.samples or usual_samples(draft.rule))
     for attempt in range(_ATTEMPTS):
         if budget is not None and options.budget is not None:
             draft, least = designer.within(draft, budget)
             if least > options.budget + 1e-9 * abs(least):
-                raise refuse_budget(options.budget, least, True, monitor.expired)
+                raise _OverBudgetError(least)
         assessment, sampled = _assess(context, designer, draft, draws, attempt)
         findings = assessment.findings
         too_loose = sampled and 0 < options.epsilon < findings.regret_bound and draws < _MOST_DRAWS
         can_save = findings.overspends and budget is not None and least <= budget
-        if monitor.expired or not (too_loose or can_save):
+        if context.monitor.expired or not (too_loose or can_save):
             break
         if too_loose:
             draws = min(int(draws * max(1.3 * (findings.regret_bound / options.epsilon) ** 2, 2.0)), _MOST_DRAWS)
         if can_save and options.budget is not None:  # Leave room for the width of the interval.
             budget = least - 1.2 * float(findings.payments[2] - options.budget)
+    return draft, assessment, sampled
 
-    effort = Effort(
-        method=draft.method.value,
+
+def _vcg_seems_better(context: Context, assessment: Assessment) -> bool:
+    """On the rounds that the menu was measured on."""
+    goal, mean = context.goal, assessment.mean
+    ours = goal.sign * mean("objective") + goal.payment_weight * mean("payments")
+    theirs = goal.sign * mean("vcg") + goal.payment_weight * mean("vcg_payments")
+    return theirs < ours - 1e-9 * abs(ours)
+
+
+def _by_auction(context: Context, assessment: Assessment, exact_bound: Floats | None = None) -> Solution:
+    design, options = assessment.design, context.options
+    bound = assessment.lower_bound(None, options.risk_of_standbys / 4)
+    if exact_bound is not None and exact_bound[0] > bound[0]:
+        bound = exact_bound
+    on_entries = design.entries.rule(context.rule)
+    method = choose_method(options.method, on_entries, context.goal)
+    summary = assessment.summary(_effort(context, design.lottery, method, assessment.findings.measured_profiles), bound)
+    return _solution(context, design, summary, Dual(np.zeros(len(on_entries.prior.pair_type)), 0.0))
+
+
+def _effort(context: Context, lottery: Lottery, method: Method, profiles: int) -> Effort:
+    return Effort(
+        method=method.value,
         workers=context.evaluator.workers,
-        profiles=draft.searched or findings.measured_profiles,
+        profiles=profiles,
         directions=max(len(context.journal), 1),
-        lottery_size=len(draft.lottery.directions),
+        lottery_size=len(lottery.directions),
         seconds=0.0,
-        complete=draft.complete and not monitor.expired,
+        complete=not context.monitor.expired,
     )
-    # Amounts from draws are never exact, so no bound of 0 can be asked of them. The one reached is stated instead.
-    accepted = replace(options, epsilon=findings.regret_bound) if sampled and not options.epsilon else options
-    summary = assessment.summary(effort, draft.dual if designer.is_whole else None, accepted)
-    summary = replace(
-        summary, held_out_value=sizing.held_out_value if budget is None else None
-    )  # Trials may overspend.
-    if not monitor.convergence:
-        monitor.improved(summary.value, summary.bound)
-    return Solution(
-        draft.rule, draft.lottery, assessment.design.menu, summary, _evidence(context, draft, assessment.design)
-    )
+
+
+def _solution(context: Context, design: Design, summary: Summary, dual: Dual) -> Solution:
+    if summary.auction:
+        context.monitor.convergence.clear()
+    if not context.monitor.convergence:
+        context.monitor.improved(summary.value, summary.bound)
+    rule = design.entries.rule(context.rule)
+    return Solution(rule, design.lottery, design.menu, summary, _evidence(context, design, rule, dual))
 
 
 def _first_draft(context: Context) -> tuple[Sizing, Designer, Draft]:
@@ -129,8 +186,8 @@ def _allowing_for_strays(rule: JobRule, design: Design, amounts: Floats) -> Floa
     return amounts + np.multiply.outer([-1.0, 0.0, 1.0], off)[:, None]
 
 
-def _evidence(context: Context, draft: Draft, design: Design) -> Evidence:
-    menu, prior, rule = design.menu, draft.rule.prior, context.rule
+def _evidence(context: Context, design: Design, on_entries: JobRule, dual: Dual) -> Evidence:
+    menu, prior, rule = design.menu, on_entries.prior, context.rule
     worth = (rule.worth_sign * menu.entries.rates[prior.pair_type] * menu.amounts[prior.pair_report]).sum(axis=1)
     utility = worth + menu.prices[prior.pair_report]
     source = Draws(_PICTURED_ROUNDS, context.options.seed, _PICTURED_STREAM, lift=0.0)
@@ -141,11 +198,11 @@ def _evidence(context: Context, draft: Draft, design: Design) -> Evidence:
     return Evidence(
         queries=context.journal.queries,
         convergence=np.array(context.monitor.convergence).reshape(-1, 3),
-        dual=draft.dual,
+        dual=dual,
         payment=menu.prices,
         gain=np.where(
-            draft.rule.deterred(menu.entries.able.astype(np.float64)),
-            -draft.rule.leeway(),
+            on_entries.deterred(menu.entries.able.astype(np.float64)),
+            -on_entries.leeway(),
             utility - utility[prior.truths][prior.pair_type],
         ),
         amounts=menu.amounts,

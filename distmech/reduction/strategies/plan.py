@@ -80,7 +80,7 @@ def _unsupported(rule: Rule, options: Options) -> str | None:
         "proportional payments charge a share of the value received, so they need values, not costs": (
             options.payments is Payments.PROPORTIONAL and rule.worth_sign <= 0
         ),
-        "balanced payments need values: with costs, the money for the work has to come from outside": (
+        "balanced payments need values (--cells values): with costs, the money for the work has to come from outside": (
             balanced and rule.worth_sign <= 0
         ),
         "balanced payments sum to 0, so they bring no revenue": balanced and rule.price_weight,
