@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
 .PHONY: demo test quick bench
 
@@ -10,11 +11,11 @@ test: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 # The tests that need neither Ray, a browser nor much time.
 quick: .venv/.installed-dev
-	$(BIN)/python -m pytest -m "not (ray or browser or slow)"
+	$(PYTEST) -m "not (ray or browser or slow)"
 
 # ONLY="oracles serving" runs some of them.
 bench: .venv/.installed-dev

@@ -1,5 +1,6 @@
 """What runs on the cluster when a solve is submitted. `submission.py` is the other end."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -22,11 +23,10 @@ REQUEST, PROBLEM, CHECKPOINT, RESULT = "request.json", "problem.json", "checkpoi
 def _work() -> None:
     order = json.loads(Path(REQUEST).read_text())
     request = Request(**order["request"])
-    with tempfile.TemporaryDirectory() as scratch:
-        if os.path.isdir(CHECKPOINT):
-            shutil.copytree(CHECKPOINT, scratch, dirs_exist_ok=True)
+    # It works in a copy, since a second node on the same disk deletes this folder to unpack it again.
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(shutil.copytree(".", Path(scratch, "sent"))):
         try:
-            target = request.output(order["output"] or scratch)
+            target = request.output(order["output"] or os.path.abspath(CHECKPOINT))
             with progress.monitored(request.time_limit) as monitor:
                 runner = Solve(request.rule(), request.options(), target).run(Placement(request.workers), monitor)
         except DistmechError as error:

@@ -116,7 +116,7 @@ def test_highs_heeds_a_stop_between_its_runs(monkeypatch):
 
 @pytest.mark.slow
 def test_many_jobs_get_the_draws_that_their_certificate_needs():
-    summary = distmech.solve(random_problem(0, "makespan", 12, 72, 10), samples=512, workers=0).summary
+    summary = distmech.solve(random_problem(0, "makespan", 12, 72, 14), samples=512, workers=0).summary
     assert summary.status == "converged"
     assert summary.measured_profiles > 16384
     assert summary.value == pytest.approx(summary.if_nobody_lied.value, rel=0.005)
