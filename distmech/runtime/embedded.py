@@ -79,8 +79,15 @@ def _node() -> Any:
 
 def _abandon(folder: Path) -> None:
     """`ray.shutdown` may wait for the dead for ever. Ray's own threads would then end this process a minute later."""
+    import psutil
     import ray
 
+    # A raylet's agents would outlive it by a minute, and hold the ports that a restart needs.
+    for _, raylet in (each for each in _node().live_processes() if each[0] == "raylet"):
+        with contextlib.suppress(psutil.Error):
+            for child in psutil.Process(raylet.pid).children():
+                with contextlib.suppress(psutil.Error):
+                    child.kill()
     _node().kill_all_processes(check_alive=False, allow_graceful=False, wait=True)
     try:
         within(_SECONDS_TO_END, ray.shutdown)
