@@ -43,7 +43,8 @@ class Worker:
     def node(self) -> str:
         return ray.get_runtime_context().get_node_id()
 
-    def run(self, task: Task, chunks: range) -> list[Partial] | DistmechError:
+    def run(self, packed_task: bytes, start: int, stop: int) -> list[Partial] | DistmechError:
+        task, chunks = cloudpickle.loads(packed_task), range(start, stop)
         try:
             if len(self._workspaces) == 1:
                 return self._workspaces[0].run(task, chunks)
@@ -109,11 +110,11 @@ class Pool(Evaluator):
         handout, busy = Handout(chunks, self._ready, expected, self._threads), 0.0
         partials: list[Partial] = []
         running: dict[Any, tuple[Any, range, float]] = {}
-        idle = list(self._ready)
+        idle, packed = list(self._ready), cloudpickle.dumps(task)  # Ray would pickle it again for each call.
         while handout or running:
             for actor in list(idle):
                 if part := handout.next_for(actor):
-                    running[actor.run.remote(task, part)] = actor, part, time.monotonic()
+                    running[actor.run.remote(packed, part.start, part.stop)] = actor, part, time.monotonic()
                     idle.remove(actor)
             wanted = 1 if handout else len(running)
             done = ray.wait(list(running), num_returns=wanted, timeout=_SECONDS_BETWEEN_LOOKS)[0] if running else []

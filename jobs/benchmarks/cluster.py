@@ -32,15 +32,14 @@ def run() -> Iterator[str]:
         chunks: int
         seconds: float
         slow: int = 0  # the process that takes four times as long
-        size: int = 1
 
         def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
             for chunk in chunks:
                 time.sleep(self.seconds * (4 if os.getpid() == self.slow else 1))
-                yield np.full(self.size, float(os.getpid()) * (chunk == 0))
+                yield np.array([float(os.getpid()) * (chunk == 0)])
 
     rule = rule_for(case("large-makespan-10x50"), "auto")
-    size = 2 + len(rule.prior.pair_type)
+    direction = Direction(1.0, np.zeros(len(rule.prior.pair_type)))
     with connected(None, EmbeddedRay(cpus=ACTORS)):
         from distmech.runtime.pool import Pool
 
@@ -53,13 +52,15 @@ def run() -> Iterator[str]:
 
         with contextlib.closing(Pool(rule, ACTORS)) as pool:
             pool.start()
-            trips = [timed(lambda: pool.total(Sleeping(1, 0.0, size=size)))[0] for _ in range(200)]
+            one, each = (FormTask(Sobol(16 * chunks, 0), direction) for chunks in (1, ACTORS))
+            for _ in range(20):
+                pool.total(each)
+            trips = [timed(lambda: pool.total(one))[0] for _ in range(200)]
             before = time.thread_time()  # Ray's other threads work beside this one.
             for _ in range(200):
-                pool.total(Sleeping(ACTORS, 0.0, size=size))
+                pool.total(each)
             a_call, trip = (time.thread_time() - before) / (200 * ACTORS), float(np.median(trips))
 
-    direction = Direction(1.0, np.zeros(len(rule.prior.pair_type)))
     here, task = InProcess(rule), FormTask(Sobol(SAMPLES, 0), direction)
     a_chunk = timed(lambda: here.partials(task, range(1)), 9)[0]
     # What a chunk costs whatever its size is Python's, so an actor's threads do that in turns.

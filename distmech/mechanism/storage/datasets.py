@@ -98,9 +98,8 @@ def from_tables(fields: dict[str, Any], tables: dict[str, pa.Table]) -> Contents
         )
     payments, pairs, probes = tables["payments"], tables["pairs"], tables["probes"]
     summary, directions = Summary.from_dict(fields["summary"]), read_column(probes, "direction")
-    lists = (
-        read_column(probes, "list") if "list" in probes.column_names else np.zeros_like(directions)
-    )  # Format 1 has none.
+    has_lists = "list" in probes.column_names  # Format 1 has none.
+    lists = read_column(probes, "list") if has_lists else np.zeros_like(directions)
     terms: PaymentRule | Menu
     if problem and "menu" in tables:
         terms = _read_menu(tables["menu"], problem, summary)

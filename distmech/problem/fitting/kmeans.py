@@ -6,9 +6,8 @@ from distmech.arrays import Floats, Ints
 from distmech.compiled import kernel_in_place, owned
 
 _STARTS, _STEPS = 8, 40  # More of either finds tighter clusters, more slowly.
-_CELLS_FOR_ALL_STARTS = (
-    2**21
-)  # Beyond so many points × coordinates × clusters, starts differ little, and fewer are made.
+# Beyond so many points × coordinates × clusters, starts differ little, and fewer are made.
+_CELLS_FOR_ALL_STARTS = 2**21
 
 
 def cluster(points: Floats, weights: Floats, count: int) -> Ints:

@@ -38,9 +38,7 @@ _TRIAL_DRAWS_AN_ENTRY = 96
 _NOT_WORTH_A_SEARCH = 0.03
 _ASCENTS = 2  # Rounds of gradient ascent in the last search. More gain little.
 _PASSES = 2  # of centring and searching again. Each takes a search, and gains less than the one before.
-_HALVINGS = (
-    6  # of the range in which the search's budget lies. Each takes a search, and wastes less of the real budget.
-)
+_HALVINGS = 6  # of the range of the search's budget. Each takes a search, and wastes less of the real budget.
 _AMOUNTS_STREAM = 2**43
 
 

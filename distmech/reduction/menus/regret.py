@@ -13,10 +13,8 @@ from distmech.problem.additive import Problem
 from distmech.problem.objectives import Cells
 
 _SHARES = np.append(0.0, np.geomspace(1e-4, 1, 25))  # Each gives a bound, and a finer grid would gain little.
-_MOST_QUOTES, _MOST_CELLS = (
-    200,
-    2**22,
-)  # tried against each other. More could find a better lie, in the square of the time.
+# Quotes that are tried against each other. More could find a better lie, in the square of the time.
+_MOST_QUOTES, _MOST_CELLS = 200, 2**22
 
 
 def regret_bound(menu: Menu, amounts: Floats) -> float:
