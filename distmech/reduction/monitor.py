@@ -61,6 +61,10 @@ class Monitor:
     def expired(self) -> bool:
         return self.interrupted or self.seconds >= self._time_limit
 
+    def has_used(self, share: float) -> bool:
+        """Whether that share of the time limit has passed."""
+        return self.expired or self.seconds >= share * self._time_limit
+
     def is_too_late(self, seconds_more: float) -> bool:
         """Whether time is up, and that much more would pass the grace that lets nearly finished work end."""
         grace = max(_GRACE_SECONDS, _GRACE_SHARE * self._time_limit)

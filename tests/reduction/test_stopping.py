@@ -96,6 +96,23 @@ def test_an_overdue_menu_gets_one_entry(impatient, monkeypatch):
     assert truth_of(mechanism).is_truthful
 
 
+def test_a_menu_whose_search_is_cut_short_is_no_worse_than_a_fixed_split():
+    costs = np.random.default_rng(0).lognormal(0, 0.5, (4, 40, 1)) * np.linspace(1, 2, 8)
+    cut_short, fixed = (
+        distmech.solve(
+            distmech.Problem(costs=costs, objective="fairness"),
+            quotes=True,
+            menu=menu,
+            samples=512,
+            time_limit=0,
+            workers=0,
+        )
+        for menu in (12, 1)
+    )
+    assert cut_short.summary.status == "time_limit"
+    assert cut_short.summary.value >= 0.99 * fixed.summary.value
+
+
 def test_highs_heeds_a_stop_between_its_runs(monkeypatch):
     def stop():
         raise KeyboardInterrupt

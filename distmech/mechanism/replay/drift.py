@@ -16,8 +16,11 @@ _OBJECTIVE_SHARE, _SHIFTED_SHARE, _AMOUNTS_SHARE = 0.1, 0.25, 0.2
 _PRICED_OUT_SHARE = 0.1  # Even without drift, a few quotes in a hundred are worse than any before them.
 
 
-def reasons(replay: Replay, runner: Runner, types: Ints, work: Work) -> list[str]:
-    """`types` is [round, agent]: what each quote was taken as. `work` has the rounds' lists."""
+def reasons(replay: Replay, runner: Runner, types: Ints, work: Work, *, undone: int) -> list[str]:
+    """`types` is [round, agent]: what each quote was taken as. `work` has the rounds' lists.
+
+    `undone` counts the jobs that went to nobody while an agent was priced out.
+    """
     summary, found, risk = runner.contents.summary, [], 1 - replay.confidence
     expected = summary.value if summary.held_out_value is None else summary.held_out_value
     low, high = replay.value_interval
@@ -39,8 +42,10 @@ def reasons(replay: Replay, runner: Runner, types: Ints, work: Work) -> list[str
         and replay.best_lie.gain
     ):
         found.append(f"a lie by {listed([replay.best_lie.agent])} gains more than the summary allows")
-    if replay.unassigned_jobs and replay.priced_out:
-        found.append(f"{counted(replay.unassigned_jobs, 'job')} went to nobody")
+    if undone:
+        found.append(
+            f"{counted(undone, 'job')} went to nobody, in rounds in which an agent quoted too high to take part"
+        )
     return found
 
 

@@ -48,7 +48,8 @@ def replay_rounds(rerun: Rerun, confidence: float) -> Replay:
     loss = Loss(problem.agents[agent], later.names[play // repeats], float(-utilities[play, agent]))
     types, away = played.types[::repeats], np.isfinite(rerun.quotes).sum(axis=2) == 0
     lengths = np.array([len(jobs) for jobs in problem.work.lists])[profiles.lists]
-    undone = lengths.sum() - (played.outcomes[::repeats] != NOBODY).sum()
+    undone = problem.assigns_every_job * (lengths - (played.outcomes[::repeats] != NOBODY).sum(axis=1))
+    priced_out = (types == AWAY) & ~away
     found = Replay(
         objective=summary.objective,
         maximise=summary.maximise,
@@ -64,15 +65,16 @@ def replay_rounds(rerun: Rerun, confidence: float) -> Replay:
         fixed_split=means["fixed_split"],
         worst_loss=loss if loss.amount > negligible else None,
         away=_counts(problem, away),
-        priced_out=_counts(problem, (types == AWAY) & ~away),
-        unassigned_jobs=int(undone) * problem.assigns_every_job,
+        priced_out=_counts(problem, priced_out),
+        unassigned_jobs=int(undone.sum()),
         best_lie=lies.best_lie(rerun, confidence, negligible),
         confidence=confidence,
         drift=[],
         by_round={"round": later.names, "payments": results["value"].payments.tolist()}
         | {name: each.tolist() for name, each in values.items()},
     )
-    return replace(found, drift=drift.reasons(found, runner, types, problem.work))
+    for_their_price = int(undone[priced_out.any(axis=1)].sum())
+    return replace(found, drift=drift.reasons(found, runner, types, problem.work, undone=for_their_price))
 
 
 def ratio_to(best: float, value: float, maximise: bool) -> float | None:

@@ -101,6 +101,13 @@ class Designer:
                 best, least = draft, total.mean()
         return best if self._is_trial else self._search(best.entries, budget, best.lottery.directions, roughly=False)
 
+    def loses_to(self, draft: Draft, rival: "Designer") -> Draft | None:
+        """The rival's draft, if it does better than this one beyond chance, on the same rounds."""
+        if self.is_whole and draft.complete:
+            return None
+        other = rival.draft(None)
+        return other if exceeds(self._tried(draft)[1] - rival._tried(other)[1], 0.0) else None
+
     def within(self, draft: Draft, target: float) -> tuple[Draft, float]:
         """A draft on the same entries that pays at most `target`, or else the one that pays least; and its payments.
 

@@ -24,6 +24,7 @@ _SIZES = (1, 4, 8, 16, 32, 64, 128)
 # one is tried, since rounds held out are too few to show its small loss.
 _AMPLE_QUOTES, _EXACT_PROFILES = 150, 2**14
 _FOLDS = 3
+_SHARE_FOR_TRIALS = 0.15  # of a time limit. The next trial would take longer than all before it, and so does the menu.
 _ONE_FOLD_FROM = 3000  # rounds, of which a third already tell menus apart
 _MOST_KEPT = 15_000  # quotes in a trial. More would choose no other size, and take longer.
 _QUOTES_AN_ENTRY = 3  # With fewer, an entry's spread cannot be measured.
@@ -37,6 +38,7 @@ class Sizing(NamedTuple):
 
     size: int
     held_out_value: float | None = None
+    complete: bool = True  # whether time allowed every trial
 
 
 class _Fold(NamedTuple):
@@ -64,8 +66,10 @@ def choose_size(context: Context) -> Sizing:
     )
     best, least, misses = Sizing(sizes[0]), None, 0
     for size in sizes:
-        if (size > most and least is not None) or misses == 2 or monitor.expired:
+        if (size > most and least is not None) or misses == 2:
             break
+        if monitor.has_used(_SHARE_FOR_TRIALS):
+            return best._replace(complete=False)
         monitor.stage(f"trying a menu of {size} entries on rounds held out")
         total, value = np.hstack([_tried(context, size, fold) for fold in folds])
         if least is None or _is_worth_it(least - total, _LEAST_GAIN * abs(least.mean()), best.size):

@@ -27,11 +27,12 @@ from distmech.reduction.menus.sizing import Sizing, choose_size
 from distmech.reduction.methods.optimise import choose_method, refuse_budget
 from distmech.reduction.monitor import GaveUpError
 from distmech.reduction.sampling.interruptible import Heedful
-from distmech.reduction.sampling.samples import Draws, Support, usual_samples
+from distmech.reduction.sampling.samples import Draws, Support, has_quick_rounds, usual_samples
 from distmech.reduction.strategies.context import Context, Solution
 
 _ATTEMPTS = 6  # to meet a budget or an epsilon. The risk is split over them.
 _MOST_DRAWS = 2**23  # An epsilon that needs more is given up, since those would take many minutes.
+_EXACTNESS_IS_WORTH = 4  # times the profiles that would be drawn, where rounds are quick
 _PICTURED_ROUNDS, _PICTURED_STREAM, _STREAM = 1000, 2**41, 2**44
 
 
@@ -56,7 +57,8 @@ def solve_menu(context: Context) -> Solution:
     effort = _effort(context, draft.lottery, draft.method, draft.searched or findings.measured_profiles)
     # Amounts from draws are never exact, so no bound of 0 can be asked of them. The one reached is stated instead.
     accepted = replace(options, epsilon=findings.regret_bound) if sampled and not options.epsilon else options
-    summary = assessment.summary(replace(effort, complete=effort.complete and draft.complete), bound, accepted)
+    complete = effort.complete and sizing.complete and draft.complete
+    summary = assessment.summary(replace(effort, complete=complete), bound, accepted)
     if options.budget is None:  # Trials may overspend.
         summary = replace(summary, held_out_value=sizing.held_out_value)
     return _solution(context, assessment.design, summary, draft.dual)
@@ -142,7 +144,11 @@ def _first_draft(context: Context) -> tuple[Sizing, Designer, Draft]:
         note(f"{error}, so each menu has one entry, which is a fixed split")
         sizing, designer = Sizing(1), Designer(context, 1)
         draft = designer.draft(context.options.budget)
-    return sizing, designer.using(context), draft
+    designer = designer.using(context)
+    has_rival = sizing.size > 1 and context.options.budget is None
+    if has_rival and (fixed := designer.loses_to(draft, plain := Designer(context, 1))):
+        return Sizing(1, complete=sizing.complete and draft.complete), plain, fixed
+    return sizing, designer, draft
 
 
 def _assess(context: Context, designer: Designer, draft: Draft, draws: int, attempt: int) -> tuple[Assessment, bool]:
@@ -152,7 +158,8 @@ def _assess(context: Context, designer: Designer, draft: Draft, draws: int, atte
     may_repeat = options.budget is not None or options.epsilon > 0
     risk = options.risk_of_certificate / (2 ** min(attempt + 1, _ATTEMPTS - 1) if may_repeat else 1)
     # Exact amounts make the mechanism exactly truthful, which is worth more oracle calls than the draws would take.
-    few = support * len(draft.lottery.directions) <= 8 * draws and support <= draws and not options.always_sample
+    most = draws * (_EXACTNESS_IS_WORTH if has_quick_rounds(draft.rule) else 1)
+    few = support * len(draft.lottery.directions) <= 8 * draws and support <= most and not options.always_sample
     source = Support(support) if few else Draws(draws, options.seed, _STREAM + 4 * attempt, lift=1.0)
     context.monitor.stage(f"measuring each entry's amounts on {source.size:,} profiles")
     amounts = amounts_within(draft.rule, designer.measure(draft, source), source, AMOUNTS_SHARE * risk)
