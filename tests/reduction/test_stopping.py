@@ -15,7 +15,7 @@ from distmech.reduction.lp.highs import LinearProgram
 from distmech.reduction.monitor import Monitor
 from distmech.runtime.placement import Placement
 from tests.support.calibration import broken_bounds, solve_by_sampling
-from tests.support.problems import EXPECTED, case, random_problem
+from tests.support.problems import EXPECTED, case, random_history, random_problem
 from tests.support.reference import truth_of
 
 
@@ -97,20 +97,13 @@ def test_an_overdue_menu_gets_one_entry(impatient, monkeypatch):
 
 
 def test_a_menu_whose_search_is_cut_short_is_no_worse_than_a_fixed_split():
-    costs = np.random.default_rng(0).lognormal(0, 0.5, (4, 40, 1)) * np.linspace(1, 2, 8)
+    history = random_history(0, "fairness", agents=4, jobs=8, rounds=40)
     cut_short, fixed = (
-        distmech.solve(
-            distmech.Problem(costs=costs, objective="fairness"),
-            quotes=True,
-            menu=menu,
-            samples=512,
-            time_limit=0,
-            workers=0,
-        )
+        distmech.solve(history, quotes=True, menu=menu, samples=512, time_limit=0, workers=0).summary
         for menu in (12, 1)
     )
-    assert cut_short.summary.status == "time_limit"
-    assert cut_short.summary.value >= 0.99 * fixed.summary.value
+    assert cut_short.status == "time_limit"
+    assert cut_short.value >= fixed.value
 
 
 def test_highs_heeds_a_stop_between_its_runs(monkeypatch):
