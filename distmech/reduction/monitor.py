@@ -70,9 +70,9 @@ class Monitor:
         grace = max(_GRACE_SECONDS, _GRACE_SHARE * self._time_limit)
         return self.expired and self.seconds + seconds_more > self._time_limit + grace
 
-    def heed(self) -> None:
-        """Give up the step in hand if it is long overdue."""
-        if self.is_too_late(-_LAST_SECONDS):
+    def heed(self, seconds_more: float = 0.0) -> None:
+        """Give up the step in hand if time is up, and it is long overdue or would be after that much more."""
+        if self.is_too_late(seconds_more - _LAST_SECONDS):
             raise GaveUpError("time ran out before any mechanism was found")
 
     @property

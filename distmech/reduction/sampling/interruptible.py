@@ -25,15 +25,16 @@ class Heedful(Evaluator):
     def partials(self, task: Task, chunks: range) -> list[Partial]:
         partials: list[Partial] = []
         kind, done, began = (type(task), task.chunks), 0, time.monotonic()
+        latest = 0.0  # the seconds that a chunk of this task took
         while done < len(chunks):
-            self.monitor.heed()
+            self.monitor.heed(latest * (len(chunks) - done))
             workers, seconds = max(self.evaluator.workers, 1), self._seconds.get(kind, math.inf)
             part = chunks[done : done + workers * max(1, int(_SECONDS_A_PART / (workers * seconds)))]
             started, compiling = self.monitor.seconds, list[float]()
             with compiling_time(compiling.append):
                 partials += self.evaluator.partials(task, part)
-            taken = max(self.monitor.seconds - started - sum(compiling), 1e-9) / len(part)
-            self._seconds[kind] = max(taken, 0.0 if seconds == math.inf else _FORGETTING * seconds)
+            latest = max(self.monitor.seconds - started - sum(compiling), 1e-9) / len(part)
+            self._seconds[kind] = max(latest, 0.0 if seconds == math.inf else _FORGETTING * seconds)
             done, self.workers = done + len(part), self.evaluator.workers
             if len(chunks) == task.chunks and time.monotonic() - began > _SECONDS_A_PART:
                 self.monitor.advanced((part.stop) / task.chunks)

@@ -49,6 +49,7 @@ class Batched:
         self._spare_risk = _SPARE_RISK * risk
         rule, options = context.rule, context.options
         self._rule, self._options, self._monitor = rule, options, context.monitor
+        self._monitor.stage("taking the reports on trust")
         if options.budget is not None:  # This refuses a budget that no mechanism can keep.
             context.begin(Sobol.covering(rule.prior, size // 8, options.seed), None, [])
         self._batches, self._planned = 0, _FEWEST_PLANNED * size
