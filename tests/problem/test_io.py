@@ -211,13 +211,29 @@ def test_a_file_beyond_the_limit_is_refused_unread(tmp_path, read, monkeypatch):
         read(packed.getvalue(), ".xlsx")
 
 
+@pytest.mark.parametrize("job", ["agent", "type", "probability"])
+def test_a_job_may_be_called_as_a_heading_is(read, caplog, job):
+    problem = read(f"Agent,Type,Probability,{job}\n7,1,0.25,0.5\n7,2,0.75,0.5")
+    assert problem == Problem(
+        costs=[[[0.5], [0.5]]], probabilities=[[0.25, 0.75]], agents=["7"], types=[["1", "2"]], jobs=[job]
+    )
+    assert f"'{job}' is assigned as a job" in caplog.text
+
+
+def test_a_column_of_names_is_not_taken_for_a_job_with_its_heading(read):
+    assert read("Type,agent,probability,type\n3,east,1,idle").jobs == ("Type",)
+    with pytest.raises(InputError, match="columns 2 and 4 are both headed 'type'"):
+        read("agent,type,probability,type\neast,idle,1,busy")
+
+
 @st.composite
 def problems(draw):
     letters = st.one_of(st.sampled_from("=+-@'\",; \t01"), st.characters(categories=["L", "N", "P", "S"]))
     name = (
         st.text(letters, min_size=1, max_size=6).map(str.strip).filter(lambda text: text and not text.startswith('="'))
     )
-    names = st.lists(name, min_size=1, max_size=3, unique=True)
+    headings = st.sampled_from(["agent", "Agent", "type", "TYPE", "probability", "job", "cost", "index", "machine"])
+    names = st.lists(name | headings, min_size=1, max_size=3, unique=True)
     number = st.one_of(st.integers(0, 10**7).map(float), st.floats(1e-9, 1e12).map(lambda each: float(f"{each:.12g}")))
     jobs, agents = draw(names), draw(names)
     types = [draw(names) for _ in agents]

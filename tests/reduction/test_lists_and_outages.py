@@ -50,7 +50,7 @@ def test_a_barred_type_cannot_gain_by_posing_as_one_that_never_gets_the_job():
 def test_a_job_that_nobody_can_take_goes_to_nobody_with_a_warning():
     problem = Problem(costs=[[[1, 2], [None, None]], [None, 3]], types=[["up", "down"], ["usual"]], jobs=["x", "y"])
     mechanism = distmech.solve(problem, workers=0)
-    assert "in 50% of the rounds no agent can take 'x'" in mechanism.summary.warnings[0]
+    assert "a chance of 50% a round that no agent can take 'x'" in mechanism.summary.warnings[0]
     for down in ("down", "away", None, [None, None], {"x": None, "y": None}):
         outcome = mechanism.run({"agent-1": down, "agent-2": "usual"})
         assert (outcome.assignment, outcome.payments["agent-1"]) == ({"x": None, "y": "agent-2"}, 0)

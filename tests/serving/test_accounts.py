@@ -110,7 +110,7 @@ def test_a_fault_is_flagged(server, cli, harm, fault):
 
 def test_a_wrong_or_missing_secret_is_named(server, cli, monkeypatch, caplog):
     server.post(RUN, json={"reports": REPORTS})
-    assert "the secret was another" in distmech.verify("ledger", secret="guess").faults[0]
+    assert "the server had a different secret" in distmech.verify("ledger", secret="guess").faults[0]
     monkeypatch.delenv("DISTMECH_SECRET")
     for words in (["verify", "ledger"], ["run", "goods", "--round", 1]):
         assert "put that in DISTMECH_SECRET" in cli(*words).err

@@ -11,7 +11,15 @@ from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, listed, quoted, warn
 from distmech.limits import check_size
 from distmech.problem.io.draft import AgentDraft
-from distmech.problem.io.layouts import IN_PERCENT, Layout, check_ignored, find_layout, holds_text, stated_cells
+from distmech.problem.io.layouts import (
+    HEADINGS,
+    IN_PERCENT,
+    Layout,
+    check_ignored,
+    find_layout,
+    holds_text,
+    stated_cells,
+)
 from distmech.problem.objectives import Cells
 from distmech.problem.prior import checked_number
 from distmech.problem.profiles import distinct_rows, groups_of
@@ -187,6 +195,8 @@ def _warn_of_what_is_no_job(source: str, agents: list[AgentDraft], jobs: list[st
         if adds_up or folded(job) in _NO_JOBS:
             reason = "is the sum of the others" if adds_up else "does not sound like a job"
             warn(f"{source}: {quoted(job)} {reason}, but is assigned as one job; --ignore {quoted(job)} leaves it out")
+        elif folded(job) in HEADINGS:
+            warn(f"{source}: {quoted(job)} is assigned as a job; if it only repeats a heading, remove its column")
     for name in (agent.name for agent in agents if folded(agent.name) in _SUMS):
         warn(
             f"{source}: {quoted(name)} does not sound like an agent, but is taken as one; "

@@ -192,6 +192,7 @@ def _places(table: Table, name: str) -> list[int]:
 def _roles(table: Table, is_usual: bool, dropped: set[int]) -> dict[str, int | None]:
     """The usual headings come first. Beside all three of those, any other word is a job's name."""
     kept = replace(table, header=["" if at in dropped else name for at, name in enumerate(table.header)])
+    kept = _without_namesakes(kept)
     roles = {name: kept.find(name, _exactly) for name in HEADINGS}
     if is_usual and roles["agent"] is not None:
         return roles
@@ -219,6 +220,17 @@ def _roles(table: Table, is_usual: bool, dropped: set[int]) -> dict[str, int | N
         if roles[role] is None and (close := difflib.get_close_matches(role, spare, 1, 0.8)):
             raise InputError(f"is {quoted(spare[close[0]])} meant as {quoted(role)}? Rename it, or else --ignore it")
     return roles
+
+
+def _without_namesakes(table: Table) -> Table:
+    """After the usual three columns, a column of numbers is a job, even if it is headed "type"."""
+    headed = [at for at, name in enumerate(table.header) if name]
+    if {_exactly(table.header[at]) for at in headed[:3]} != set(HEADINGS):
+        return table
+    jobs = [
+        at for at in headed[3:] if _exactly(table.header[at]) in HEADINGS and not holds_text(table.body.columns[at])
+    ]
+    return replace(table, header=["" if at in jobs else name for at, name in enumerate(table.header)])
 
 
 def _is_an_index(table: Table, place: int) -> bool:
