@@ -52,6 +52,7 @@ class Harsh:
 
 
 @pytest.mark.parametrize("is_killed", [False, True])
+@pytest.mark.slow
 def test_a_save_that_is_stopped_at_any_step_leaves_the_old_mechanism_or_the_new(tmp_path, is_killed):
     # They share the problem's file, which so must not be opened again.
     old, new, found = solved("fairness-2x4"), solved("fairness-2x4", tolerance=0.1), []

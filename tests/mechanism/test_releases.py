@@ -95,6 +95,7 @@ def test_a_new_version_is_for_new_solves_alone(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["fairness-3x5", "large-makespan-10x50"])
+@pytest.mark.slow
 def test_a_solve_that_format_1_stopped_is_resumed(name, tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "format-1-stopped" / name, tmp_path / name)
     (checkpoint,) = (folder / "implicit_forms").glob("checkpoint-00000-*")

@@ -61,6 +61,7 @@ def instances(draw):
 @pytest.mark.parametrize("name", ORACLES)
 @settings(max_examples=300)
 @given(instance=instances())
+@pytest.mark.slow
 def test_the_inequality_and_the_bound(name, instance):
     (size, cost), (maximise, make) = instance, ORACLES[name]
     oracle = make(*size.shape)
@@ -102,6 +103,7 @@ def divided(size, cost, maximise):
 @pytest.mark.parametrize("maximise", [False, True])
 @settings(max_examples=200)
 @given(instance=instances())
+@pytest.mark.slow
 def test_the_fractional_oracle_solves_the_assignment_lp(maximise, instance):
     size, cost = instance
     slack = 1e-7 * (size.sum() + np.abs(cost[np.isfinite(cost)]).sum())
@@ -141,6 +143,7 @@ def costs_of_sales(holds, value, cost, budgets):
 @pytest.mark.parametrize("exact", [False, True])
 @settings(max_examples=300)
 @given(sale=sales())
+@pytest.mark.slow
 def test_the_inequality_and_the_bound_with_budgets(exact, sale):
     (value, cost, budgets), oracle = sale, WithinBudgets(exact)
     (owner,), (bound,) = oracle.solve(replace(batch_of(value, cost, True), budgets=budgets))

@@ -246,6 +246,7 @@ def problems(draw):
 
 @given(problems(), st.sampled_from([".json", ".csv", ".tsv", ".xlsx", ".parquet"]))
 @settings(max_examples=200)
+@pytest.mark.slow
 def test_any_problem_in_any_format_reads_back_equal(read, problem, suffix):
     assert read(problem_bytes(problem, suffix), suffix) == problem
 
@@ -258,6 +259,7 @@ def test_any_problem_in_any_format_reads_back_equal(read, problem, suffix):
     st.data(),
 )
 @settings(max_examples=200)
+@pytest.mark.slow
 def test_any_problem_in_any_dialect_reads_back_equal(read, problem, delimiter, mark, encoding, data):
     def spelt(number):
         return "-" if number is None else f"{number:,}".translate({44: "." if mark == "," else ",", 46: mark})
@@ -286,6 +288,7 @@ def test_any_problem_in_any_dialect_reads_back_equal(read, problem, delimiter, m
 @pytest.mark.parametrize("suffix", [".json", ".csv", ".xlsx", ".parquet"])
 @given(edits=EDITS)
 @settings(max_examples=300)
+@pytest.mark.slow
 def test_damage_gives_a_problem_or_an_input_error(read, suffix, edits):
     data = damaged(problem_bytes(PROBLEM, suffix), edits)
     with contextlib.suppress(InputError):

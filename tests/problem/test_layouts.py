@@ -180,6 +180,7 @@ def test_what_cannot_be_ignored_is_named(read):
 @pytest.mark.parametrize("layout", LAYOUTS)
 @given(edits=EDITS)
 @settings(max_examples=60)
+@pytest.mark.slow
 def test_damage_gives_a_problem_or_an_input_error(read, layout, edits):
     with contextlib.suppress(InputError):
         assert isinstance(read(damaged(LAYOUTS[layout][0].encode(), edits)), Problem)

@@ -323,6 +323,7 @@ SAMPLES = {
 @pytest.mark.parametrize("form", SAMPLES)
 @given(edits=EDITS)
 @settings(max_examples=120)
+@pytest.mark.slow
 def test_damage_gives_runs_or_an_input_error(runs, form, edits):
     data = SAMPLES[form] if isinstance(SAMPLES[form], bytes) else SAMPLES[form].encode()
     with contextlib.suppress(InputError):

@@ -25,6 +25,7 @@ def test_welfare_is_optimal_and_truthful_for_any_quote(cells, change):
 
 
 @pytest.mark.parametrize(("agents", "jobs"), [(5, 1), (6, 2), (2, 6)])
+@pytest.mark.slow
 def test_a_mechanism_for_quotes_is_never_worse_than_vcg(agents, jobs):
     summary = quoting(random_history(0, "makespan", agents=agents, jobs=jobs, rounds=30), samples=1024).summary
     assert summary.auction == (jobs == 1)

@@ -50,6 +50,7 @@ def test_a_distant_lie_is_caught_where_no_near_one_pays():
     assert lie.gain == pytest.approx(truth_of(altered).regret) == pytest.approx(0.4)
 
 
+@pytest.mark.slow
 def test_an_audit_on_a_sample_bounds_the_truth_and_accuses_nobody_falsely():
     mechanism = solved("fairness-3x5")
     for seed in range(10):
@@ -58,6 +59,7 @@ def test_an_audit_on_a_sample_bounds_the_truth_and_accuses_nobody_falsely():
         assert broken_bounds(mechanism, EXPECTED["fairness-3x5"]["optimum"], audit) == []
 
 
+@pytest.mark.slow
 def test_an_audit_on_a_sample_catches_a_large_gain():
     altered = with_bonus(
         solved("large-makespan-10x50", samples=1024), lambda bonus: bonus + 5 * (np.arange(len(bonus)) == 3)

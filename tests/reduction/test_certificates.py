@@ -24,6 +24,7 @@ def test_a_small_sample_gives_a_truthful_mechanism_near_the_optimum(name, optimu
     assert audit.value == pytest.approx(optimum, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_billion_profiles_are_sampled_and_certified():
     summary = solved("large-makespan-10x50", samples=1024).summary
     assert (summary.exact, summary.confidence, summary.status, summary.regret_bound) == (False, 0.99, "converged", 0)
@@ -31,6 +32,7 @@ def test_a_billion_profiles_are_sampled_and_certified():
 
 
 @pytest.mark.parametrize("name", ["fairness-2x4", "makespan-3x4", "revenue-2x3"])
+@pytest.mark.slow
 def test_the_stated_bounds_fail_no_more_often_than_the_confidence_allows(name):
     seeds, level = 15, 0.9
     mechanisms = [solve_by_sampling(case(name), samples=256, confidence=level, seed=seed) for seed in range(seeds)]
@@ -83,6 +85,7 @@ def test_proportional_payments_are_certified_too():
     )
 
 
+@pytest.mark.slow
 def test_a_lie_that_cannot_be_ruled_out_leaves_it_uncertified(monkeypatch):
     monkeypatch.setattr(sampled, "margins_for", lambda rule, options, error, width: Margins(0 * error, 0))
     mechanism = solve_by_sampling(case("fairness-3x5"), samples=64)
@@ -108,6 +111,7 @@ def with_first_two_types(gap):
     ],
     ids=["identical", "1e-9 apart", "1e-3 apart", "rare"],
 )
+@pytest.mark.slow
 def test_awkward_types_finish_with_an_honest_status(change, objective):
     problem = rebuilt(random_problem(1, objective, agents=3, jobs=4), **change)
     mechanism, best = solve_by_sampling(problem, samples=1024), distmech.solve(problem, workers=0).summary.value

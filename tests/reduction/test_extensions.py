@@ -52,6 +52,7 @@ def test_it_reaches_the_explicit_lps_optimum(seed, feature, form):
 
 @pytest.mark.parametrize("method", ["columns", "gradient"])
 @pytest.mark.parametrize("feature", ["fractional fairness", "budgets", "balanced"])
+@pytest.mark.slow
 def test_its_bounds_hold_when_it_is_sampled(feature, method):
     make, options = FEATURES[feature]
     problem = make(0)

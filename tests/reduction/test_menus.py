@@ -26,6 +26,7 @@ OBJECTIVES = [("makespan", "costs"), ("fairness", "values"), ("welfare", "costs"
 @pytest.mark.parametrize("menu", [2, 5])
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("objective", "cells"), OBJECTIVES)
+@pytest.mark.slow
 def test_any_quote_is_best_told_truly_and_the_summary_is_of_the_real_ones(objective, cells, seed, menu):
     problem, weight = random_problem(seed, objective, cells=cells, types=5), 0.3 * (seed % 2)
     problem = with_outages(problem, seed) if seed >= 2 else problem
@@ -87,6 +88,7 @@ def test_a_huge_quote_earns_no_more_than_the_bound_on_a_sampled_menu():
 
 
 @pytest.mark.parametrize("objective", ["makespan", "revenue"])
+@pytest.mark.slow
 def test_the_bounds_of_a_sampled_menu_hold(objective):
     problem, seeds, level = random_history(0, objective, agents=2, rounds=6), 8, 0.9
     optimum, strangers, failures = explicit_lp(problem), strangers_to(problem, count=10), 0
@@ -238,6 +240,7 @@ def test_an_audit_under_a_later_history_finds_what_drift_does():
         assert audit.best_lie.shown_to_pay
 
 
+@pytest.mark.slow
 def test_a_menu_is_stored_and_a_stopped_one_resumed(tmp_path):
     problem = with_lists(random_history(0, "revenue", agents=2, jobs=2, rounds=40), 1)
     mechanism = quoting(problem, output=tmp_path / "straight")

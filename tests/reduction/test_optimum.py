@@ -16,6 +16,7 @@ from tests.support.reference import explicit_lp, tables_of, truth_of
 
 
 @pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.slow
 def test_the_reference_finds_the_known_optima(name):
     assert explicit_lp(case(name), **EXPECTED[name]["options"]) == pytest.approx(EXPECTED[name]["optimum"], rel=1e-7)
 

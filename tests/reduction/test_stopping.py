@@ -37,6 +37,7 @@ def interrupted_in(stage):
 
 
 @pytest.mark.parametrize("stage", ["certifying", "bounding", "comparing"])
+@pytest.mark.slow
 def test_each_pass_over_draws_can_be_cut_short_and_leaves_bounds_that_hold(stage, impatient):
     mechanism, whole = interrupted_in(stage), solve_by_sampling(case("fairness-2x4")).summary
     summary = mechanism.summary
@@ -50,6 +51,7 @@ def test_each_pass_over_draws_can_be_cut_short_and_leaves_bounds_that_hold(stage
         assert summary.if_nobody_lied != whole.if_nobody_lied
 
 
+@pytest.mark.slow
 def test_the_size_of_the_instalments_changes_no_figure(request):
     before = solve_by_sampling(case("fairness-2x4"), samples=3000).summary
     request.getfixturevalue("impatient")

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 CASES, EXAMPLES = ROOT / "tests" / "cases", ROOT / "jobs" / "examples"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 # A sampled solve that lasts long enough to be disturbed.
-SLOW = [EXAMPLES / "large-fairness-8x32.json", "--samples", 512, "--tolerance", 0.02]
+SLOW = [EXAMPLES / "large-fairness-8x32.json", "--samples", 512, "--tolerance", 0.05, "--effort", 0.25]
 
 
 def case(name):
