@@ -211,7 +211,7 @@ def test_a_file_beyond_the_limit_is_refused_unread(tmp_path, read, monkeypatch):
         read(packed.getvalue(), ".xlsx")
 
 
-@pytest.mark.parametrize("job", ["agent", "type", "probability"])
+@pytest.mark.parametrize("job", ["agent", "type", "probability", "Probability (%)"])
 def test_a_job_may_be_called_as_a_heading_is(read, caplog, job):
     problem = read(f"Agent,Type,Probability,{job}\n7,1,0.25,0.5\n7,2,0.75,0.5")
     assert problem == Problem(

@@ -12,12 +12,12 @@ from distmech.errors import InputError, listed, quoted, warn
 from distmech.limits import check_size
 from distmech.problem.io.draft import AgentDraft
 from distmech.problem.io.layouts import (
-    HEADINGS,
     IN_PERCENT,
     Layout,
     check_ignored,
     find_layout,
     holds_text,
+    is_a_heading,
     stated_cells,
 )
 from distmech.problem.objectives import Cells
@@ -195,7 +195,7 @@ def _warn_of_what_is_no_job(source: str, agents: list[AgentDraft], jobs: list[st
         if adds_up or folded(job) in _NO_JOBS:
             reason = "is the sum of the others" if adds_up else "does not sound like a job"
             warn(f"{source}: {quoted(job)} {reason}, but is assigned as one job; --ignore {quoted(job)} leaves it out")
-        elif folded(job) in HEADINGS:
+        elif is_a_heading(job):
             warn(f"{source}: {quoted(job)} is assigned as a job; if it only repeats a heading, remove its column")
     for name in (agent.name for agent in agents if folded(agent.name) in _SUMS):
         warn(

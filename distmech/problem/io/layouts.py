@@ -97,6 +97,11 @@ def _exactly(cell: Cell) -> str:
     return "probability" if folded(cell) in IN_PERCENT else folded(cell)
 
 
+def is_a_heading(cell: Cell) -> bool:
+    """Whether it is one of the usual three, however it is spelt."""
+    return _exactly(cell) in HEADINGS
+
+
 def _role(cell: Cell) -> str | None:
     """What a heading such as "Machines" or "Job name" stands for."""
     word = _exactly(cell).removesuffix(":")
@@ -227,9 +232,7 @@ def _without_namesakes(table: Table) -> Table:
     headed = [at for at, name in enumerate(table.header) if name]
     if {_exactly(table.header[at]) for at in headed[:3]} != set(HEADINGS):
         return table
-    jobs = [
-        at for at in headed[3:] if _exactly(table.header[at]) in HEADINGS and not holds_text(table.body.columns[at])
-    ]
+    jobs = [at for at in headed[3:] if is_a_heading(table.header[at]) and not holds_text(table.body.columns[at])]
     return replace(table, header=["" if at in jobs else name for at, name in enumerate(table.header)])
 
 
