@@ -23,6 +23,7 @@ FIXTURES = sorted(path.parent for path in ROOT.glob("tests/format-*/*/manifest.j
 def test_a_stored_mechanism_gives_its_recorded_outcomes(folder):
     record = json.loads(folder.with_suffix(".json").read_text())
     mechanism = distmech.load(folder, **record["own_code"])
+    assert mechanism.version == record["version"]
     for seed, (reports, lottery, drawn, *jobs) in enumerate(record["rounds"]):
         assert [[chance, vars(outcome)] for chance, outcome in mechanism.lottery(reports, *jobs)] == lottery
         assert vars(mechanism.run(reports, *jobs, seed=seed)) == drawn
@@ -94,12 +95,26 @@ def test_a_new_version_is_for_new_solves_alone(tmp_path, monkeypatch):
         distmech.load(tmp_path / "new")
 
 
-@pytest.mark.parametrize("name", ["fairness-3x5", "large-makespan-10x50"])
+@pytest.mark.parametrize(
+    ("release", "name", "options"),
+    [
+        ("format-1", "fairness-3x5", {"samples": 1024}),
+        ("format-1", "large-makespan-10x50", {"samples": 1024}),
+        ("format-2", "fairness-3x5", {}),
+        ("format-2", "quotes-3x4", {"quotes": True, "menu": 3, "samples": 512, "payment_weight": 0.1}),
+    ],
+)
 @pytest.mark.slow
-def test_a_solve_that_format_1_stopped_is_resumed(name, tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "format-1-stopped" / name, tmp_path / name)
+def test_a_solve_that_a_release_stopped_is_resumed(release, name, options, tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / f"{release}-stopped" / name, tmp_path / name)
     (checkpoint,) = (folder / "implicit_forms").glob("checkpoint-00000-*")
     kept = pq.read_table(checkpoint)["objective"].to_pylist()
-    summary = distmech.solve(case(name), samples=1024, output=folder, resume=True, workers=0).summary
+    summary = distmech.solve(case(name), output=folder, resume=True, workers=0, **options).summary
     assert (summary.status, summary.regret_bound, version_in(folder)) == ("converged", 0, 1)
     assert pq.read_table(folder / "implicit_forms")["objective"].to_pylist()[: len(kept)] == kept
+
+
+def test_a_ledger_that_a_release_wrote_verifies():
+    record = json.loads((ROOT / "tests" / "format-2-ledger.json").read_text())
+    found = distmech.verify(ROOT / "tests" / "format-2-ledger", secret=record["secret"])
+    assert (found.faults, found.rounds, found.payments) == ([], record["rounds"], record["payments"])

@@ -39,7 +39,8 @@ def record(problem, name, *flags):
         reports, jobs = round_for(mechanism, profile, np.random.default_rng(seed))
         lottery = [[chance, vars(outcome)] for chance, outcome in mechanism.lottery(reports, *jobs)]
         rounds.append([reports, lottery, vars(mechanism.run(reports, *jobs, seed=seed)), *jobs])
-    folder.with_suffix(".json").write_text(json.dumps({"own_code": {}, "rounds": rounds}) + "\n")
+    recorded = {"own_code": {}, "rounds": rounds, "version": mechanism.version}
+    folder.with_suffix(".json").write_text(json.dumps(recorded) + "\n")
 
 
 if __name__ == "__main__":
