@@ -23,11 +23,12 @@ if TYPE_CHECKING:
     from distmech.api.verifying import verify as verify
     from distmech.errors import DistmechError as DistmechError
     from distmech.errors import InputError as InputError
+    from distmech.evaluation.replay.result import Replay as Replay
     from distmech.ledger.verification import Verification as Verification
     from distmech.mechanism.mechanism import Mechanism as Mechanism
     from distmech.mechanism.outcome import Outcome as Outcome
-    from distmech.mechanism.replay.result import Replay as Replay
     from distmech.mechanism.summary import Summary as Summary
+    from distmech.monitor import Progress as Progress
     from distmech.oracles.custom.algorithm import Algorithm as Algorithm
     from distmech.oracles.custom.algorithm import Instance as Instance
     from distmech.oracles.custom.algorithm import JobInstance as JobInstance
@@ -37,14 +38,13 @@ if TYPE_CHECKING:
     from distmech.reduction.methods.separation import Combination as Combination
     from distmech.reduction.methods.separation import Halfspace as Halfspace
     from distmech.reduction.methods.separation import WeirdSeparationOracle as WeirdSeparationOracle
-    from distmech.reduction.monitor import Progress as Progress
 
 # Each name is imported on first use, so that `distmech --help` does not wait for numba.
 _MODULES = {
     "api.functions": ("audit", "solve"),
     "api.fitting": ("fit",),
     "api.replaying": ("replay",),
-    "mechanism.replay.result": ("Replay",),
+    "evaluation.replay.result": ("Replay",),
     "api.verifying": ("verify",),
     "ledger.verification": ("Verification",),
     "api.reporting": ("report",),
@@ -57,7 +57,7 @@ _MODULES = {
     "problem.additive": ("Problem",),
     "problem.io.files": ("read_problem",),
     "problem.setting": ("Setting",),
-    "reduction.monitor": ("Progress",),
+    "monitor": ("Progress",),
     "reduction.methods.separation": ("Combination", "Halfspace", "WeirdSeparationOracle"),
 }
 

@@ -30,6 +30,10 @@ class InputError(DistmechError, ValueError):
     """
 
 
+class GaveUpError(DistmechError):
+    """A step could not be finished, for want of time or of precision. What was found before it still holds."""
+
+
 class OracleError(InputError):
     """A plug-in raised, or gave an answer that it may not give."""
 

@@ -8,7 +8,7 @@ from distmech.checks import Choice, real, whole
 from distmech.errors import InputError, quoted
 from distmech.limits import check_size
 
-_BOUNDS_SHARE, _STANDBYS_SHARE = 0.1, 0.02  # of the whole risk. More would tighten those, and widen every margin.
+_BOUNDS_SHARE, _FALLBACKS_SHARE = 0.1, 0.02  # of the whole risk. More would tighten those, and widen every margin.
 
 
 class Method(Choice):
@@ -98,14 +98,14 @@ class Options:
         return _BOUNDS_SHARE * (1 - self.confidence)
 
     @property
-    def risk_of_standbys(self) -> float:
+    def risk_of_fallbacks(self) -> float:
         """The chance that the interval of VCG's objective, or of the fixed split's, is."""
-        return _STANDBYS_SHARE * (1 - self.confidence)
+        return _FALLBACKS_SHARE * (1 - self.confidence)
 
     @property
     def risk_of_certificate(self) -> float:
         """The chance that any other interval is."""
-        return (1 - _BOUNDS_SHARE - _STANDBYS_SHARE) * (1 - self.confidence)
+        return (1 - _BOUNDS_SHARE - _FALLBACKS_SHARE) * (1 - self.confidence)
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":

@@ -6,11 +6,10 @@ from distmech.api.solving import Output, Solve
 from distmech.errors import InputError, located, note
 from distmech.mechanism.binding import rule_for
 from distmech.mechanism.mechanism import Mechanism, runner_of
-from distmech.mechanism.rules.job_rule import JobRule
-from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.runner import Runner
 from distmech.mechanism.storage.folder import Folder, Location
 from distmech.mechanism.summary import Summary
+from distmech.monitor import Monitor, Progress
 from distmech.options import Options
 from distmech.oracles.custom.algorithm import Algorithm
 from distmech.problem.additive import Problem
@@ -18,7 +17,8 @@ from distmech.problem.derived import aligned, restated
 from distmech.problem.io.work_table import WorkSource, with_work
 from distmech.problem.setting import Setting
 from distmech.reduction.audit import Audit
-from distmech.reduction.monitor import Monitor, Progress
+from distmech.rules.job_rule import JobRule
+from distmech.rules.rule import Rule
 from distmech.runtime.placement import Placement
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from distmech.api.loading import load
 from distmech.errors import InputError
+from distmech.evaluation.replay.playing import Rerun
+from distmech.evaluation.replay.replaying import replay_rounds
+from distmech.evaluation.replay.result import Replay
 from distmech.mechanism.mechanism import Mechanism, runner_of
-from distmech.mechanism.replay.playing import Rerun
-from distmech.mechanism.replay.replaying import replay_rounds
-from distmech.mechanism.replay.result import Replay
 from distmech.mechanism.storage.folder import Location
 from distmech.options import Options
 from distmech.presentation.replay_page import replay_html

@@ -11,27 +11,27 @@ import numpy as np
 from distmech.errors import DistmechError, InputError, note
 from distmech.mechanism.binding import rule_with
 from distmech.mechanism.contents import Contents, Origin
-from distmech.mechanism.probes import Probes
-from distmech.mechanism.rules.direction import Direction, Lottery
-from distmech.mechanism.rules.job_rule import JobRule
-from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.runner import Runner
 from distmech.mechanism.storage import store
 from distmech.mechanism.storage.checkpoint import Checkpoint, origins_in
 from distmech.mechanism.storage.folder import Folder
+from distmech.monitor import Monitor
 from distmech.options import Options
 from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
 from distmech.problem.history import is_long_history, shortness, warnings_about
 from distmech.reduction import solver
-from distmech.reduction.menus.entries import Entries, Quotes
-from distmech.reduction.monitor import Monitor
-from distmech.reduction.sampling.evaluator import Evaluator
-from distmech.reduction.sampling.journal import Journal
 from distmech.reduction.strategies.context import Context, Solution
 from distmech.reduction.strategies.plan import Plan
 from distmech.reduction.warm_up import warm_up
+from distmech.rules.direction import Direction, Lottery
+from distmech.rules.job_rule import JobRule
+from distmech.rules.probes import Probes
+from distmech.rules.rule import Rule
 from distmech.runtime.placement import Placement
+from distmech.sampling.evaluator import Evaluator
+from distmech.sampling.journal import Journal
+from distmech.schemes.menu.solving.entries import Entries, Quotes
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ from typing import Any
 from distmech.api.solving import Output, Solve, rule_to_resume, small_rule
 from distmech.errors import BudgetError, note
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.rules.direction import Direction
-from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.storage import store
 from distmech.mechanism.summary import Status, Summary
 from distmech.mechanism.verdict import figure
+from distmech.monitor import Monitor
 from distmech.options import Options
 from distmech.presentation.sweep_page import PAGE, TABLE, Run, sweep_html
-from distmech.reduction.monitor import Monitor
 from distmech.reduction.strategies.plan import Plan
 from distmech.reduction.warm_up import warm_up
+from distmech.rules.direction import Direction
+from distmech.rules.rule import Rule
 from distmech.runtime.placement import Placement
 from distmech.tables.writer import table_bytes
 
@@ -69,7 +69,7 @@ def sweep(
                 note(f"{error}, so it is left out")
                 continue
             start, result = solved[value].lottery.directions, _write(output, steps, solved)
-            if monitor.interrupted:
+            if monitor.deadline.interrupted:
                 break
     assert result is not None
     return result

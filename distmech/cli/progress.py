@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from distmech.cli import console
 from distmech.errors import counted
 from distmech.mechanism.verdict import figure
-from distmech.reduction.monitor import Monitor, Progress
+from distmech.monitor import Monitor, Progress
 from distmech.runtime.signals import on_stop
 
 Listener = Callable[[Progress], None]
@@ -23,9 +23,9 @@ def monitored(time_limit: float | None) -> Iterator[Monitor]:
 
         def stop(number: int) -> None:
             # Whoever sends SIGTERM kills soon after, which leaves time for the checkpoint alone.
-            if number == signal.SIGTERM or monitor.interrupted or not monitor.has_mechanism:
+            if number == signal.SIGTERM or monitor.deadline.interrupted or not monitor.has_mechanism:
                 raise KeyboardInterrupt
-            monitor.interrupt()
+            monitor.deadline.interrupt()
             console.tell("finishing with the best mechanism so far; Ctrl-C again leaves only the checkpoint")
 
         with on_stop(stop):

@@ -9,13 +9,13 @@ from typing import Any
 from distmech.api.solving import Output
 from distmech.errors import InputError, quoted
 from distmech.mechanism.binding import rule_for
-from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.storage.folder import Folder
 from distmech.options import Options
 from distmech.oracles.custom.importing import imported
 from distmech.problem.derived import restated
 from distmech.problem.io.files import read_problem
 from distmech.problem.setting import Setting
+from distmech.rules.rule import Rule
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ def solve(output: str, address: str | None, as_json: bool, **given: Any) -> int:
     else:
         findings.say_summary(runner.contents.summary)
         findings.say_what_next(target.folder, runner, request.own_code)
-    return int(monitor.interrupted)
+    return int(monitor.deadline.interrupted)
 
 
 @click.command()
@@ -92,7 +92,7 @@ def sweep(output: str, unit: str | None, address: str | None, as_json: bool, **g
         console.say_aligned([header, *rows], indent="")
         console.say(f"\n{result.recommendation}")
         console.say(f"Wrote {target.folder.shown(TABLE)}, {PAGE} and a mechanism for each row.")
-    return int(monitor.interrupted)
+    return int(monitor.deadline.interrupted)
 
 
 def _numbers(name: str, text: str) -> list[float]:

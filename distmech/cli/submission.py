@@ -10,6 +10,7 @@ from distmech.api.solving import Solve
 from distmech.cli import entrypoint
 from distmech.cli.entrypoint import CHECKPOINT, PROBLEM, REQUEST, RESULT
 from distmech.cli.request import Request
+from distmech.deadline import Deadline
 from distmech.errors import DistmechError, InputError
 from distmech.mechanism.storage import checkpoint
 from distmech.mechanism.storage.folder import Folder
@@ -17,7 +18,6 @@ from distmech.mechanism.summary import Summary
 from distmech.oracles.custom.importing import source_of
 from distmech.problem.additive import Problem
 from distmech.problem.io.files import problem_bytes
-from distmech.reduction.monitor import Monitor
 from distmech.runtime import log_archive
 from distmech.runtime.placement import Placement
 from distmech.runtime.submissions import Dashboard, Submission
@@ -37,7 +37,7 @@ def send(address: str, request: Request, output: str | None) -> tuple[Dashboard,
     target = request.output(output) if output else None
     if request.resume and target is None:
         raise InputError("--resume needs the -o that holds the checkpoint")
-    Monitor(time_limit=request.time_limit)
+    Deadline(request.time_limit)
     Placement(request.workers, address if request.workers else None)
     rule, local = request.rule(), target if target and target.folder.is_local else None
     Solve(rule, request.options(), local)

@@ -4,13 +4,13 @@ import numpy as np
 
 from distmech.arrays import Floats, Ints
 from distmech.mechanism.game import ByQuote, Played, loads_by_quote
-from distmech.mechanism.menu import Menu
-from distmech.mechanism.rules.direction import Lottery
-from distmech.mechanism.rules.rule import Rule
-from distmech.mechanism.rules.second_price import auction
 from distmech.oracles.protocol import NOBODY
 from distmech.problem.profiles import AWAY
 from distmech.problem.work import Work
+from distmech.rules.direction import Lottery
+from distmech.rules.rule import Rule
+from distmech.rules.second_price import auction
+from distmech.schemes.menu.menu import Menu
 
 
 class ByAuction(ByQuote):

@@ -3,10 +3,6 @@
 from distmech.checks import real
 from distmech.errors import InputError, quoted
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.menu import Menu
-from distmech.mechanism.rules.job_rule import JobRule
-from distmech.mechanism.rules.rule import Rule
-from distmech.mechanism.rules.setting_rule import SettingRule
 from distmech.mechanism.runner import Runner
 from distmech.oracles import registry
 from distmech.oracles.custom.algorithm import Algorithm
@@ -15,6 +11,10 @@ from distmech.oracles.custom.plugin import Plugin
 from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
 from distmech.problem.setting import Setting
+from distmech.rules.job_rule import JobRule
+from distmech.rules.rule import Rule
+from distmech.rules.setting_rule import SettingRule
+from distmech.schemes.menu.menu import Menu
 
 
 def rule_for(problem: Problem | Setting, oracle: str | Algorithm, effort: float = 1.0) -> Rule:

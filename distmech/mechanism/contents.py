@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from distmech.mechanism.evidence import Evidence
-from distmech.mechanism.menu import Menu
-from distmech.mechanism.payments import PaymentRule
-from distmech.mechanism.probes import Probes
-from distmech.mechanism.rules.direction import Lottery
 from distmech.mechanism.summary import Summary
 from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
 from distmech.problem.prior import Prior
+from distmech.rules.direction import Lottery
+from distmech.rules.payments import PaymentRule
+from distmech.rules.probes import Probes
+from distmech.schemes.menu.menu import Menu
 
 # What a solve was asked: the problem's digest, the oracle and the options. Only the same origin may resume it.
 Origin = dict[str, Any]

@@ -7,12 +7,12 @@ import numpy as np
 from distmech.arrays import Floats, Ints
 from distmech.limits import check_size
 from distmech.mechanism.game import ByType, Played
-from distmech.mechanism.rules.job_rule import JobRule
-from distmech.mechanism.rules.loads import own_loads
-from distmech.mechanism.rules.rule import allocate_drawn
 from distmech.oracles.protocol import PIECE, Owners
 from distmech.problem.profiles import Profiles
 from distmech.problem.work import Work
+from distmech.rules.job_rule import JobRule
+from distmech.rules.loads import own_loads
+from distmech.rules.rule import allocate_drawn
 
 
 @dataclass(frozen=True, eq=False)

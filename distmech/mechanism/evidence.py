@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.mechanism.rules.direction import Direction
+from distmech.rules.direction import Direction
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from distmech.arrays import Floats, Ints
 from distmech.limits import check_size
-from distmech.mechanism.menu import Menu
-from distmech.mechanism.payments import PaymentRule
-from distmech.mechanism.rules.direction import Lottery
-from distmech.mechanism.rules.loads import own_loads
-from distmech.mechanism.rules.rule import Allocations, Allocator, Rule, allocate_drawn
 from distmech.oracles.protocol import NOBODY
 from distmech.problem.profiles import AWAY, Profiles
 from distmech.problem.work import Work
+from distmech.rules.direction import Lottery
+from distmech.rules.loads import own_loads
+from distmech.rules.payments import PaymentRule
+from distmech.rules.rule import Allocations, Allocator, Rule, allocate_drawn
+from distmech.schemes.menu.menu import Menu
 
 
 class Played(NamedTuple):

@@ -14,15 +14,15 @@ from distmech.mechanism.auction import game_for_quotes
 from distmech.mechanism.contents import Contents
 from distmech.mechanism.dividing import Dividing
 from distmech.mechanism.game import ByQuote, ByType, Game, Played
-from distmech.mechanism.menu import Menu
 from distmech.mechanism.outcome import DividedOutcome, Outcome, QuotedOutcome
-from distmech.mechanism.rules.job_rule import JobRule
-from distmech.mechanism.rules.rule import Rule
-from distmech.mechanism.rules.vectors import AWAY_WORD, read_vector
 from distmech.problem.additive import Problem
 from distmech.problem.profiles import AWAY
 from distmech.problem.setting import Setting
 from distmech.problem.work import JobList, Work
+from distmech.rules.job_rule import JobRule
+from distmech.rules.rule import Rule
+from distmech.rules.vectors import AWAY_WORD, read_vector
+from distmech.schemes.menu.menu import Menu
 
 Reports = Mapping[str, Any]
 _CELLS_AT_ONCE = 2**21  # Rounds are played in parts. Larger ones have less overhead, and take more memory.

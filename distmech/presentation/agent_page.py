@@ -7,10 +7,10 @@ import numpy as np
 from distmech.arrays import Floats
 from distmech.errors import InputError, quoted, suggestion
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.menu import Menu
 from distmech.presentation.report_page import able_types
 from distmech.presentation.templating import render
 from distmech.problem.derived import merge_identical_types
+from distmech.schemes.menu.menu import Menu
 
 _REPORTS_SHOWN, _JOBS_SHOWN, _RATES_SHOWN = 12, 8, 64  # More could not be read.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distmech.mechanism.replay.result import Replay
+from distmech.evaluation.replay.result import Replay
 from distmech.mechanism.summary import Summary
 from distmech.presentation import plots, replay_words
 from distmech.presentation.templating import render

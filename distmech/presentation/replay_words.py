@@ -1,8 +1,8 @@
 """A replay in plain words, for the terminal and the page alike."""
 
 from distmech.errors import counted
-from distmech.mechanism.replay.replaying import ratio_to
-from distmech.mechanism.replay.result import Replay
+from distmech.evaluation.replay.replaying import ratio_to
+from distmech.evaluation.replay.result import Replay
 from distmech.mechanism.summary import Baseline, Summary
 from distmech.mechanism.verdict import figure, has_costs
 

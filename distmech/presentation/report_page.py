@@ -9,12 +9,12 @@ import numpy as np
 from distmech.arrays import Bools
 from distmech.mechanism import verdict
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.menu import Menu
 from distmech.mechanism.summary import Status, Summary
 from distmech.presentation import plots
 from distmech.presentation.sweep_page import Run, trade_off_chart
 from distmech.presentation.templating import render
 from distmech.problem.derived import merge_identical_types
+from distmech.schemes.menu.menu import Menu
 
 _NAMES = ("This mechanism", "If nobody lied", "VCG")
 _STYLES = ("ours", "ideal", "vcg")

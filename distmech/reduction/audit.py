@@ -3,24 +3,24 @@
 from dataclasses import dataclass, replace
 
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.payments import PaymentRule
-from distmech.mechanism.rules.job_rule import JobRule
-from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.summary import Status, Summary
+from distmech.monitor import Monitor
 from distmech.options import Options, Payments
 from distmech.problem.additive import Problem
 from distmech.problem.history import warnings_about
 from distmech.reduction.certification.bound import lower_bound
 from distmech.reduction.certification.certificate import Certificate, Estimates
-from distmech.reduction.certification.conclusion import Certified, Effort, conclude, enough_for
+from distmech.reduction.certification.conclusion import Certified, SolveStats, conclude, enough_for
 from distmech.reduction.lp.program import Goal
-from distmech.reduction.menus.assessment import AMOUNTS_DRAWS_A_ROUND
-from distmech.reduction.menus.audit import audit_menu
-from distmech.reduction.monitor import Monitor
-from distmech.reduction.sampling.evaluator import Evaluator
-from distmech.reduction.sampling.interruptible import Interruptible
-from distmech.reduction.sampling.measurement import measure
-from distmech.reduction.sampling.samples import Draws, Support
+from distmech.rules.job_rule import JobRule
+from distmech.rules.payments import PaymentRule
+from distmech.rules.rule import Rule
+from distmech.sampling.deadline_evaluator import DeadlineEvaluator
+from distmech.sampling.evaluator import Evaluator
+from distmech.sampling.measurement import measure
+from distmech.sampling.samples import Draws, Support
+from distmech.schemes.menu.solving.assessment import AMOUNTS_DRAWS_A_ROUND
+from distmech.schemes.menu.solving.audit import audit_menu
 
 _STREAM = 2**42  # No solve draws from it.
 _FEWEST_AUDITED, _MOST_AUDITED = 2**16, 2**22  # Draws, unless the user says. More show smaller gains, and take longer.
@@ -87,7 +87,7 @@ class Audit:
     def _audit_types(self, terms: PaymentRule, evaluator: Evaluator, monitor: Monitor) -> Summary:
         contents, rule, options, source = self.contents, self.rule, self.options, self.source
         monitor.stage(f"running the mechanism on {source.size:,} profiles")
-        measured = measure(rule, Interruptible(evaluator, monitor), contents.lottery, source)
+        measured = measure(rule, DeadlineEvaluator(evaluator, monitor), contents.lottery, source)
         if isinstance(source, Support):
             estimates = Estimates.exactly(float(measured.objective.mean), measured.difference.mean)
         else:
@@ -106,7 +106,7 @@ class Audit:
             enough=enough_for(Goal.of(rule, options), certificate, options.tolerance),
         )
         solved, found = contents.summary, Certified(contents.lottery, certificate, source)
-        summary = conclude(rule, options, evaluator, found, lower_bound=bound, effort=Effort.behind(solved))
+        summary = conclude(rule, options, evaluator, found, lower_bound=bound, effort=SolveStats.behind(solved))
         # The oracle's worst-case ratio was proved for the prior that the mechanism was solved on.
         same_work = contents.problem is None or contents.problem.work == rule.work
         return replace(summary, guarantee=solved.guarantee if same_work and not stale else None)

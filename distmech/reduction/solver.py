@@ -5,19 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.errors import OracleError, note
+from distmech.errors import GaveUpError, OracleError, note
 from distmech.mechanism.evidence import Evidence
 from distmech.options import Payments
 from distmech.reduction.certification.baselines import simulate
 from distmech.reduction.certification.bound import lower_bound
-from distmech.reduction.certification.conclusion import Effort, conclude, enough_for, total_of
+from distmech.reduction.certification.conclusion import SolveStats, conclude, enough_for, total_of
 from distmech.reduction.certification.promise import broken, keeps_its_promise
-from distmech.reduction.menus.solver import solve_menu
-from distmech.reduction.monitor import GaveUpError
-from distmech.reduction.sampling.evaluator import Evaluator
-from distmech.reduction.sampling.interruptible import Heedful, Interruptible
-from distmech.reduction.sampling.measurement import measure
-from distmech.reduction.sampling.samples import (
+from distmech.reduction.strategies.context import Candidate, Context, Solution
+from distmech.reduction.strategies.plan import Plan
+from distmech.reduction.strategies.standby import best_of
+from distmech.sampling.deadline_evaluator import DeadlineEvaluator
+from distmech.sampling.evaluator import Evaluator
+from distmech.sampling.measurement import measure
+from distmech.sampling.samples import (
     Draws,
     Support,
     cautious_chunk,
@@ -25,9 +26,7 @@ from distmech.reduction.sampling.samples import (
     small_chunk,
     usual_chunk,
 )
-from distmech.reduction.strategies.context import Candidate, Context, Solution
-from distmech.reduction.strategies.plan import Plan
-from distmech.reduction.strategies.standby import best_of
+from distmech.schemes.menu.solving.solver import solve_menu
 
 _COMPARED_IN_A_HURRY = 8192  # Draws for the bound and the baselines once time is up: more are tighter, and later.
 # The report's plots are drawn from so many profiles and rounds. More would be smoother, and add to every solve.
@@ -36,7 +35,7 @@ _PICTURED_ROWS, _PICTURED_ROUNDS = 8192, 1000
 
 def solve(context: Context) -> Solution:
     solution = solve_menu(context) if context.options.quotes else _solve_types(context)
-    rule, summary = solution.rule, replace(solution.summary, seconds=context.monitor.seconds)
+    rule, summary = solution.rule, replace(solution.summary, seconds=context.monitor.deadline.seconds)
     on_trust = context.goal.on_trust(rule.prior)
     if rule.identity.plugin and not keeps_its_promise(rule, [on_trust, *solution.lottery.directions]):
         summary = replace(summary, guarantee=None)
@@ -50,11 +49,11 @@ def _solve_types(context: Context) -> Solution:
         terms = found.certificate.payment_rule.balanced(rule.prior)
         found = replace(found, certificate=replace(found.certificate, payment_rule=terms))
     on_draws = isinstance(found.measured_on, Draws)
-    in_time = Interruptible(evaluator, monitor, _COMPARED_IN_A_HURRY) if on_draws else evaluator
+    in_time = DeadlineEvaluator(evaluator, monitor, 4) if on_draws else evaluator
     monitor.stage("bounding the optimum")
     bound = _lower_bound(context, in_time, found)
     monitor.stage("comparing with the baselines")
-    effort = Effort(
+    effort = SolveStats(
         method=context.method.value,
         workers=evaluator.workers,
         profiles=found.searched,
@@ -72,7 +71,11 @@ def _solve_types(context: Context) -> Solution:
 def _find(context: Context) -> Candidate:
     rule, monitor, plan = context.rule, context.monitor, Plan.of(context.rule, context.options)
     # A setting has no standby, so its search is never given up for time.
-    heedful = replace(context, evaluator=Heedful(context.evaluator, monitor)) if rule.assigns_jobs else context
+    heedful = (
+        replace(context, evaluator=DeadlineEvaluator(context.evaluator, monitor, gives_up=True))
+        if rule.assigns_jobs
+        else context
+    )
     try:
         found = plan.carry_out(heedful)
     except GaveUpError as error:
@@ -87,7 +90,7 @@ def _find(context: Context) -> Candidate:
 
 def _lower_bound(context: Context, evaluator: Evaluator, found: Candidate) -> Floats:
     rule, goal, options, source = context.rule, context.goal, context.options, found.measured_on
-    enough = -np.inf if context.monitor.expired else enough_for(goal, found.certificate, options.tolerance)
+    enough = -np.inf if context.monitor.deadline.expired else enough_for(goal, found.certificate, options.tolerance)
     # The search's own bound serves if no better oracle is at hand to give one.
     own = found.bound if rule.strongest() is rule else -np.inf
     bound = np.full(3, own)
@@ -113,9 +116,11 @@ def _evidence(context: Context, found: Candidate) -> tuple[Evidence, float | Non
             if few
             else Draws(_PICTURED_ROWS // 2, on_trust.seed, 0, chunk_size=cautious_chunk(rule))
         )
-        measured = measure(rule, Interruptible(evaluator, context.monitor, np.inf if few else 1), found.lottery, source)
+        measured = measure(
+            rule, DeadlineEvaluator(evaluator, context.monitor, np.inf if few else 1), found.lottery, source
+        )
         amounts, withheld = measured.amounts.mean, measured.withheld if rule.worth_sign > 0 else None
-    in_a_hurry = context.monitor.expired and not has_quick_rounds(rule)
+    in_a_hurry = context.monitor.deadline.expired and not has_quick_rounds(rule)
     rounds = small_chunk(rule) if in_a_hurry else min(_PICTURED_ROUNDS, usual_chunk(rule))
     if rule.divides_jobs:  # Each round then asks every direction.
         rounds = max(min(rounds, 32 * usual_chunk(rule) // len(found.lottery.directions)), 8)

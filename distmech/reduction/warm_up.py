@@ -3,15 +3,15 @@
 import numpy as np
 
 from distmech.compiled import announcing
-from distmech.mechanism.rules.direction import Direction, Lottery
-from distmech.mechanism.rules.rule import Rule
+from distmech.monitor import Monitor
 from distmech.options import Method
 from distmech.reduction.methods.ellipsoid import Ellipsoid
-from distmech.reduction.monitor import Monitor
-from distmech.reduction.sampling.evaluator import InProcess
-from distmech.reduction.sampling.implicit_forms import FormTask
-from distmech.reduction.sampling.measurement import measure
-from distmech.reduction.sampling.samples import Support
+from distmech.rules.direction import Direction, Lottery
+from distmech.rules.rule import Rule
+from distmech.sampling.evaluator import InProcess
+from distmech.sampling.implicit_forms import FormTask
+from distmech.sampling.measurement import measure
+from distmech.sampling.samples import Support
 
 
 def warm_up(rule: Rule, method: Method, monitor: Monitor) -> None:

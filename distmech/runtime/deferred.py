@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable
 
 from distmech.compiled import compiling_time
-from distmech.mechanism.rules.rule import Rule
-from distmech.reduction.monitor import Monitor
-from distmech.reduction.sampling.evaluator import Evaluator, InProcess, Partial, Task
+from distmech.monitor import Monitor
+from distmech.rules.rule import Rule
+from distmech.sampling.evaluator import Evaluator, InProcess, Partial, Task
 
 _SECONDS_ALONE = 6.0  # About what Ray takes to start, so neither a short solve nor a long one loses much.
 
@@ -27,7 +27,7 @@ class Deferred(Evaluator):
         if not chunks:
             return partials
         if self._pool is None:
-            if self._spent + self._seconds[kind] * len(chunks) < _SECONDS_ALONE or self._monitor.expired:
+            if self._spent + self._seconds[kind] * len(chunks) < _SECONDS_ALONE or self._monitor.deadline.expired:
                 return partials + self._timed(kind, task, chunks)
             with self._monitor.paused():
                 self._pool = self._start()

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from distmech.checks import whole
 from distmech.errors import InputError, counted, quoted
 from distmech.limits import check_size
-from distmech.mechanism.rules.rule import Rule
-from distmech.reduction.monitor import Monitor
-from distmech.reduction.sampling.evaluator import Evaluator, InProcess
+from distmech.monitor import Monitor
+from distmech.rules.rule import Rule
 from distmech.runtime.deferred import Deferred
 from distmech.runtime.embedded import EmbeddedRay
 from distmech.runtime.session import cluster_address, connected, is_connected
+from distmech.sampling.evaluator import Evaluator, InProcess
 from distmech.waiting import in_the_background
 
 _MOST_EMBEDDED_WORKERS = 512

@@ -15,12 +15,12 @@ from ray import cloudpickle
 from ray.exceptions import ObjectLostError, OutOfMemoryError, RayActorError, RayError
 
 from distmech.errors import DistmechError, note
-from distmech.mechanism.rules.rule import Rule
-from distmech.reduction.monitor import Monitor
-from distmech.reduction.sampling.evaluator import Evaluator, Partial, Task, Workspace, merge
-from distmech.runtime.handout import Demand, Handout, split
+from distmech.monitor import Monitor
+from distmech.rules.rule import Rule
 from distmech.runtime.packing import pack
 from distmech.runtime.session import WAIT_VARIABLE, seconds_for_room
+from distmech.runtime.work_queue import Demand, WorkQueue, split
+from distmech.sampling.evaluator import Evaluator, Partial, Task, Workspace, merge
 
 # How long the start waits for workers that have room, and for those that seem to have none. Late ones still join.
 _SECONDS_FOR_THE_REST, _SECONDS_BEYOND_THE_ROOM = 15.0, 2.0
@@ -107,25 +107,25 @@ class Pool(Evaluator):
         self._grow(may_regroup=True)
         self._await_any()
         expected = self._seconds.get(type(task), math.inf) * len(chunks) / len(self._ready)
-        handout, busy = Handout(chunks, self._ready, expected, self._threads), 0.0
+        queue, busy = WorkQueue(chunks, self._ready, expected, self._threads), 0.0
         partials: list[Partial] = []
         running: dict[Any, tuple[Any, range, float]] = {}
         idle, packed = list(self._ready), cloudpickle.dumps(task)  # Ray would pickle it again for each call.
-        while handout or running:
+        while queue or running:
             for actor in list(idle):
-                if part := handout.next_for(actor):
+                if part := queue.next_for(actor):
                     running[actor.run.remote(packed, part.start, part.stop)] = actor, part, time.monotonic()
                     idle.remove(actor)
-            wanted = 1 if handout else len(running)
+            wanted = 1 if queue else len(running)
             done = ray.wait(list(running), num_returns=wanted, timeout=_SECONDS_BETWEEN_LOOKS)[0] if running else []
             for call in done:
                 actor, part, started = running.pop(call)
                 answer = self._answer(actor, call)
                 if answer is None:
-                    handout.lost(actor, part)
+                    queue.lost(actor, part)
                     continue
                 partials += answer
-                handout.finished(actor, part, seconds := time.monotonic() - started)
+                queue.finished(actor, part, seconds := time.monotonic() - started)
                 idle.append(actor)
                 busy += seconds
                 self._demand.saw(seconds * self._threads, len(part), len(chunks))
@@ -202,7 +202,7 @@ class Pool(Evaluator):
                         )
                     note(f"waiting for room on the cluster, where {free}; {WAIT_VARIABLE} would limit the wait")
                     is_said = True
-                if self._monitor.interrupted and not self._ready:
+                if self._monitor.deadline.interrupted and not self._ready:
                     raise KeyboardInterrupt
 
     def _replace(self, actor: Any, error: Exception) -> None:

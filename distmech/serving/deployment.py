@@ -13,7 +13,7 @@ from distmech.runtime.packing import pack
 from distmech.runtime.session import is_loopback
 from distmech.serving import link
 from distmech.serving.bundle import Bundle, token_from_environment
-from distmech.serving.house import LOG, House
+from distmech.serving.replica_state import LOG, ReplicaState
 from distmech.serving.routes import web_app
 from distmech.waiting import in_the_background
 
@@ -36,13 +36,13 @@ class Mechanisms:
         self._seconds = metrics.Histogram("distmech_play_seconds", "Time to play a request.", _SECONDS, ("mechanism",))
         LOG.handlers, LOG.propagate = [logging.StreamHandler()], False
         LOG.setLevel(logging.INFO)
-        self._house = house = House(bundle, self._measure)
-        in_the_background(house.keep_looking)
+        self._state = state = ReplicaState(bundle, self._measure)
+        in_the_background(state.keep_looking)
         if name := bundle.link:
-            in_the_background(lambda: link.keep_in_touch(house, name))
+            in_the_background(lambda: link.keep_in_touch(state, name))
 
     def __serve_build_asgi_app__(self) -> FastAPI:
-        return web_app(self._house)
+        return web_app(self._state)
 
     def _measure(self, name: str, rounds: int, seconds: float) -> None:
         tags = {"mechanism": quote(name)}  # Ray takes only ASCII.

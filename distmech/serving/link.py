@@ -13,7 +13,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
-from distmech.serving.house import LOG, House
+from distmech.serving.replica_state import LOG, ReplicaState
 
 _NAMESPACE = "distmech"
 SECONDS_BETWEEN_CALLS = 0.2  # Less passes a line on sooner, and takes more time from the requests.
@@ -53,17 +53,17 @@ def find(name: str) -> Any:
         return None
 
 
-def keep_in_touch(house: House, name: str) -> None:
+def keep_in_touch(state: ReplicaState, name: str) -> None:
     """The replica's end."""
     replica, handler, link = secrets.token_hex(8), _Lines(), None
     LOG.addHandler(handler)
     while True:
-        has_drained = house.is_closing and not house.pending
+        has_drained = state.is_closing and not state.pending
         lines = [handler.lines.popleft() for _ in range(len(handler.lines))]
         with contextlib.suppress(RayError):
             link, asked = None, link or find(name)
             if asked:
-                house.is_closing = ray.get(asked.exchange.remote(replica, lines, has_drained), timeout=30)
+                state.is_closing = ray.get(asked.exchange.remote(replica, lines, has_drained), timeout=30)
                 link = asked
         time.sleep(SECONDS_BETWEEN_CALLS if link else 1.0)
 

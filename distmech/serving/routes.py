@@ -12,9 +12,9 @@ from distmech import __version__
 from distmech.errors import InputError, OracleError, quoted
 from distmech.serving import messages
 from distmech.serving.gate import Gate
-from distmech.serving.house import House
 from distmech.serving.messages import RefusalError, answer, refusal
 from distmech.serving.player import Player, Plays
+from distmech.serving.replica_state import ReplicaState
 
 Route = TypeVar("Route")
 _BYTES_OF_A_ROUND, _BYTES_OF_A_BATCH = 2**20, 2**23
@@ -25,10 +25,10 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
 }
 
 
-def web_app(house: House) -> FastAPI:
+def web_app(state: ReplicaState) -> FastAPI:
     # The interactive docs would load scripts from the web.
     app = FastAPI(title="distmech", version=__version__, docs_url=None, redoc_url=None)
-    app.add_middleware(Gate, house=house)
+    app.add_middleware(Gate, state=state)
     for kind in (InputError, RefusalError, HTTPException):
         app.add_exception_handler(kind, _explain)
 
@@ -40,21 +40,21 @@ def web_app(house: House) -> FastAPI:
     @guarded(app.post, "/mechanisms/{name}/run", messages.Round, response_model=messages.Outcome)
     async def run(name: str, request: Request) -> Response:
         """Draw an assignment and payments for one report from each agent."""
-        player = house.player(name)
+        player = state.player(name)
         asked = messages.parse(messages.Round, await _body(request, player, _BYTES_OF_A_ROUND))
         plays = (
-            player.play_one(asked) if player.is_quick(asked) else await _aside(house, lambda: player.play_one(asked))
+            player.play_one(asked) if player.is_quick(asked) else await _aside(state, lambda: player.play_one(asked))
         )
-        await house.record(player, plays)
+        await state.record(player, plays)
         return answer(plays.answers[0])
 
     @guarded(app.post, "/mechanisms/{name}/batch", messages.Batch, response_model=messages.Outcomes)
     async def batch(name: str, request: Request) -> Response:
         """Many rounds at once. If one is at fault, none is played."""
-        player = house.player(name)
+        player = state.player(name)
         data = await _body(request, player, _BYTES_OF_A_BATCH)
-        plays = await _aside(house, lambda: player.play(messages.parse(messages.Batch, data).rounds))
-        await house.record(player, plays)
+        plays = await _aside(state, lambda: player.play(messages.parse(messages.Batch, data).rounds))
+        await state.record(player, plays)
         return answer({"outcomes": plays.answers})
 
     @app.head("/healthz", include_in_schema=False)
@@ -66,12 +66,12 @@ def web_app(house: House) -> FastAPI:
     @guarded(app.get, "/mechanisms")
     async def mechanisms() -> Response:
         """The names of the mechanisms."""
-        return answer({"mechanisms": list(house.players)})
+        return answer({"mechanisms": list(state.players)})
 
     @guarded(app.get, "/mechanisms/{name}")
     async def mechanism(name: str) -> Response:
         """The summary, with the agents, their types, the jobs, the version, and the digest of the server's secret."""
-        player = house.player(name)
+        player = state.player(name)
         runner, given = player.runner, player.runner.given
         names = {"agents": given.agents, "types": dict(zip(given.agents, given.types, strict=True))}
         digests = {"version": runner.version, "secret_digest": player.secret_digest}
@@ -80,15 +80,15 @@ def web_app(house: House) -> FastAPI:
     @guarded(app.get, "/mechanisms/{name}/report", response_class=HTMLResponse)
     async def report(name: str) -> Response:
         """The report, as one HTML page."""
-        return HTMLResponse(house.player(name).served.page)
+        return HTMLResponse(state.player(name).served.page)
 
     # FastAPI keeps the schema that it has made.
     app.openapi()["components"]["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}
     return app
 
 
-async def _aside(house: House, play: Callable[[], Plays]) -> Plays:
-    return await asyncio.wrap_future(house.thread.submit(play))
+async def _aside(state: ReplicaState, play: Callable[[], Plays]) -> Plays:
+    return await asyncio.wrap_future(state.thread.submit(play))
 
 
 async def _body(request: Request, player: Player, usual_limit: int) -> bytes:

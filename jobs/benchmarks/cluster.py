@@ -10,12 +10,12 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.mechanism.binding import rule_for
-from distmech.mechanism.rules.direction import Direction
-from distmech.reduction.sampling.evaluator import InProcess, Workspace
-from distmech.reduction.sampling.implicit_forms import FormTask
-from distmech.reduction.sampling.samples import Sobol
+from distmech.rules.direction import Direction
 from distmech.runtime.embedded import EmbeddedRay
 from distmech.runtime.session import connected
+from distmech.sampling.evaluator import InProcess, Workspace
+from distmech.sampling.implicit_forms import FormTask
+from distmech.sampling.samples import Sobol
 from jobs.benchmarks.timing import timed
 from tests.support.problems import case
 

@@ -11,16 +11,16 @@ import psutil
 import distmech
 from distmech.api.solving import Solve
 from distmech.mechanism.binding import rule_for
-from distmech.mechanism.rules.direction import Direction
-from distmech.mechanism.rules.rule import Rule
+from distmech.monitor import Monitor
 from distmech.options import Options
-from distmech.reduction.monitor import Monitor
-from distmech.reduction.sampling.evaluator import Evaluator, InProcess, Partial, Task
-from distmech.reduction.sampling.implicit_forms import FormTask
-from distmech.reduction.sampling.samples import Sobol
+from distmech.rules.direction import Direction
+from distmech.rules.rule import Rule
 from distmech.runtime.embedded import EmbeddedRay
 from distmech.runtime.placement import Placement
 from distmech.runtime.session import connected
+from distmech.sampling.evaluator import Evaluator, InProcess, Partial, Task
+from distmech.sampling.implicit_forms import FormTask
+from distmech.sampling.samples import Sobol
 from jobs.benchmarks.timing import timed
 from tests.support.problems import case, random_history, random_problem, with_lists
 

@@ -219,7 +219,7 @@ GROWING = """
 import sys, time, ray, numpy as np, distmech
 from ray.cluster_utils import Cluster
 from distmech.mechanism.binding import rule_for
-from distmech.runtime import handout, isolation
+from distmech.runtime import isolation, work_queue
 
 class Sleeping:
     chunks = 16
@@ -227,7 +227,7 @@ class Sleeping:
         for _ in chunks:
             yield np.ones(1) + (time.sleep(0.05) or 0)
 
-handout._SECONDS_BEFORE_ASKING = 0
+work_queue._SECONDS_BEFORE_ASKING = 0
 with isolation.private_folder() as folder, isolation.ray_settings(isolation.cluster_settings()):
     cluster, shape = Cluster(), {"object_store_memory": 2**27, "dashboard_agent_listen_port": 0}
     with isolation.environment({**isolation.process_settings(folder), "RAY_TMPDIR": str(folder)}):

@@ -16,9 +16,9 @@ import pytest
 import distmech
 from distmech.api.solving import Solve
 from distmech.mechanism.binding import rule_for
+from distmech.monitor import Monitor
 from distmech.options import Options
 from distmech.problem.io.files import problem_bytes
-from distmech.reduction.monitor import Monitor
 from distmech.runtime import isolation
 from distmech.runtime.embedded import EmbeddedRay
 from distmech.runtime.placement import Placement

@@ -116,7 +116,7 @@ def unfinished(tmp_path):
 
 
 def test_a_resumed_solve_repeats_no_query_and_ends_the_same(unfinished, tmp_path, monkeypatch):
-    from distmech.reduction.sampling.implicit_forms import Forms
+    from distmech.sampling.implicit_forms import Forms
 
     assert pyarrow.dataset.dataset(unfinished / "implicit_forms").count_rows() == 20
     with pytest.raises(InputError, match="unfinished solve"):

@@ -5,13 +5,13 @@ import pytest
 
 import distmech
 from distmech.mechanism.binding import rule_for
-from distmech.mechanism.rules.direction import Direction
 from distmech.oracles.bounds.tightened import Tightened
 from distmech.oracles.exact import Exact
 from distmech.oracles.fairness.bezakova_dani import BezakovaDani
 from distmech.oracles.local_search_v1.oracle import LocalSearch
 from distmech.oracles.makespan.shmoys_tardos import ShmoysTardos
-from distmech.reduction.sampling.samples import Support
+from distmech.rules.direction import Direction
+from distmech.sampling.samples import Support
 from tests.support.instances import batch_of
 from tests.support.problems import case, random_problem, with_lists, with_outages
 
@@ -59,7 +59,9 @@ def test_no_outcome_passes_its_limits(objective, change):
     for seed in range(4):
         rule = rule_for(change(random_problem(seed, objective, 4, 9, 3), seed), "auto")
         prior, rng = rule.prior, np.random.default_rng(seed)
-        direction = Direction(1.0, 0.02 * seed * rng.normal(0, 1, len(prior.pair_type)) * (rule.leeway() == 0))
+        direction = Direction(
+            1.0, 0.02 * seed * rng.normal(0, 1, len(prior.pair_type)) * (rule.barred_lie_slack() == 0)
+        )
         ranges = rule.ranges(rule.largest_objective(direction))
         for rows in Support(prior.support).rows(prior, range(Support(prior.support).chunks)):
             found = rule.allocator(direction)(rows.profiles)

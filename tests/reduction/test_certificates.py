@@ -5,10 +5,10 @@ import pytest
 from scipy.stats import binom
 
 import distmech
-from distmech.reduction.certification import confidence
 from distmech.reduction.certification.margins import Margins
-from distmech.reduction.sampling.samples import Draws, Sobol
 from distmech.reduction.strategies import sampled
+from distmech.sampling import confidence
+from distmech.sampling.samples import Draws, Sobol
 from tests.support.calibration import broken_bounds, solve_by_sampling
 from tests.support.problems import EXPECTED, case, random_problem, rebuilt, solved
 from tests.support.reference import truth_of

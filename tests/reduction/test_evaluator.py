@@ -1,7 +1,7 @@
 from distmech.mechanism.mechanism import runner_of
-from distmech.reduction.sampling.evaluator import InProcess
-from distmech.reduction.sampling.implicit_forms import FormTask
-from distmech.reduction.sampling.samples import Sobol
+from distmech.sampling.evaluator import InProcess
+from distmech.sampling.implicit_forms import FormTask
+from distmech.sampling.samples import Sobol
 from tests.support.problems import solved
 
 

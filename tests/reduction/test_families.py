@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distmech
+from distmech.errors import GaveUpError
 from distmech.mechanism.binding import rule_for
-from distmech.mechanism.rules.direction import Direction, Lottery
 from distmech.reduction.lp.highs import LinearProgram
-from distmech.reduction.monitor import GaveUpError
-from distmech.reduction.sampling.evaluator import InProcess
-from distmech.reduction.sampling.measurement import measure
-from distmech.reduction.sampling.samples import Support
+from distmech.rules.direction import Direction, Lottery
+from distmech.sampling.evaluator import InProcess
+from distmech.sampling.measurement import measure
+from distmech.sampling.samples import Support
 from tests.support import families
 from tests.support.calibration import broken_bounds, solve_by_sampling
 from tests.support.problems import EXPECTED, case, random_problem, with_lists, with_outages
@@ -57,7 +57,7 @@ def test_the_standbys_worth_is_what_enumeration_finds(objective, change):
         found = measure(
             rule, InProcess(rule), Lottery((direction,), np.ones(1)), Support(prior.support)
         ).difference.mean
-        lies = prior.lies[rule.leeway()[prior.lies] == 0]
+        lies = prior.lies[rule.barred_lie_slack()[prior.lies] == 0]
         assert found[prior.truths] == pytest.approx(worth[prior.truths])
         assert found[lies] == pytest.approx((worth - worth[prior.truths][prior.pair_report])[lies])
 

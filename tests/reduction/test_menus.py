@@ -10,9 +10,9 @@ from scipy.stats import binom
 
 import distmech
 from distmech import InputError, Problem
-from distmech.mechanism import menu as menus
 from distmech.mechanism.mechanism import Mechanism, runner_of
-from distmech.reduction.menus import transport
+from distmech.schemes.menu import menu as menus
+from distmech.schemes.menu.solving import transport
 from tests.support.assertions import total
 from tests.support.calibration import broken_bounds, solve_by_sampling
 from tests.support.folders import data_in, interrupt_at
@@ -106,7 +106,7 @@ def test_an_epsilon_is_met_by_more_draws_or_else_the_menu_is_uncertified(monkeyp
     summary = solve_by_sampling(problem, epsilon=wanted, **options).summary
     assert summary.status == "converged"
     assert 0 < summary.regret_bound <= summary.epsilon == wanted
-    monkeypatch.setattr("distmech.reduction.menus.solver._MOST_DRAWS", 8192)
+    monkeypatch.setattr("distmech.schemes.menu.solving.solver._MOST_DRAWS", 8192)
     assert solve_by_sampling(problem, epsilon=wanted, **options).summary.status == "uncertified"
 
 

@@ -1,35 +1,40 @@
 """A sampled solve that runs out of time."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import distmech
+from distmech import deadline
 from distmech.api.solving import Solve
 from distmech.mechanism.binding import rule_for
 from distmech.mechanism.mechanism import Mechanism
-from distmech.mechanism.payments import least_payments
+from distmech.monitor import Monitor
 from distmech.options import Options, Payments
 from distmech.reduction.lp.highs import LinearProgram
-from distmech.reduction.monitor import Monitor
+from distmech.rules.payments import least_payments
 from distmech.runtime.placement import Placement
 from tests.support.calibration import broken_bounds, solve_by_sampling
 from tests.support.problems import EXPECTED, case, random_history, random_problem
 from tests.support.reference import truth_of
 
 
+def keep_time(monkeypatch, **changes):
+    monkeypatch.setattr(deadline, "TIMING", replace(deadline.TIMING, **changes))
+
+
 @pytest.fixture
 def impatient(monkeypatch):
     """One chunk at a time, and no grace, as on a problem whose chunks take seconds."""
-    for name in ("sampling.interruptible._SECONDS_A_PART", "monitor._GRACE_SECONDS", "monitor._GRACE_SHARE"):
-        monkeypatch.setattr(f"distmech.reduction.{name}", 0.0)
+    keep_time(monkeypatch, part_seconds=0.0, grace_seconds=0.0, grace_share=0.0)
 
 
 def interrupted_in(stage):
     def listen(progress):
         if progress.stage.startswith(stage):
-            monitor.interrupt()
+            monitor.deadline.interrupt()
 
     monitor = Monitor(listen)
     solve = Solve(rule_for(case("fairness-2x4"), "auto"), Options(always_sample=True), None)
@@ -68,21 +73,21 @@ def test_progress_tells_how_much_is_certified(impatient):
 
 @pytest.mark.slow
 def test_the_grace_is_spent_on_finding_room_for_a_certificate(monkeypatch):
-    monkeypatch.setattr("distmech.reduction.monitor._GRACE_SECONDS", np.inf)
+    keep_time(monkeypatch, grace_seconds=np.inf)
     summary = distmech.solve(case("large-fairness-8x32"), samples=1024, time_limit=0, workers=0).summary
     assert (summary.status, summary.regret_bound) == ("time_limit", 0)
     assert summary.value > 10 * summary.vcg.value + 1
 
 
 def test_without_that_room_it_is_uncertified_and_no_lie_is_made_to_pay(impatient, monkeypatch):
-    monkeypatch.setattr("distmech.mechanism.rules.job_rule.JobRule.standbys", lambda _: [])
+    monkeypatch.setattr("distmech.rules.job_rule.JobRule.standbys", lambda _: [])
     summary = distmech.solve(case("large-fairness-8x32"), samples=1024, time_limit=0, workers=0).summary
     assert (summary.status, summary.best_lie.shown_to_pay) == ("uncertified", False)
     assert summary.regret < 0.1 * summary.regret_bound
 
 
 def test_a_step_that_is_long_overdue_is_given_up_for_a_mechanism_that_needs_no_search(impatient, monkeypatch, tmp_path):
-    monkeypatch.setattr("distmech.reduction.monitor._LAST_SECONDS", 0.0)
+    keep_time(monkeypatch, last_seconds=0.0)
     problem = case("fairness-3x5")
     mechanism = distmech.solve(problem, time_limit=0, workers=0, output=tmp_path / "stopped")
     assert (mechanism.summary.status, mechanism.summary.regret_bound) == ("time_limit", 0)
@@ -92,7 +97,7 @@ def test_a_step_that_is_long_overdue_is_given_up_for_a_mechanism_that_needs_no_s
 
 
 def test_an_overdue_menu_gets_one_entry(impatient, monkeypatch):
-    monkeypatch.setattr("distmech.reduction.monitor._LAST_SECONDS", 0.0)
+    keep_time(monkeypatch, last_seconds=0.0)
     mechanism = distmech.solve(case("quotes-3x4"), quotes=True, time_limit=0, workers=0)
     assert (mechanism.summary.status, mechanism.summary.menu) == ("time_limit", 1)
     assert truth_of(mechanism).is_truthful
@@ -108,12 +113,12 @@ def test_a_menu_whose_search_is_cut_short_is_no_worse_than_a_fixed_split():
     assert cut_short.value >= fixed.value
 
 
-def test_highs_heeds_a_stop_between_its_runs(monkeypatch):
+def test_highs_can_be_stopped_between_its_runs(monkeypatch):
     def stop():
         raise KeyboardInterrupt
 
-    def solved(heed):
-        lp, entries = LinearProgram(heed=heed), np.random.default_rng(0).random((150, 150))
+    def solved(raise_if_overdue):
+        lp, entries = LinearProgram(raise_if_overdue=raise_if_overdue), np.random.default_rng(0).random((150, 150))
         lp.add_empty_rows(np.full(150, -np.inf), np.ones(150))
         for column in entries:
             lp.add_column(-column.sum(), 0.0, np.inf, np.arange(150), column)

@@ -129,7 +129,7 @@ def test_no_round_is_answered_unless_it_is_kept(server):
 
 def test_a_new_mechanism_is_served_and_a_damaged_one_is_not(server, caplog):
     def version():
-        server.house.look()
+        server.state.look()
         return server.post(RUN, json={"reports": REPORTS}).json()["version"]
 
     caplog.set_level("INFO")
@@ -144,7 +144,7 @@ def test_a_new_mechanism_is_served_and_a_damaged_one_is_not(server, caplog):
     lottery.write_bytes(whole)
     assert version() == new.version != old
     assert (distmech.verify("ledger").rounds, distmech.verify("ledger").faults) == (4, [])
-    unwatched.house.look()
+    unwatched.state.look()
     assert "only --watch" in caplog.text
 
 

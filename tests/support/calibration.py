@@ -3,8 +3,8 @@
 from distmech.api.solving import Solve
 from distmech.mechanism.binding import rule_for
 from distmech.mechanism.mechanism import Mechanism
+from distmech.monitor import Monitor
 from distmech.options import Options
-from distmech.reduction.monitor import Monitor
 from distmech.runtime.placement import Placement
 from tests.support.reference import truth_of
 

@@ -5,14 +5,14 @@ import asyncio
 import httpx
 
 from distmech.serving.bundle import bundle_of
-from distmech.serving.house import House
+from distmech.serving.replica_state import ReplicaState
 from distmech.serving.routes import web_app
 
 
 class InProcess:
     def __init__(self, folders, **options):
-        self.house = House(bundle_of(list(map(str, folders)), **options), lambda *_: None)
-        self.app = web_app(self.house)
+        self.state = ReplicaState(bundle_of(list(map(str, folders)), **options), lambda *_: None)
+        self.app = web_app(self.state)
 
     def request(self, method, url, **options):
         async def send():

@@ -10,11 +10,6 @@ import pyarrow as pa
 
 from distmech.mechanism.contents import Contents, Origin
 from distmech.mechanism.evidence import Dual, Evidence, Query
-from distmech.mechanism.menu import Menu
-from distmech.mechanism.payments import PaymentRule
-from distmech.mechanism.probes import Probes
-from distmech.mechanism.rules.direction import Direction, Lottery
-from distmech.mechanism.storage.columns import as_lists, read_column, read_matrix, read_prior, read_rows, type_columns
 from distmech.mechanism.summary import Summary
 from distmech.options import Payments
 from distmech.oracles.protocol import Identity
@@ -23,6 +18,11 @@ from distmech.problem.derived import from_flat, like
 from distmech.problem.objectives import Cells, Objective
 from distmech.problem.profiles import Profiles
 from distmech.problem.work import JobList, Work
+from distmech.rules.direction import Direction, Lottery
+from distmech.rules.payments import PaymentRule
+from distmech.rules.probes import Probes
+from distmech.schemes.columns import as_lists, read_column, read_matrix, read_prior, read_rows, type_columns
+from distmech.schemes.menu.menu import Menu
 
 IMPLICIT_FORMS = "implicit_forms"
 NAMES = ("problem", "lottery", "payments", "pairs", "probes", "convergence", "rounds", "work", "menu", IMPLICIT_FORMS)

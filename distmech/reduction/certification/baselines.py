@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.mechanism.payments import PaymentRule
-from distmech.mechanism.rules.direction import Direction, Lottery
-from distmech.mechanism.rules.rule import Rule, allocate_drawn
 from distmech.mechanism.summary import Baseline
 from distmech.reduction.certification.certificate import Certificate
 from distmech.reduction.certification.pooling import pooled_and_apart
-from distmech.reduction.sampling.evaluator import Evaluator, Workspace
-from distmech.reduction.sampling.measurement import measure, prior_weights
-from distmech.reduction.sampling.samples import (
+from distmech.rules.direction import Direction, Lottery
+from distmech.rules.payments import PaymentRule
+from distmech.rules.rule import Rule, allocate_drawn
+from distmech.sampling.evaluator import Evaluator, Workspace
+from distmech.sampling.measurement import measure, prior_weights
+from distmech.sampling.samples import (
     EVERYONE,
     Draws,
     Rows,

@@ -8,13 +8,13 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.mechanism.evidence import Dual
-from distmech.mechanism.rules.direction import Direction
-from distmech.mechanism.rules.rule import Rule
-from distmech.reduction.certification import confidence
 from distmech.reduction.lp.program import Goal, is_feasible
-from distmech.reduction.sampling.evaluator import Evaluator, Workspace
-from distmech.reduction.sampling.measurement import Moments, effects_of, without_effects
-from distmech.reduction.sampling.samples import (
+from distmech.rules.direction import Direction
+from distmech.rules.rule import Rule
+from distmech.sampling import confidence
+from distmech.sampling.evaluator import Evaluator, Workspace
+from distmech.sampling.measurement import Moments, effects_of, without_effects
+from distmech.sampling.samples import (
     EVERYONE,
     Draws,
     Source,
@@ -23,9 +23,9 @@ from distmech.reduction.sampling.samples import (
     masses_of,
     small_chunk,
 )
+from distmech.sampling.streams import Stream
 
 _PILOT_DRAWS = 1024  # More would take out more of the variance, but count for nothing themselves.
-_STREAMS = 2**48  # No other draws use its multiples.
 _FEWEST_BOUNDED, _MOST_BOUNDED = 2**12, 2**16  # Draws. More give a tighter bound, and take longer.
 _UPPER_END = 0.1  # of an interval's risk. Only the lower end proves anything.
 _ENOUGH = 5e-4  # What sampling may take off the bound, as a share of it.
@@ -68,7 +68,7 @@ class _Bound:
         self._direction = goal.direction(
             prior, masses_of(prior), dual.pairs[prior.lies], goal.payment_weight + dual.budget
         )
-        self._rebate = dual.budget * (goal.budget or 0.0) + float((dual.pairs * rule.leeway()).sum())
+        self._rebate = dual.budget * (goal.budget or 0.0) + float((dual.pairs * rule.barred_lie_slack()).sum())
         self._effects, self._limits = np.zeros(len(prior.agent_of)), np.array([-np.inf, np.inf])
         if isinstance(source, Draws):
             self._limits = _bound_limits(rule, self._direction)
@@ -133,7 +133,7 @@ class _Bound:
         chunk_size = (
             _SLOW_CHUNK if size <= _SLOW_DRAWS else small_chunk(self._rule) * (1 + has_quick_rounds(self._rule))
         )
-        return Draws(size, source.seed, source.stream + (1 + number) * _STREAMS, 0.0, chunk_size)
+        return Draws(size, source.seed, source.stream + (1 + number) * Stream.BOUND, 0.0, chunk_size)
 
     def _sums(self, source: Source) -> Floats:
         return self._evaluator.total(_BoundTask(source, self._direction, self._effects, self._limits))

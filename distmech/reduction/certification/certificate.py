@@ -7,15 +7,15 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.mechanism.evidence import Query
-from distmech.mechanism.payments import PaymentRule, differences_of, least_payments
-from distmech.mechanism.rules.direction import Lottery
-from distmech.mechanism.rules.rule import Ranges, Rule
 from distmech.mechanism.summary import Interval, Lie
 from distmech.options import Options
 from distmech.problem.prior import Prior
-from distmech.reduction.certification import confidence
-from distmech.reduction.sampling.measurement import Differences, Measurement, Moments, of_liars
-from distmech.reduction.sampling.samples import Draws, Support
+from distmech.rules.direction import Lottery
+from distmech.rules.payments import PaymentRule, differences_of, least_payments
+from distmech.rules.rule import Ranges, Rule
+from distmech.sampling import confidence
+from distmech.sampling.measurement import Differences, Measurement, Moments, of_liars
+from distmech.sampling.samples import Draws, Support
 
 # Of an agent's typical worth: what floating-point error in the LP and in sums can amount to.
 FLOAT_ERROR = 2e-8

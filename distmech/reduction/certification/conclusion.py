@@ -6,22 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.mechanism.rules.direction import Lottery
-from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.summary import Baseline, Status, Summary, ratio_of
 from distmech.options import Method, Options, Payments
 from distmech.reduction.certification.baselines import baselines
 from distmech.reduction.certification.certificate import Certificate, Findings, ends_of
 from distmech.reduction.certification.pooling import pooled_objective
 from distmech.reduction.lp.program import Goal
-from distmech.reduction.sampling.evaluator import Evaluator
-from distmech.reduction.sampling.samples import Draws, Support
+from distmech.rules.direction import Lottery
+from distmech.rules.rule import Rule
+from distmech.sampling.evaluator import Evaluator
+from distmech.sampling.samples import Draws, Support
 
 _FLOAT_ERROR = 1e-7  # A bound that passes the value by no more than this share is taken to meet it.
 
 
 @dataclass(frozen=True)
-class Effort:
+class SolveStats:
     """How the mechanism was solved."""
 
     method: str
@@ -33,7 +33,7 @@ class Effort:
     complete: bool
 
     @classmethod
-    def behind(cls, summary: Summary) -> "Effort":
+    def behind(cls, summary: Summary) -> "SolveStats":
         recorded = {field.name: getattr(summary, field.name) for field in fields(cls) if field.name != "complete"}
         return cls(**recorded, complete=summary.status is not Status.TIME_LIMIT)
 
@@ -67,7 +67,7 @@ def enough_for(goal: Goal, certificate: Certificate, tolerance: float) -> float:
 
 
 def conclude(
-    rule: Rule, options: Options, evaluator: Evaluator, found: Certified, *, lower_bound: Floats, effort: Effort
+    rule: Rule, options: Options, evaluator: Evaluator, found: Certified, *, lower_bound: Floats, effort: SolveStats
 ) -> Summary:
     """Measure the baselines, and sum up."""
     on_trust = Goal.of(rule, options).on_trust(rule.prior)
@@ -81,7 +81,7 @@ def conclude(
     return summarise(rule, options, findings, Comparisons(lower_bound, *others), effort=effort)
 
 
-def summarise(rule: Rule, options: Options, findings: Findings, beside: Comparisons, *, effort: Effort) -> Summary:
+def summarise(rule: Rule, options: Options, findings: Findings, beside: Comparisons, *, effort: SolveStats) -> Summary:
     goal, exact, lower_bound = Goal.of(rule, options), findings.exact, beside.lower_bound
     total = total_of(goal, findings.objective, findings.payments)
     overshoot = lower_bound[0] - total
@@ -142,7 +142,7 @@ def _no_worse(rule: Rule, goal: Goal, ideal: Baseline, findings: Findings) -> Ba
     return own if ours < theirs - _FLOAT_ERROR * abs(theirs) else ideal
 
 
-def _guarantee(rule: Rule, goal: Goal, effort: Effort, proved: float | None) -> float | None:
+def _guarantee(rule: Rule, goal: Goal, effort: SolveStats, proved: float | None) -> float | None:
     """The paper's α/β. Its proof scales the optimal mechanism, which a budget or a payment term may not survive."""
     promise = rule.approximation
     # The proof also needs a search that runs until the oracle has no more to give, which ascent on draws does not.
@@ -155,7 +155,7 @@ def _guarantee(rule: Rule, goal: Goal, effort: Effort, proved: float | None) -> 
     return promise.ratio
 
 
-def _advice(options: Options, findings: Findings, effort: Effort) -> str:
+def _advice(options: Options, findings: Findings, effort: SolveStats) -> str:
     if not effort.complete:
         return "the search was stopped early: --resume goes on from here"
     accept = f"--epsilon {findings.regret_bound * 1.01:.3g} accepts the bound reached"

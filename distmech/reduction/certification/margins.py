@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.mechanism.rules.rule import Rule
 from distmech.options import Options, Payments
 from distmech.reduction.certification.certificate import difference_intervals, ends
-from distmech.reduction.sampling.measurement import Differences, of_liars
-from distmech.reduction.sampling.samples import Draws, Sobol, rows_per_type
+from distmech.rules.rule import Rule
+from distmech.sampling.measurement import Differences, of_liars
+from distmech.sampling.samples import Draws, Sobol, rows_per_type
 
 
 @dataclass(frozen=True, eq=False)

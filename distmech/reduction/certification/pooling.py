@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.mechanism.rules.direction import Lottery
-from distmech.mechanism.rules.rule import Rule
 from distmech.problem.profiles import Profiles
-from distmech.reduction.certification import confidence
-from distmech.reduction.sampling.evaluator import Evaluator, Workspace
-from distmech.reduction.sampling.measurement import Moments, prior_weights
-from distmech.reduction.sampling.samples import Draws, Source, Support, has_quick_rounds, small_chunk
+from distmech.rules.direction import Lottery
+from distmech.rules.rule import Rule
+from distmech.sampling import confidence
+from distmech.sampling.evaluator import Evaluator, Workspace
+from distmech.sampling.measurement import Moments, prior_weights
+from distmech.sampling.samples import Draws, Source, Support, has_quick_rounds, small_chunk
+from distmech.sampling.streams import Stream
 
-_STREAM = 2**47
 # Each draw asks every direction, so it is the oracle's calls that are limited. More narrow the interval.
 _CALLS, _SLOW_CALLS, _FEWEST_DRAWS, _MOST_DRAWS = 2**19, 2**14, 64, 2**16
 
@@ -40,7 +40,7 @@ def pooled_objective(
     if isinstance(source, Draws):
         calls = _CALLS if has_quick_rounds(rule) else _SLOW_CALLS
         size = min(max(calls // len(lottery.directions), _FEWEST_DRAWS), _MOST_DRAWS)
-        source = Draws(size, source.seed, source.stream + _STREAM, 0.0, min(2 * small_chunk(rule), size // 4))
+        source = Draws(size, source.seed, source.stream + Stream.POOLING, 0.0, min(2 * small_chunk(rule), size // 4))
     found = Moments.from_sums(*evaluator.total(_GainTask(source, lottery)))
     gain = np.full(3, found.mean)
     if isinstance(source, Draws):

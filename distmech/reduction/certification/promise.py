@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from distmech.errors import note
-from distmech.mechanism.rules.direction import Direction
-from distmech.mechanism.rules.rule import Rule
+from distmech.rules.direction import Direction
+from distmech.rules.rule import Rule
 
 _DIRECTIONS, _PROFILES = 8, 16  # More would catch a broken promise more surely, but the user's code is slow.
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.mechanism.evidence import Query
-from distmech.mechanism.payments import differences_of
-from distmech.mechanism.rules.direction import Direction, Lottery
-from distmech.mechanism.rules.rule import Rule
 from distmech.problem.prior import Prior
-from distmech.reduction.certification import confidence
 from distmech.reduction.certification.certificate import Estimates
-from distmech.reduction.sampling.measurement import Measurement, without_effects
-from distmech.reduction.sampling.samples import Draws, rows_per_type
+from distmech.rules.direction import Direction, Lottery
+from distmech.rules.payments import differences_of
+from distmech.rules.rule import Rule
+from distmech.sampling import confidence
+from distmech.sampling.measurement import Measurement, without_effects
+from distmech.sampling.samples import Draws, rows_per_type
 
 _OBJECTIVES_SHARE = 0.2  # of the risk. More narrows its interval, and widens every margin.
 # Later directions may raise the cap on the objective. These multiples of the first are tried, and share the risk.
@@ -62,7 +62,7 @@ class Tally:
     """Running sums about a centre, for the objective and then each pair. The batches must have chunks of one size."""
 
     def __init__(self, rule: Rule, forecast: Forecast, risk: float) -> None:
-        self._rule, self._leeway, self._forecast = rule, rule.leeway(), forecast
+        self._rule, self._barred_lie_slack, self._forecast = rule, rule.barred_lie_slack(), forecast
         is_capped = 0 < forecast.cap < np.inf
         self._caps = forecast.cap * _CAPS if is_capped else _CAPS[-1:]
         self._risks = risk * (_SHARES_OF_CAPS if is_capped else np.ones(1))
@@ -71,7 +71,7 @@ class Tally:
         self._centre = np.clip(forecast.means, *(self._limits + np.outer([1e-3, -1e-3], np.ptp(self._limits, axis=0))))
         self._planned = self._counts(forecast.draws)
         self._expected, self._sums, self._squares = np.zeros((3, len(self._centre)))
-        self._deterred = np.zeros(len(self._leeway), np.bool_)
+        self._deterred = np.zeros(len(self._barred_lie_slack), np.bool_)
         self._sizes: dict[bytes, tuple[Direction, int]] = {}
         self.draws = 0
 
@@ -80,7 +80,9 @@ class Tally:
         self._expected += self._counts(draws)
         self._sums += counts * (means - self._centre)
         self._squares += counts * (variances + (means - self._centre) ** 2)
-        self._deterred |= (self._leeway > 0) & (variances[1:] == 0) & (means[1:] < -self._leeway)  # See `measure`.
+        self._deterred |= (
+            (self._barred_lie_slack > 0) & (variances[1:] == 0) & (means[1:] < -self._barred_lie_slack)
+        )  # See `measure`.
         key = hashlib.sha256(query.direction.weights.tobytes()).digest()
         if key not in self._sizes and (largest := self._rule.largest_objective(query.direction)) > self._cap:
             self._cap = self._caps[self._caps >= largest][0]
@@ -98,7 +100,7 @@ class Tally:
         """All ends hold at once, however often they are asked for."""
         mean, (below, above) = self._centre + self._sums / self._expected, self._widths(self._expected, self._squares)
         figures = np.clip([mean - below, mean, mean + above], *self._limits)
-        figures[:, 1:][:, self._deterred] = -2 * self._leeway[self._deterred]
+        figures[:, 1:][:, self._deterred] = -2 * self._barred_lie_slack[self._deterred]
         return Estimates(figures[:, 0], figures[:, 1:]).beyond_cap(self._rule, self._cap)
 
     @property

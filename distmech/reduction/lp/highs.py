@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from distmech.arrays import Floats, Ints
-from distmech.reduction.monitor import GaveUpError
+from distmech.errors import GaveUpError
 
 INFINITY = np.inf
 # The thread count is left alone: HiGHS fixes it for the whole process, and refuses a second opinion.
@@ -33,9 +33,9 @@ class Optimum(NamedTuple):
 class LinearProgram:
     """Always a minimisation."""
 
-    def __init__(self, grows_by_columns: bool = False, heed: Callable[[], None] = lambda: None) -> None:
-        """`heed` is called now and then during a long solve, and may raise."""
-        self._heed = heed
+    def __init__(self, grows_by_columns: bool = False, raise_if_overdue: Callable[[], None] = lambda: None) -> None:
+        """`raise_if_overdue` is called now and then during a long solve, and may raise."""
+        self._raise_if_overdue = raise_if_overdue
         self._highs = highspy.Highs()
         self._strategy = _PRIMAL_SIMPLEX if grows_by_columns else _DUAL_SIMPLEX
         for name, value in _OPTIONS.items():
@@ -83,7 +83,7 @@ class LinearProgram:
                 highs.run()
                 if (outcome := highs.getModelStatus()) != status.kIterationLimit:
                     break
-                self._heed()
+                self._raise_if_overdue()
             if outcome == status.kOptimal:
                 solution = highs.getSolution()
                 prices = np.maximum(-np.array(solution.row_dual), 0.0)

@@ -13,12 +13,12 @@ import numpy as np
 
 from distmech.arrays import Floats, Ints
 from distmech.mechanism.evidence import Dual, Query
-from distmech.mechanism.payments import differences_of
-from distmech.mechanism.rules.direction import Direction
-from distmech.mechanism.rules.rule import Rule
 from distmech.options import Options
 from distmech.problem.prior import Prior
-from distmech.reduction.sampling.samples import masses_of
+from distmech.rules.direction import Direction
+from distmech.rules.payments import differences_of
+from distmech.rules.rule import Rule
+from distmech.sampling.samples import masses_of
 
 # Margins may be out of reach, so an agent's may be waived, in part or whole, at this share of the objective.
 WAIVER_PRICE = 0.1
@@ -185,12 +185,12 @@ class Program:
     def dual_bound(self, multipliers: Floats, mean_bound: float) -> float:
         """What no truthful mechanism beats, from the mean of the oracle's bounds in the multipliers' direction."""
         rebate = self._on_budget(multipliers) * (self.goal.budget or 0.0) / self.units.worth
-        rebate += float((multipliers[: len(self.liars)] * self._leeway).sum())
+        rebate += float((multipliers[: len(self.liars)] * self._barred_lie_slack).sum())
         return mean_bound / self.units.objective - rebate
 
     @cached_property
-    def _leeway(self) -> Floats:
-        return self.rule.leeway()[self.rule.prior.lies] / self.units.worth
+    def _barred_lie_slack(self) -> Floats:
+        return self.rule.barred_lie_slack()[self.rule.prior.lies] / self.units.worth
 
     def _on_budget(self, multipliers: Floats) -> float:
         return 0.0 if self.goal.budget is None else float(multipliers[-1])

@@ -28,7 +28,9 @@ class RestrictedLP:
     Few of the rows for lies bind. If it is `lazy`, each is added only once a solution violates it.
     """
 
-    def __init__(self, program: Program, lazy: bool = False, heed: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self, program: Program, lazy: bool = False, raise_if_overdue: Callable[[], None] = lambda: None
+    ) -> None:
         prior = program.rule.prior
         self._program, self._types, self._agents = program, len(prior.agent_of), len(prior.agents)
         self._lies = len(program.liars)
@@ -37,8 +39,8 @@ class RestrictedLP:
         self._lottery_row = len(self._held)
         self._entries: list[Floats] = []  # of each column after the waivers, in all the program's rows
         self._violation: int | None = None  # its place among those
-        self._lp = LinearProgram(grows_by_columns=not lazy, heed=heed)
-        self._heed = heed
+        self._lp = LinearProgram(grows_by_columns=not lazy, raise_if_overdue=raise_if_overdue)
+        self._raise_if_overdue = raise_if_overdue
         limits = np.append(-program.margins, np.zeros(program.size - self._lies))[self._held]
         self._lp.add_empty_rows(np.append(np.full(len(limits), -INFINITY), 1.0), np.append(limits, 1.0))
         for type_number, cost in enumerate(program.utility_cost):
@@ -69,7 +71,7 @@ class RestrictedLP:
                 multipliers[self._held] = optimum.prices[self._places]
                 weights = weights if self._violation is None else np.delete(weights, self._violation)
                 return Mixture(optimum.value, weights, multipliers, waived)
-            self._heed()
+            self._raise_if_overdue()
         return None
 
     def _among_held(self, rows: Ints, entries: Floats) -> tuple[Ints, Floats]:

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from distmech.arrays import Floats
+from distmech.errors import GaveUpError
 from distmech.mechanism.evidence import Dual, Query
-from distmech.mechanism.rules.direction import Direction, Lottery
 from distmech.reduction.lp.program import Program
 from distmech.reduction.lp.restricted_lp import Mixture, RestrictedLP
-from distmech.reduction.monitor import GaveUpError
-from distmech.reduction.sampling.implicit_forms import Forms
+from distmech.rules.direction import Direction, Lottery
+from distmech.sampling.implicit_forms import Forms
 
 _NEGLIGIBLE_GAP = 1e-9  # HiGHS's own tolerance: a search for less would never end.
 _NEGLIGIBLE_WEIGHT = 1e-13  # A direction less likely than this is left out of the lottery.
@@ -32,7 +32,7 @@ class Search:
         self.costs, self._rows = np.empty(0), np.empty((16, program.size))  # The rows have room to grow.
         self.bound, self.bounding_multipliers = -np.inf, np.zeros(program.size)
         self.good_enough = -np.inf
-        self._lp = RestrictedLP(program, lazy, forms.monitor.heed)
+        self._lp = RestrictedLP(program, lazy, forms.monitor.deadline.raise_if_overdue)
         self.lazy, self.stalled = lazy, False  # Once the LP has stalled, the last mixture stands.
         self._mixture: Mixture | None = None
         self._is_current = False
@@ -99,7 +99,7 @@ class Search:
 
     @property
     def finished(self) -> bool:
-        return self.converged or self.stalled or self.forms.monitor.expired
+        return self.converged or self.stalled or self.forms.monitor.deadline.expired
 
     def add(self, direction: Direction) -> Query:
         query = self.forms.query(direction)

@@ -12,13 +12,13 @@ import numpy as np
 from distmech.arrays import Floats, Ints
 from distmech.compiled import kernel_in_place, owned
 from distmech.mechanism.evidence import Dual
-from distmech.mechanism.payments import differences_of
-from distmech.mechanism.rules.direction import Direction, Lottery
 from distmech.reduction.lp.program import Program, is_feasible
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods import columns
-from distmech.reduction.sampling.implicit_forms import Forms
-from distmech.reduction.sampling.samples import masses_of
+from distmech.rules.direction import Direction, Lottery
+from distmech.rules.payments import differences_of
+from distmech.sampling.implicit_forms import Forms
+from distmech.sampling.samples import masses_of
 
 # A step's length falls from the first to the second. Longer ones arrive sooner; shorter ones stay nearer the optimum.
 FIRST_LENGTH, LAST_LENGTH = 1.5, 0.3

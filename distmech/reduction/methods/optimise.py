@@ -7,15 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.errors import BudgetError, DistmechError, InputError
-from distmech.mechanism.rules.direction import Direction
-from distmech.mechanism.rules.rule import Rule
+from distmech.errors import BudgetError, DistmechError, GaveUpError, InputError
 from distmech.options import Method
 from distmech.reduction.lp.program import Goal, Program, Units
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods import columns, gradient, outer_ellipsoid, wso
-from distmech.reduction.monitor import GaveUpError
-from distmech.reduction.sampling.implicit_forms import Forms
+from distmech.rules.direction import Direction
+from distmech.rules.rule import Rule
+from distmech.sampling.implicit_forms import Forms
 
 # Measured: see docs/benchmarks.md.
 _ELLIPSOID_WINS_UP_TO, _ASCENT_WINS_FROM_TYPES = 100, 20
@@ -91,12 +90,12 @@ def optimise(search: Search, method: Method) -> bool:
     proved = value - search.allowance <= bound * promise.alpha / promise.beta and value * bound > 0
     if promise.beta != 1 and not proved:
         for scale in (promise.beta, 1.0):
-            if not search.forms.monitor.expired and not search.stalled:
+            if not search.forms.monitor.deadline.expired and not search.stalled:
                 multipliers = search.best_multipliers
                 search.restart(scale)
                 search.try_multipliers(multipliers)
                 run(search)
-    return not search.forms.monitor.expired or (search.converged and (promise.beta == 1 or proved))
+    return not search.forms.monitor.deadline.expired or (search.converged and (promise.beta == 1 or proved))
 
 
 def lower_payments(

@@ -105,7 +105,7 @@ class _Run:
     def _optimise(self, weights: Floats) -> Floats:
         """The (α, β, {objective})-algorithm that the GOOP oracle gives over the implicit forms."""
         search, program = self._search, self._search.program
-        if search.forms.monitor.expired:
+        if search.forms.monitor.deadline.expired:
             raise _OutOfTimeError
         counts = weights[0] > 1e-12
         costs = weights[1:] * program.units.objective / program.units.worth / (weights[0] if counts else 1.0)

@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from distmech.arrays import Floats
+from distmech.errors import GaveUpError
 from distmech.mechanism.evidence import Dual, Query
-from distmech.mechanism.rules.direction import Direction, Lottery
 from distmech.options import Method
 from distmech.reduction.certification.certificate import Certificate, Estimates
 from distmech.reduction.certification.margins import Margins, margins_for
 from distmech.reduction.certification.tally import Figures, Forecast, Tally
 from distmech.reduction.lp.program import Program, Units
 from distmech.reduction.methods.gradient import PAIRS_WORTH_KEEPING, Ascent, length_at
-from distmech.reduction.monitor import GaveUpError
-from distmech.reduction.sampling.measurement import effects_of, measure
-from distmech.reduction.sampling.samples import Draws, Sobol, has_quick_rounds, masses_of, small_chunk, usual_samples
 from distmech.reduction.strategies.context import ASCENT, Candidate, Context
 from distmech.reduction.strategies.sampled import Sampled
+from distmech.rules.direction import Direction, Lottery
+from distmech.sampling.measurement import effects_of, measure
+from distmech.sampling.samples import Draws, Sobol, has_quick_rounds, masses_of, small_chunk, usual_samples
+from distmech.sampling.streams import Stream
 
-_STREAM = 2**45
 _BURN_IN = 300  # Batches that only move the multipliers. More come nearer the best ones, and count for nothing.
 _SMALL_SHARE, _FEWEST_IN_A_BATCH = 1024, 64  # Such a batch is so many times smaller than the planned draws.
 # The draws that the margins are planned for, in multiples of `--samples`. They are doubled while the margins would
@@ -69,7 +69,7 @@ class Batched:
         """If ascent fails, or time runs out while a lie still pays, the LP goes on from its last direction."""
         self._burn_in()
         is_hopeless = self._margins_cost > _HOPELESS_COST
-        found = [] if self._monitor.expired or is_hopeless else [self._certify()]
+        found = [] if self._monitor.deadline.expired or is_hopeless else [self._certify()]
         if found and not self._has_failed(found[0]):
             return found[0]
         context = replace(
@@ -105,7 +105,7 @@ class Batched:
                 pairs, budget = pairs + draws.size * ascent.dual.pairs, budget + draws.size * ascent.dual.budget
                 self._step(query, 1.0, behind, overspent)
                 utility += draws.size * ascent.utility
-                if self._monitor.is_too_late(0):
+                if self._monitor.deadline.is_too_late():
                     break
             certificate = self._context.certificate(tally.estimates)
             self._monitor.improved(float(certificate.estimates.objective[1]), np.nan)
@@ -113,7 +113,7 @@ class Batched:
             done = self._is_done(certificate, tally.draws)
             if done or self._is_out_of_time(certificate, tally.draws):
                 dual = ascent.feasible(Dual(pairs / tally.draws, budget / tally.draws))
-                measured = Draws(tally.draws, self._options.seed, _STREAM - 1)
+                measured = Draws(tally.draws, self._options.seed, Stream.ASCENT - 1)
                 return Candidate(tally.lottery, certificate, measured, dual, self._size, done)
             behind, overspent = self._shortfall(certificate.estimates, utility / tally.draws, tally.draws)
 
@@ -123,7 +123,7 @@ class Batched:
         self._monitor.stage("searching on small batches")
         idle = 0  # steps after which no lie had a multiplier
         for step in range(_BURN_IN):
-            if self._monitor.expired or idle > max(step // 2, 10):
+            if self._monitor.deadline.expired or idle > max(step // 2, 10):
                 break
             direction = self._ascent.direction(masses_of(self._rule.prior))
             self._step(
@@ -205,14 +205,16 @@ class Batched:
 
     def _is_out_of_time(self, certificate: Certificate, draws: int) -> bool:
         meets = certificate.meets(self._options.epsilon, self._options.budget)
-        return self._monitor.expired and (meets or draws >= _DRAWS_IN_A_HURRY or self._monitor.is_too_late(0))
+        return self._monitor.deadline.expired and (
+            meets or draws >= _DRAWS_IN_A_HURRY or self._monitor.deadline.is_too_late()
+        )
 
     def _draws(self, size: int) -> Draws:
         chunk_size = small_chunk(self._rule)
         return Draws(
             -(-max(size, 1) // chunk_size) * chunk_size,
             self._options.seed,
-            _STREAM + self._batches,
+            Stream.ASCENT + self._batches,
             chunk_size=chunk_size,
         )
 

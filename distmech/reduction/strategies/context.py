@@ -6,11 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distmech.mechanism.evidence import Dual, Evidence
-from distmech.mechanism.menu import Menu
-from distmech.mechanism.payments import PaymentRule, least_payments
-from distmech.mechanism.rules.direction import Direction, Lottery
-from distmech.mechanism.rules.rule import Rule
 from distmech.mechanism.summary import Summary
+from distmech.monitor import Monitor
 from distmech.options import Method, Options
 from distmech.reduction.certification.certificate import Certificate, Estimates
 from distmech.reduction.certification.conclusion import Certified
@@ -18,12 +15,16 @@ from distmech.reduction.certification.margins import Margins
 from distmech.reduction.lp.program import Goal
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods.optimise import begin, lower_payments, refuse_budget
-from distmech.reduction.monitor import Monitor
-from distmech.reduction.sampling.evaluator import Evaluator
-from distmech.reduction.sampling.implicit_forms import Forms
-from distmech.reduction.sampling.journal import Journal
-from distmech.reduction.sampling.measurement import Differences, measure
-from distmech.reduction.sampling.samples import Draws, Sample, Support, usual_chunk
+from distmech.rules.direction import Direction, Lottery
+from distmech.rules.payments import PaymentRule, least_payments
+from distmech.rules.rule import Rule
+from distmech.sampling.evaluator import Evaluator
+from distmech.sampling.implicit_forms import Forms
+from distmech.sampling.journal import Journal
+from distmech.sampling.measurement import Differences, measure
+from distmech.sampling.samples import Draws, Sample, Support, usual_chunk
+from distmech.sampling.streams import Stream
+from distmech.schemes.menu.menu import Menu
 
 ASCENT = "ascent-"  # begins the name of each sample that gradient ascent queries
 _PILOT_DRAWS = 4096  # More would size the first margins better, and delay the search.
@@ -69,7 +70,7 @@ class Context:
             target = goal.budget - reserve
             least, thrifty = lower_payments(forms, goal, target, lies, self.method)
             if least > target + 1e-9 * abs(least) and refuse:
-                raise refuse_budget(goal.budget, least + reserve, margins is None, self.monitor.expired)
+                raise refuse_budget(goal.budget, least + reserve, margins is None, self.monitor.deadline.expired)
             goal, start = replace(goal, budget=max(target, least + 1e-10 * abs(least))), [*start, *thrifty]
         return begin(forms, goal, self.options.tolerance, lies, start, self.method)
 
@@ -89,7 +90,7 @@ class Context:
             self.rule,
             self.evaluator,
             lottery,
-            Draws(_PILOT_DRAWS, self.options.seed, 0, chunk_size=usual_chunk(self.rule)),
+            Draws(_PILOT_DRAWS, self.options.seed, Stream.PILOT, chunk_size=usual_chunk(self.rule)),
         ).difference
 
     def certificate(self, estimates: Estimates) -> Certificate:

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from distmech.mechanism.rules.direction import Lottery
 from distmech.reduction.certification.certificate import Estimates
 from distmech.reduction.certification.conclusion import Certified
 from distmech.reduction.certification.margins import margins_for, sampling_error
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods.optimise import optimise
-from distmech.reduction.sampling.samples import Sobol, Support
 from distmech.reduction.strategies.context import Candidate, Context
-from distmech.reduction.strategies.thrift import economise
+from distmech.reduction.strategies.reduce_payments import reduce_payments
+from distmech.rules.direction import Lottery
+from distmech.sampling.samples import Sobol, Support
 
 _CAUTION = 0.5  # The first margin, in standard errors of D′. The check can mend a small miss, so it is slight.
 # If the check loses more than this share of the value, the search is repeated with wider margins, which takes time.
@@ -24,7 +24,7 @@ def search_everywhere(context: Context) -> Candidate:
     context.monitor.stage("searching")
     search = context.begin(Support(context.rule.prior.support), None, context.start)
     complete = optimise(search, context.method)
-    return _exact_candidate(context, economise(search), search, complete)
+    return _exact_candidate(context, reduce_payments(search), search, complete)
 
 
 def check_everywhere(context: Context, size: int) -> Candidate:
@@ -44,7 +44,7 @@ def check_everywhere(context: Context, size: int) -> Candidate:
         for direction in start:
             whole.add(direction)
         hoped, reached = (each.mixture.value * each.program.units.objective for each in (search, whole))
-        if reached <= hoped + _ACCEPTED_OVERFIT * abs(hoped) or context.monitor.expired:
+        if reached <= hoped + _ACCEPTED_OVERFIT * abs(hoped) or context.monitor.deadline.expired:
             break
     return _exact_candidate(context, whole, search, complete)
 

@@ -7,16 +7,16 @@ import numpy as np
 
 from distmech.errors import InputError, located
 from distmech.mechanism.evidence import Query
-from distmech.mechanism.rules.rule import Rule
 from distmech.options import Method, Options, Payments
 from distmech.problem.prior import check_entries
 from distmech.reduction.lp.program import Goal
 from distmech.reduction.methods.optimise import choose_method
-from distmech.reduction.sampling.samples import usual_samples
 from distmech.reduction.strategies.batched import Batched
 from distmech.reduction.strategies.context import ASCENT, Candidate, Context
 from distmech.reduction.strategies.enumerated import check_everywhere, search_everywhere
 from distmech.reduction.strategies.sampled import Sampled
+from distmech.rules.rule import Rule
+from distmech.sampling.samples import usual_samples
 
 _EXTREME = 30.0  # times an agent's typical range. Beyond it, ascent needs more draws than the LP's waivers do.
 

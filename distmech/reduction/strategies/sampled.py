@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from distmech.arrays import Floats
+from distmech.errors import GaveUpError
 from distmech.reduction.certification.certificate import Estimates, cap_of
 from distmech.reduction.certification.conclusion import Certified
 from distmech.reduction.certification.margins import certificate_width, margins_for, sampling_error
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods.columns import Smoother
 from distmech.reduction.methods.optimise import optimise
-from distmech.reduction.monitor import GaveUpError
-from distmech.reduction.sampling.interruptible import Interruptible
-from distmech.reduction.sampling.measurement import measure
-from distmech.reduction.sampling.samples import Draws, Sobol, has_quick_rounds, usual_chunk, usual_samples
 from distmech.reduction.strategies.context import Candidate, Context
-from distmech.reduction.strategies.thrift import economise
+from distmech.reduction.strategies.reduce_payments import reduce_payments
+from distmech.sampling.deadline_evaluator import DeadlineEvaluator
+from distmech.sampling.measurement import measure
+from distmech.sampling.samples import Draws, Sobol, has_quick_rounds, usual_chunk, usual_samples
+from distmech.sampling.streams import Stream
 
 _ATTEMPTS = 5  # More would certify more problems, at twice the draws each time.
 # Draws of a certificate for each profile searched on: usually, and at most where the ranges are wide. More draws take
@@ -52,7 +53,7 @@ class Sampled:
         except GaveUpError:
             if not self._candidates:
                 raise
-            return replace(self._best, complete=not self._monitor.expired)
+            return replace(self._best, complete=not self._monitor.deadline.expired)
 
     @property
     def _best(self) -> Candidate:
@@ -62,15 +63,17 @@ class Sampled:
         sample, candidates = Sobol.covering(self._rule.prior, self._size, self._options.seed), self._candidates
         draw_count = self._first_draw_count(sample)
         for attempt in range(_ATTEMPTS):
-            draws = Draws(draw_count, self._options.seed, 1 + attempt, chunk_size=usual_chunk(self._rule))
+            draws = Draws(
+                draw_count, self._options.seed, Stream.CERTIFICATE + attempt, chunk_size=usual_chunk(self._rule)
+            )
             complete, hopeful = self._search_in_time(sample, draws), True
             if not complete:
                 draws = replace(draws, size=min(draws.size, _DRAWS_IN_A_HURRY))
-                hopeful = self._make_do(draws)
+                hopeful = self._search_after_deadline(draws)
             if hopeful or not candidates:
                 candidates.append(self._certify(draws, complete))
             if candidates[-1].certificate.meets(self._options.epsilon, self._options.budget):
-                return self._sharpened(candidates[-1], sample)
+                return self._recertify(candidates[-1], sample)
             if not hopeful or sum(not each.complete for each in candidates) == _ATTEMPTS_IN_A_HURRY:
                 break
             draw_count = min(2 * draw_count, _MOST_CERTIFIED)
@@ -78,15 +81,15 @@ class Sampled:
                 sample = replace(sample, size=2 * sample.size)
         return replace(self._best, complete=complete and candidates[-1].complete)
 
-    def _sharpened(self, found: Candidate, sample: Sobol) -> Candidate:
+    def _recertify(self, found: Candidate, sample: Sobol) -> Candidate:
         """If much of the payment only covers sampling error, once more with as many draws as would make that little."""
         certificate, attempts = found.certificate, len(self._candidates)
         excess = certificate.sampling_premium(self._options) / (_PREMIUM * certificate.work_cost or np.inf)
         most = min(_MOST_CERTIFIED, _SHARPER_DRAWS_PER_SAMPLE * self._size)
         size = min(int(2 * excess * found.measured_on.size), most if has_quick_rounds(self._rule) else most // 8)
-        if excess <= 1 or size < 2 * found.measured_on.size or attempts == _ATTEMPTS or self._monitor.expired:
+        if excess <= 1 or size < 2 * found.measured_on.size or attempts == _ATTEMPTS or self._monitor.deadline.expired:
             return found
-        draws = Draws(size, self._options.seed, 1 + attempts, chunk_size=usual_chunk(self._rule))
+        draws = Draws(size, self._options.seed, Stream.CERTIFICATE + attempts, chunk_size=usual_chunk(self._rule))
         again = self._certify(draws, self._search_in_time(sample, draws))
         is_better = again.certificate.meets(self._options.epsilon, self._options.budget)
         is_better &= bool(again.certificate.payments[1] < certificate.payments[1])
@@ -110,7 +113,9 @@ class Sampled:
         """With many jobs one draw's difference has a wide range, so narrow margins need more draws."""
         rule, difference = self._rule, self._difference
         draws = Draws(
-            min(max(_DRAWS_PER_SAMPLE * self._size, _FEWEST_CERTIFIED), _MOST_CERTIFIED // 2), self._options.seed, 0
+            min(max(_DRAWS_PER_SAMPLE * self._size, _FEWEST_CERTIFIED), _MOST_CERTIFIED // 2),
+            self._options.seed,
+            Stream.PILOT,
         )
         error = sampling_error(rule, difference, sample)
         while 2 * draws.size <= _NEEDED_DRAWS_PER_SAMPLE * usual_samples(rule):
@@ -132,22 +137,22 @@ class Sampled:
     def _search_in_time(self, sample: Sobol, draws: Draws) -> bool:
         """Whether the search ran to its end. It moves to the sample only if its lottery gets there in time."""
         attempt, forms = len(self._candidates), self._context.forms(sample)
-        if not self._monitor.expired:
+        if not self._monitor.deadline.expired:
             self._monitor.stage(f"searching with wider margins, attempt {attempt + 1}" if attempt else "searching")
         for direction in self._search.lottery()[0].directions:
-            if self._monitor.expired:
+            if self._monitor.deadline.expired:
                 return False
             forms.query(direction)
         self._go_on(sample, draws, refuse=not attempt)
         return optimise(self._search, self._context.method)
 
-    def _make_do(self, draws: Draws) -> bool:
+    def _search_after_deadline(self, draws: Draws) -> bool:
         """Out of time: seek only the room that so few draws need. Says whether a certificate is worth trying for."""
         sample = self._search.forms.sample
         assert isinstance(sample, Sobol)
         self._go_on(sample, draws)
         search, smoother = self._search, Smoother(self._search)
-        while not self._monitor.is_too_late(0):
+        while not self._monitor.deadline.is_too_late():
             if search.converged or not search.mixture.waived.any():
                 return True
             smoother.step()
@@ -166,9 +171,9 @@ class Sampled:
         self._search.go_on_from(earlier)
 
     def _certify(self, draws: Draws, complete: bool) -> Candidate:
-        lottery = (economise(self._search) if complete else self._search).lottery()[0]
+        lottery = (reduce_payments(self._search) if complete else self._search).lottery()[0]
         self._monitor.stage(f"certifying on {draws.size:,} fresh profiles")
-        in_time = Interruptible(self._context.evaluator, self._monitor, _DRAWS_IN_A_HURRY)
+        in_time = DeadlineEvaluator(self._context.evaluator, self._monitor, _DRAWS_IN_A_HURRY / draws.chunk_size)
         measurement = measure(self._rule, in_time, lottery, draws)
         self._difference, measured = measurement.difference, replace(draws, size=int(measurement.objective.count))
         certificate = self._context.certificate(

@@ -6,15 +6,15 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.mechanism.evidence import Dual
-from distmech.mechanism.payments import differences_of
-from distmech.mechanism.rules.direction import Direction, Lottery
-from distmech.reduction.certification import confidence
 from distmech.reduction.certification.certificate import Estimates
 from distmech.reduction.certification.conclusion import enough_for, total_of
-from distmech.reduction.sampling.interruptible import Interruptible
-from distmech.reduction.sampling.measurement import measure
-from distmech.reduction.sampling.samples import Draws, Support, has_quick_rounds, usual_chunk
 from distmech.reduction.strategies.context import Candidate, Context
+from distmech.rules.direction import Direction, Lottery
+from distmech.rules.payments import differences_of
+from distmech.sampling import confidence
+from distmech.sampling.deadline_evaluator import DeadlineEvaluator
+from distmech.sampling.measurement import measure
+from distmech.sampling.samples import Draws, Support, has_quick_rounds, usual_chunk
 
 _STREAM = 2**46
 _TRIAL_DRAWS, _DRAWS = 2048, 2**18  # More tell a near rival apart, and take longer.
@@ -66,18 +66,16 @@ def _measured(
 ) -> Candidate:
     rule, lottery = context.rule, Lottery((direction,), np.ones(1))
     evaluator = (
-        context.evaluator
-        if isinstance(source, Support)
-        else Interruptible(context.evaluator, context.monitor, _TRIAL_DRAWS)
+        context.evaluator if isinstance(source, Support) else DeadlineEvaluator(context.evaluator, context.monitor, 1)
     )
     moments = measure(rule, evaluator, lottery, source).objective
     objective = np.full(3, moments.mean)
     if isinstance(source, Draws):
-        limits, risk = rule.ranges(rule.largest_objective(direction)).objective, context.options.risk_of_standbys / 4
+        limits, risk = rule.ranges(rule.largest_objective(direction)).objective, context.options.risk_of_fallbacks / 4
         objective[::2] = confidence.interval(moments.count, moments.mean, moments.variance, limits, risk)
         source = replace(source, size=int(moments.count))
     certificate = context.certificate(Estimates(objective, np.tile(differences_of(rule.prior, worth), (3, 1))))
     if found:
         return replace(found, lottery=lottery, certificate=certificate, measured_on=source)
     nothing = Dual(np.zeros(len(worth)), 0.0)
-    return Candidate(lottery, certificate, source, nothing, source.size, not context.monitor.expired)
+    return Candidate(lottery, certificate, source, nothing, source.size, not context.monitor.deadline.expired)

@@ -1,0 +1,1 @@
+"""Plays any mechanism on drawn or real rounds, beside its baselines."""

@@ -1,0 +1,84 @@
+"""Decides whether later rounds differ enough from the history to call for a new solve."""
+
+import numpy as np
+from scipy.stats import chi2
+
+from distmech.arrays import Ints
+from distmech.errors import counted, listed
+from distmech.evaluation.replay.result import Replay
+from distmech.mechanism.runner import Runner
+from distmech.problem.profiles import AWAY
+from distmech.problem.work import Work
+from distmech.rules.job_rule import JobRule
+
+# A difference must pass these shares, and be beyond chance too. Less would call for solves that gain little.
+_OBJECTIVE_SHARE, _SHIFTED_SHARE, _AMOUNTS_SHARE = 0.1, 0.25, 0.2
+_PRICED_OUT_SHARE = 0.1  # Even without drift, a few quotes in a hundred are worse than any before them.
+
+
+def reasons(replay: Replay, runner: Runner, types: Ints, work: Work, *, undone: int) -> list[str]:
+    """`types` is [round, agent]: what each quote was taken as. `work` has the rounds' lists.
+
+    `undone` counts the jobs that went to nobody while an agent was priced out.
+    """
+    summary, found, risk = runner.contents.summary, [], 1 - replay.confidence
+    expected = summary.value if summary.held_out_value is None else summary.held_out_value
+    low, high = replay.value_interval
+    if not low <= expected <= high and abs(replay.value - expected) > _OBJECTIVE_SHARE * abs(expected):
+        found.append(f"the {summary.objective} is {replay.value:.4g}, where {expected:.4g} was to be expected")
+    if shifted := _shifted_agents(runner, types, risk):
+        found.append(f"the reports of {listed(shifted)} are no longer spread as they were")
+    if kinds := _shifted_kinds(runner, work, replay.rounds, risk):
+        found.append(f"rounds now bring other amounts of {listed(kinds)}")
+    if often := [
+        agent for agent, count in replay.priced_out.items() if count > max(_PRICED_OUT_SHARE * replay.rounds, 2)
+    ]:
+        found.append(f"{listed(often)} often sat out, since taking part would not have paid")
+    if replay.worst_loss:
+        found.append(f"{listed([replay.worst_loss.agent])} quoted above the ceiling, and made a loss")
+    if (
+        replay.best_lie
+        and replay.best_lie.interval[0] > max(summary.regret_bound, summary.epsilon)
+        and replay.best_lie.gain
+    ):
+        found.append(f"a lie by {listed([replay.best_lie.agent])} gains more than the summary allows")
+    if undone:
+        found.append(
+            f"{counted(undone, 'job')} went to nobody, in rounds in which an agent quoted too high to take part"
+        )
+    return found
+
+
+def _shifted_agents(runner: Runner, types: Ints, risk: float) -> list[str]:
+    """By a likelihood-ratio test. A menu's masses are themselves counts from a history, so that is a second sample."""
+    assert isinstance(runner.rule, JobRule)
+    prior, shifted, from_history = runner.rule.prior, [], runner.contents.summary.menu is not None
+    for agent, name in enumerate(prior.agents):
+        own = prior.types_of(agent)
+        assumed = prior.probability[own]
+        seen = np.bincount(types[types[:, agent] != AWAY, agent], minlength=own.stop)[own].astype(float)
+        if down := np.flatnonzero(~runner.rule.problem.able[own].any(axis=1)).tolist():
+            seen[down[0]] += (types[:, agent] == AWAY).sum()
+        else:
+            assumed, seen = np.append(assumed, 0.0), np.append(seen, (types[:, agent] == AWAY).sum())
+        earlier = assumed * (runner.given.prior.counts[agent] if from_history else 1e9)
+        table = np.array([seen, earlier])
+        even = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
+        statistic = 2 * (table * np.log(np.divide(table, even, out=np.ones(table.shape), where=table > 0))).sum()
+        beyond_chance = chi2.sf(statistic, max(np.count_nonzero(table.sum(axis=0)) - 1, 1)) < risk / len(prior.agents)
+        if beyond_chance and np.abs(seen / seen.sum() - assumed).sum() / 2 > _SHIFTED_SHARE:
+            shifted.append(name)
+    return shifted
+
+
+def _shifted_kinds(runner: Runner, work: Work, rounds: int, risk: float) -> list[str]:
+    kinds, moments = runner.rule.jobs, []
+    for each, count in ((runner.rule.work, len(runner.rule.work.lists)), (work, rounds)):
+        mean = each.amounts(len(kinds))[0]
+        rows = zip(each.probabilities, each.kinds, each.sizes, strict=True)
+        variance = sum(chance * (np.bincount(own, sizes, len(kinds)) - mean) ** 2 for chance, own, sizes in rows)
+        moments.append((mean, variance, count))
+    (before, spread, lists), (now, later_spread, _) = moments
+    noise = (spread / lists + np.maximum(spread, later_spread) / rounds) * chi2.isf(risk / len(kinds), 1)
+    differs = ((now - before) ** 2 > noise) & (np.abs(now - before) > _AMOUNTS_SHARE * before)
+    return [kind for kind, shifted in zip(kinds, differs, strict=True) if shifted]

@@ -1,0 +1,196 @@
+"""Runs a lottery on profiles, and keeps the moments of its objective and of every pair's difference."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from distmech.arrays import Floats, Ints
+from distmech.compiled import kernel_in_place, owned
+from distmech.oracles.protocol import NOBODY
+from distmech.problem.prior import Prior
+from distmech.problem.profiles import AWAY
+from distmech.rules.direction import Lottery
+from distmech.rules.rule import Allocations, Rule, allocate_drawn
+from distmech.sampling.evaluator import Evaluator, Workspace
+from distmech.sampling.samples import EVERYONE, Rows, Source, Support
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """What a confidence bound needs to know of some draws."""
+
+    count: Floats
+    mean: Floats
+    variance: Floats
+
+    @classmethod
+    def from_sums(cls, count: Floats, total: Floats, squares: Floats) -> "Moments":
+        divisor = np.where(count > 0, count, 1.0)
+        mean = total / divisor
+        return cls(count, mean, np.maximum(squares / divisor - mean * mean, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Differences(Moments):
+    """[pair], as in `differences_of`.
+
+    With budgets, a lie's mean is net of its true type's excess. That is measured on other rows, those in which the
+    type is reported, so it has moments of its own and is no part of the lie's variance.
+    """
+
+    excess: Moments | None = None  # [type]
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """What a lottery did on a set of profiles."""
+
+    objective: Moments
+    difference: Differences
+    amounts: Moments  # [type, kind]: the total size of the jobs of that kind that the type gets
+    deviations: Floats  # [type]: the sum, over the rows that hold it, of the objective less its mean
+    withheld: float  # the share of the jobs, by size, that went to nobody
+
+
+def of_liars(prior: Prior, by_type: Floats) -> Floats:
+    """[pair]: the true type's figure for a lie, and 0 for the truth."""
+    return np.where(prior.pair_type == prior.pair_report, 0.0, by_type[..., prior.pair_type])
+
+
+def effects_of(prior: Prior, counts: Floats, deviations: Floats) -> Floats:
+    """[type]: what each report adds to a figure. Their mean is 0, so taking them out only lowers the variance."""
+    effects = deviations / (counts + 10)  # A report that was seldom seen is taken to add little.
+    return np.asarray(effects - np.bincount(prior.agent_of, prior.probability * effects)[prior.agent_of])
+
+
+def without_effects(prior: Prior, limits: Floats, effects: Floats) -> Floats:
+    """[least, most] of a figure less its reports' effects."""
+    return np.asarray(limits - [end.reduceat(effects, prior.first_type).sum() for end in (np.maximum, np.minimum)])
+
+
+def measure(
+    rule: Rule, evaluator: Evaluator, lottery: Lottery, source: Source, effects: Floats | None = None
+) -> Measurement:
+    """Any `effects` are taken out of the objective."""
+    prior = rule.prior
+    types, pairs = len(prior.agent_of), len(prior.pair_type)
+    sums = evaluator.total(_MeasureTask(source, lottery, effects))
+    objective, weights, totals, counts, differences, excess, amounts = np.split(
+        sums, np.cumsum([5, *[types] * 3, 2 * pairs, 2 * types])
+    )
+    by_kind = Moments.from_sums(counts[:, None], *amounts.reshape(2, types, len(rule.jobs)))
+    by_type = Moments.from_sums(counts, *excess.reshape(2, types))
+    gross = Moments.from_sums(counts[prior.pair_report], *differences.reshape(2, pairs))
+    net = gross.mean - of_liars(prior, by_type.mean)
+    by_pair = Differences(gross.count, net, gross.variance, by_type if rule.has_budgets else None)
+    if not isinstance(source, Support) and (deterred := rule.deterred(by_kind.mean)).any():
+        # To have seen a report get a job even once proves that it may, so no sampling error is left in that lie.
+        by_pair.mean[deterred], by_pair.variance[deterred] = -2 * rule.barred_lie_slack()[deterred], 0.0
+    overall = Moments.from_sums(objective[0], objective[1], objective[2])
+    return Measurement(
+        overall, by_pair, by_kind, totals - weights * overall.mean, float(objective[3] / (objective[4] or 1.0))
+    )
+
+
+def prior_weights(rule: Rule, rows: Rows) -> Floats:
+    """The rows' weights in a mean under the prior, without those that are there only for a rare type's sake."""
+    return np.asarray(
+        rows.weights * ((rows.forced == EVERYONE) & rule.prior.probability[rows.profiles.types].all(axis=1))
+    )
+
+
+@dataclass(frozen=True)
+class _MeasureTask:
+    """The sums from which a `Measurement` is made."""
+
+    source: Source
+    lottery: Lottery
+    effects: Floats | None
+
+    @property
+    def chunks(self) -> int:
+        return self.source.chunks
+
+    def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
+        rule, lottery = workspace.rule, self.lottery
+        allocators = [rule.allocator(direction) for direction in lottery.directions]
+        for rows in self.source.rows(rule.prior, chunks):
+            if rows.draws is not None:
+                yield _sums(
+                    rule, rows, allocate_drawn(allocators, lottery.pick(rows.draws), rows.profiles), self.effects
+                )
+            else:
+                each = zip(lottery.probabilities, allocators, strict=True)
+                yield np.asarray(
+                    sum(chance * _sums(rule, rows, allocate(rows.profiles), None) for chance, allocate in each)
+                )
+
+
+def _sums(rule: Rule, rows: Rows, allocations: Allocations, effects: Floats | None) -> Floats:
+    prior, objective = rule.prior, allocations.objective
+    weights, types = prior_weights(rule, rows), owned(rows.profiles.types)
+    objective = objective if effects is None else objective - effects[types].sum(axis=1)
+    counts, differences = np.zeros(len(prior.agent_of)), np.zeros((2, len(prior.pair_type)))
+    amounts, held = np.zeros((2, len(counts), len(rule.jobs))), np.zeros((len(prior.agents), len(rule.jobs)))
+    layout = np.stack([prior.first_pair, prior.first_type[prior.agent_of], prior.counts[prior.agent_of]], axis=1)
+    # A row that was drawn for one agent's sake counts for that agent alone.
+    counted = np.where(
+        (rows.forced[:, None] == EVERYONE) | (rows.forced[:, None] == np.arange(len(prior.agents))), types, AWAY
+    )
+    budgets, excess = rule.agent_budgets[prior.agent_of], np.zeros((2, len(counts)))
+    _add_differences(counted, rows.weights, owned(allocations.worth), budgets, layout, counts, differences, excess)
+    holdings = rule.holdings(allocations.outcomes, rows.profiles.lists)
+    _add_amounts(counted, rows.weights, *holdings, held, amounts)
+    moments = [weights.sum(), (weights * objective).sum(), (weights * objective * objective).sum()]
+    sizes = weights[:, None] * holdings.sizes[holdings.lists]
+    moments += [(sizes * (holdings.owners == NOBODY)).sum(), sizes.sum()]
+    reports = types.ravel() % len(counts)  # An agent who is away has no type, and nothing then reads these sums.
+    by_report = [
+        np.bincount(reports, np.repeat(each, types.shape[1]), len(counts)) for each in (weights, weights * objective)
+    ]
+    return np.concatenate([moments, *by_report, counts, differences.ravel(), excess.ravel(), amounts.ravel()])
+
+
+@kernel_in_place
+def _add_differences(
+    types: Ints,
+    weights: Floats,
+    worth: Floats,
+    budgets: Floats,
+    layout: Ints,
+    counts: Floats,
+    sums: Floats,
+    excess: Floats,
+) -> None:
+    for row in range(len(types)):
+        weight = weights[row]
+        for report in types[row]:
+            if report != AWAY:
+                first_pair, first_type = layout[report, 0], layout[report, 1]
+                counts[report] += weight
+                charged = min(worth[row, report], budgets[report])
+                excess[0, report] += weight * (worth[row, report] - charged)
+                excess[1, report] += weight * (worth[row, report] - charged) ** 2
+                for place in range(layout[report, 2]):
+                    difference = charged if first_type + place == report else worth[row, first_type + place] - charged
+                    sums[0, first_pair + place] += weight * difference
+                    sums[1, first_pair + place] += weight * difference * difference
+
+
+@kernel_in_place
+def _add_amounts(
+    types: Ints, weights: Floats, lists: Ints, kinds: Ints, sizes: Floats, owners: Ints, held: Floats, sums: Floats
+) -> None:
+    """`held` is scratch, [agent, kind], and all 0 between rows."""
+    for row in range(len(types)):
+        for job in range(owners.shape[1]):
+            if owners[row, job] >= 0:
+                held[owners[row, job], kinds[lists[row], job]] += sizes[lists[row], job]
+        for job in range(owners.shape[1]):
+            agent, kind = owners[row, job], kinds[lists[row], job]
+            if agent >= 0:
+                if types[row, agent] != AWAY:
+                    sums[0, types[row, agent], kind] += weights[row] * held[agent, kind]
+                    sums[1, types[row, agent], kind] += weights[row] * held[agent, kind] * held[agent, kind]
+                held[agent, kind] = 0.0

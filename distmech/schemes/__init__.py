@@ -1,0 +1,1 @@
+"""The kinds of mechanism. Each has a folder, and all follow `protocol.py`."""

@@ -1,0 +1,1 @@
+"""Takes any quote, through a priced menu for each agent."""
