@@ -49,6 +49,7 @@ class Options:
     menu: int | None = None
     ceiling: float = 2.0
     headroom: float = 1.0
+    scheme: str | None = None
     always_sample: bool = False  # Calibration sets it, to sample a prior whose truth is known.
 
     def __post_init__(self) -> None:
@@ -71,6 +72,8 @@ class Options:
         check_size("samples", self.samples or 0)
         if not isinstance(self.quotes, bool):
             raise InputError(f"quotes must be True or False, not {quoted(self.quotes)}")
+        if not isinstance(self.scheme, str | None):
+            raise InputError(f"a scheme is given by its name, not {quoted(self.scheme)}")
         if not self.quotes and (self.menu, self.ceiling, self.headroom) != (None, Options.ceiling, Options.headroom):
             raise InputError("--menu, --ceiling and --headroom are for taking any quote, so they need --quotes")
         if self.headroom > self.ceiling:
@@ -99,12 +102,12 @@ class Options:
 
     @property
     def risk_of_fallbacks(self) -> float:
-        """The chance that the interval of VCG's objective, or of the fixed split's, is."""
+        """The share of the risk that is kept for the intervals of VCG and the fixed split, should one be returned."""
         return _FALLBACKS_SHARE * (1 - self.confidence)
 
     @property
     def risk_of_certificate(self) -> float:
-        """The chance that any other interval is."""
+        """The share of the risk that is left for the intervals on lies, the objective and the payments."""
         return (1 - _BOUNDS_SHARE - _FALLBACKS_SHARE) * (1 - self.confidence)
 
     @classmethod

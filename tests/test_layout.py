@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import inspect
 import re
+from fnmatch import fnmatch
 
 import pytest
 
@@ -16,13 +17,14 @@ SOURCES = {
     for path in (ROOT / "distmech").rglob("*.py")
 }
 # The first column of the page's table. Each part may import only from those above it.
-PARTS = re.findall(r"(?m)^\| `([\w/]+?)(?:/|\.py)` \|", (ROOT / "docs" / "architecture.md").read_text())
+ROWS = re.findall(r"(?m)^\| (`.+?`) \|", (ROOT / "docs" / "architecture.md").read_text())
+PARTS = re.findall(r"`([\w/*]+?)(?:/|\.py)`", " ".join(ROWS))
 
 
 def rank(module):
     """The place of the narrowest part that holds the module; -1 for the few helpers at the top."""
     path = module.replace(".", "/") + "/"
-    holders = [part for part in PARTS if path.startswith(f"{part}/")]
+    holders = [part for part in PARTS if fnmatch(path, f"{part}/*")]
     assert holders or "." not in module or module.endswith("__init__"), f"{module} is in no part"
     return PARTS.index(max(holders, key=len)) if holders else -1
 

@@ -16,10 +16,11 @@ from distmech.problem.additive import Problem
 from distmech.problem.derived import aligned, restated
 from distmech.problem.io.work_table import WorkSource, with_work
 from distmech.problem.setting import Setting
-from distmech.reduction.audit import Audit
+from distmech.reduction.strategies.context import Context
 from distmech.rules.job_rule import JobRule
 from distmech.rules.rule import Rule
 from distmech.runtime.placement import Placement
+from distmech.solving import audit as auditing
 
 
 def solve(
@@ -29,6 +30,7 @@ def solve(
     cells: str | None = None,
     work: WorkSource | None = None,
     quotes: bool = Options.quotes,
+    scheme: str | None = Options.scheme,
     menu: int | None = Options.menu,
     ceiling: float = Options.ceiling,
     headroom: float = Options.headroom,
@@ -63,6 +65,8 @@ def solve(
         work: The job lists that rounds may bring: a table's path, or lists as `Problem` takes them. The problem's jobs
             are then kinds, and its costs are for one unit of each.
         quotes: Take any costs or values as a report, and not only the problem's types. Those may be a long history.
+        scheme: The kind of mechanism: "types", "menu", "vcg" or "fixed-split". By default it is "menu" with `quotes`
+            and "types" without, unless VCG or a fixed split does better.
         menu: With `quotes`, how many entries each agent's history is reduced to. By default, menus of several sizes
             are tried on rounds that are held out.
         ceiling: With `quotes`, costs are refunded up to this multiple of the agent's largest in the history.
@@ -151,9 +155,12 @@ def audit(
     """
     runner = runner_of(mechanism)
     rule = _rule_to_audit(runner, prior, work)
-    plan, monitor = Audit(runner.contents, rule, samples, confidence, seed), Monitor(progress)
+    asked = {"samples": samples, "confidence": confidence, "seed": seed, "epsilon": mechanism.summary.epsilon}
+    options, monitor = Options.among(runner.contents.origin | asked), Monitor(progress)
     with Placement(workers, address).evaluator(rule, monitor) as evaluator:
-        return plan.run(evaluator, monitor)
+        return auditing.audit(
+            runner.contents, Context(rule=rule, options=options, evaluator=evaluator, monitor=monitor)
+        )
 
 
 def _rule_to_audit(runner: Runner, prior: Problem | Setting | None, work: WorkSource | None) -> Rule:
@@ -164,7 +171,7 @@ def _rule_to_audit(runner: Runner, prior: Problem | Setting | None, work: WorkSo
             raise InputError("work applies only to a Problem")
         prior = with_work(prior, work)
     with located("the other prior"):
-        if runner.contents.summary.menu is None:
+        if not runner.scheme.takes_quotes:
             return rule if prior is None else rule.under(prior)
         assert isinstance(rule, JobRule)
         assert isinstance(given, Problem)

@@ -11,27 +11,28 @@ import numpy as np
 from distmech.errors import DistmechError, InputError, note
 from distmech.mechanism.binding import rule_with
 from distmech.mechanism.contents import Contents, Origin
+from distmech.mechanism.evidence import Evidence
 from distmech.mechanism.runner import Runner
 from distmech.mechanism.storage import store
 from distmech.mechanism.storage.checkpoint import Checkpoint, origins_in
 from distmech.mechanism.storage.folder import Folder
+from distmech.mechanism.summary import Summary
 from distmech.monitor import Monitor
 from distmech.options import Options
 from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
 from distmech.problem.history import is_long_history, shortness, warnings_about
-from distmech.reduction import solver
-from distmech.reduction.strategies.context import Context, Solution
-from distmech.reduction.strategies.plan import Plan
-from distmech.reduction.warm_up import warm_up
+from distmech.reduction.strategies.context import Context
 from distmech.rules.direction import Direction, Lottery
-from distmech.rules.job_rule import JobRule
 from distmech.rules.probes import Probes
 from distmech.rules.rule import Rule
 from distmech.runtime.placement import Placement
 from distmech.sampling.evaluator import Evaluator
 from distmech.sampling.journal import Journal
-from distmech.schemes.menu.solving.entries import Entries, Quotes
+from distmech.schemes.protocol import Scheme
+from distmech.schemes.registry import kind_for
+from distmech.solving.solve import solve
+from distmech.solving.solver import Solver
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,9 @@ class Solve:
 
     def __init__(self, rule: Rule, options: Options, output: Output | None) -> None:
         rule = rule_to_resume(rule, output.folder) if output and output.resume else rule
-        self._plan = Plan.of(rule, options)
+        self._solver = solver_for(rule, options)
         self._rule, self._options, self._output = rule, options, output
-        self._origin = origin_of(rule, options)
+        self._origin = origin_of(rule, options, self._solver)
         self._warnings: tuple[str, ...] = ()
         if isinstance(given := rule.given, Problem):
             self._warnings = warnings_about(given) + (
@@ -58,30 +59,21 @@ class Solve:
             )
         _note_likely_slips(rule, options)
         self._checkpoint = output and Checkpoint(output.folder, self._origin, output.resume, output.force)
-        self._plan = self._plan.resuming(options, self._checkpoint.earlier if self._checkpoint else ())
 
     def run(self, placement: Placement, monitor: Monitor) -> Runner:
-        small = small_rule(self._rule, self._options)
-        with placement.evaluator(self._rule, monitor, lambda: warm_up(small, self._plan.method, monitor)) as evaluator:
+        with placement.evaluator(
+            self._rule, monitor, lambda: self._solver.warm_up(self._rule, self._options, monitor)
+        ) as evaluator:
             return self.run_on(evaluator, monitor)
 
     def run_on(self, evaluator: Evaluator, monitor: Monitor, start: Sequence[Direction] = ()) -> Runner:
         rule, checkpoint = self._rule, self._checkpoint
-        journal = Journal(checkpoint.earlier, checkpoint.record) if checkpoint else Journal()
+        context = Context(rule=rule, options=self._options, evaluator=evaluator, monitor=monitor, start=start)
+        if checkpoint:
+            context.journal, context.resumed = Journal(checkpoint.earlier, checkpoint.record), checkpoint.earlier
         monitor.start_clock()
         try:
-            solution = solver.solve(
-                Context(
-                    rule=rule,
-                    options=self._options,
-                    method=self._plan.method,
-                    evaluator=evaluator,
-                    journal=journal,
-                    monitor=monitor,
-                    start=start,
-                )
-            )
-            contents = self._contents(solution)
+            contents = self._contents(*solve(self._solver, context))
             if self._output:
                 store.save(contents, self._output.folder)
         except InputError:
@@ -93,22 +85,26 @@ class Solve:
                 with contextlib.suppress(DistmechError):  # The first failure is the one to report.
                     checkpoint.flush()
             raise
-        return Runner(contents, solution.rule)
+        return Runner(contents, rule)
 
-    def _contents(self, solution: Solution) -> Contents:
-        rule, given = solution.rule, self._rule.given
-        probes = Probes.of(rule, solution.lottery)
+    def _contents(self, scheme: Scheme, summary: Summary, evidence: Evidence) -> Contents:
+        rule, problem = self._rule, self._rule.given if isinstance(self._rule.given, Problem) else None
         return Contents(
-            problem=given if isinstance(given, Problem) else None,
-            prior=rule.prior,
+            problem=problem,
+            prior=scheme.told_apart(problem).prior if problem else rule.prior,
             identity=rule.identity,
             origin=self._origin,
-            lottery=solution.lottery,
-            payment_rule=solution.payment_rule,
-            probes=probes,
-            summary=replace(solution.summary, warnings=self._warnings),
-            evidence=solution.evidence,
+            scheme=scheme,
+            summary=replace(summary, warnings=self._warnings),
+            evidence=evidence,
         )
+
+
+def solver_for(rule: Rule, options: Options) -> Solver:
+    """The solver of the kind that the options come to. It raises if that cannot be solved."""
+    solver = Solver.of(kind_for(rule, options))
+    solver.check(rule, options)
+    return solver
 
 
 def _note_likely_slips(rule: Rule, options: Options) -> None:
@@ -116,15 +112,6 @@ def _note_likely_slips(rule: Rule, options: Options) -> None:
         note("the types look like past rounds; without --quotes the solve is slower, and takes no report but those")
     if rule.price_weight and (options.budget or 0.0) > 0:
         note("--budget limits what the agents are paid, and in a sale they pay; --agent-budget limits a bidder's price")
-
-
-def small_rule(rule: Rule, options: Options) -> Rule:
-    """A rule to try the oracle on. A long history has too many pairs, so it stands in with one entry for each agent."""
-    if not options.quotes or not isinstance(rule, JobRule):
-        return rule
-    quotes = Quotes.of(rule.given)
-    able = [np.isfinite(own.vectors).sum(axis=0, keepdims=True) > 0 for own in quotes]
-    return Entries.of(rule.given, quotes, [np.ones((len(own.weights), 1)) for own in quotes], able).rule(rule)
 
 
 def rule_to_resume(rule: Rule, folder: Folder) -> Rule:
@@ -138,7 +125,7 @@ def rule_to_resume(rule: Rule, folder: Folder) -> Rule:
     return rule_with(rule.given, max(versions, key=lambda each: each.version))
 
 
-def origin_of(rule: Rule, options: Options) -> Origin:
+def origin_of(rule: Rule, options: Options, solver: Solver) -> Origin:
     """What a checkpoint must match: a digest of the problem, the oracle, and the options."""
     given, identity = rule.given, rule.identity
     described: list[object] = [
@@ -157,7 +144,7 @@ def origin_of(rule: Rule, options: Options) -> Origin:
         digest.update(rule.agent_budgets.astype("<f8").tobytes())
     oracle = str(identity)
     if rule.runs_users_code:
-        oracle += f", answering {_answers_digest(small_rule(rule, options))}"
+        oracle += f", answering {_answers_digest(solver.small_rule(rule))}"
     return json.loads(json.dumps({"problem": digest.hexdigest(), "oracle": oracle, **options.as_stored()}))
 
 

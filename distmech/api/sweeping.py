@@ -4,20 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from distmech.api.solving import Output, Solve, rule_to_resume, small_rule
+from distmech.api.solving import Output, Solve, rule_to_resume, solver_for
 from distmech.errors import BudgetError, note
 from distmech.mechanism.contents import Contents
 from distmech.mechanism.storage import store
 from distmech.mechanism.summary import Status, Summary
-from distmech.mechanism.verdict import figure
 from distmech.monitor import Monitor
 from distmech.options import Options
 from distmech.presentation.sweep_page import PAGE, TABLE, Run, sweep_html
-from distmech.reduction.strategies.plan import Plan
-from distmech.reduction.warm_up import warm_up
 from distmech.rules.direction import Direction
 from distmech.rules.rule import Rule
 from distmech.runtime.placement import Placement
+from distmech.schemes.words import figure
 from distmech.tables.writer import table_bytes
 
 _CLOSE_ENOUGH = 0.005  # The share of the value that the recommendation gives up for fewer samples.
@@ -53,11 +51,11 @@ def sweep(
     if output.resume:
         rule = rule_to_resume(rule, output.folder.child(steps.name(values[0])))
     each = [replace(options, **{steps.varied: value}) for value in values]
-    plans = [Plan.of(rule, asked) for asked in each]
+    solvers = [solver_for(rule, asked) for asked in each]
     store.check_free(output.folder, output.force or output.resume)
-    small, solved, result = small_rule(rule, options), dict[float, Contents](), None
+    solved, result = dict[float, Contents](), None
     start: Sequence[Direction] = ()
-    with placement.evaluator(rule, monitor, lambda: warm_up(small, plans[0].method, monitor)) as evaluator:
+    with placement.evaluator(rule, monitor, lambda: solvers[0].warm_up(rule, each[0], monitor)) as evaluator:
         for value, asked in zip(values, each, strict=True):
             monitor.stage(f"solving with {steps.varied.replace('_', ' ')} {value:,}")
             solve = Solve(rule, asked, replace(output, folder=output.folder.child(steps.name(value))))
@@ -68,7 +66,7 @@ def sweep(
                     raise
                 note(f"{error}, so it is left out")
                 continue
-            start, result = solved[value].lottery.directions, _write(output, steps, solved)
+            start, result = solved[value].scheme.directions, _write(output, steps, solved)
             if monitor.deadline.interrupted:
                 break
     assert result is not None

@@ -7,11 +7,11 @@ from distmech.api.loading import load
 from distmech.errors import InputError
 from distmech.ledger.book import MECHANISMS
 from distmech.ledger.verification import Verification, Verifier, copies_in
-from distmech.mechanism.draws import required_secret
 from distmech.mechanism.mechanism import Mechanism, runner_of
 from distmech.mechanism.storage.folder import Folder, Location
 from distmech.oracles.custom.algorithm import Algorithm
 from distmech.problem.setting import Setting
+from distmech.schemes.draws import required_secret
 
 
 def verify(

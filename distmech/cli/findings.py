@@ -24,7 +24,9 @@ def say_what_next(folder: Folder, runner: Runner, own_code: Sequence[str] = ()) 
     ]
     if len(given.agents) > _MOST_REPORTS_TO_TYPE:
         reports = ["--reports", "reports.csv"]
-    is_plain = summary.payments is not Payments.BALANCED and summary.menu is None and not summary.payment_weight
+    is_plain = (
+        summary.payments is not Payments.BALANCED and not runner.scheme.takes_quotes and not summary.payment_weight
+    )
     if rule.worth_sign > 0 and not rule.price_weight and len(given.agents) > 1 and is_plain and not summary.budget:
         console.say(
             "\nThese payments need someone outside to collect or fund them. If the agents divide the goods among "
@@ -36,7 +38,7 @@ def say_what_next(folder: Folder, runner: Runner, own_code: Sequence[str] = ()) 
         ["report", place, "-o", "report.html"],
         ["serve", place, *own_code],
     ]
-    if runner.contents.summary.menu is not None:
+    if runner.scheme.takes_quotes:
         commands.insert(0, ["replay", place, "later.csv", *(["--work", "later-work.csv"] if work else []), *own_code])
     console.say_next(commands)
 
@@ -44,6 +46,6 @@ def say_what_next(folder: Folder, runner: Runner, own_code: Sequence[str] = ()) 
 def _example(runner: Runner, agent: int) -> str:
     """A report that the agent could make. Where quotes are taken, numbers show that better than a round's name."""
     name = runner.given.types[agent][0]
-    if runner.contents.summary.menu is None or len(runner.rule.jobs) > _MOST_RATES_TO_TYPE:
+    if not runner.scheme.takes_quotes or len(runner.rule.jobs) > _MOST_RATES_TO_TYPE:
         return name
-    return ",".join("-" if rate == math.inf else f"{rate:g}" for rate in runner.report(agent, name))
+    return ",".join("-" if rate == math.inf else f"{rate:g}" for rate in runner.scheme.report(agent, name))

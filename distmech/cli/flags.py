@@ -73,6 +73,9 @@ solving = together(
     work,
     click.option("--quotes", is_flag=True, help="Take any costs as a report, and not only the problem's types."),
     click.option(
+        "--scheme", metavar="NAME", help="The kind of mechanism: types, menu, vcg or fixed-split.  [default: the best]"
+    ),
+    click.option(
         "--menu", type=int, metavar="N", help="With --quotes, each agent's entries.  [default: chosen by trial]"
     ),
     click.option(

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 
 from distmech.cli import console
 from distmech.errors import counted
-from distmech.mechanism.verdict import figure
 from distmech.monitor import Monitor, Progress
 from distmech.runtime.signals import on_stop
+from distmech.schemes.words import figure
 
 Listener = Callable[[Progress], None]
 _SECONDS_BETWEEN_LINES = 5.0

@@ -59,11 +59,12 @@ def run(
     from distmech.api.loading import load
     from distmech.compiled import announcing
     from distmech.mechanism import batches
-    from distmech.mechanism.draws import keyed_draws, required_secret, uniform_draws
     from distmech.mechanism.mechanism import runner_of
     from distmech.mechanism.runner import Round
+    from distmech.mechanism.verdict import words
     from distmech.problem.additive import Problem
     from distmech.problem.io.work_table import ONLY_ROUND, lists_for, read_work
+    from distmech.schemes.draws import keyed_draws, required_secret, uniform_draws
     from distmech.tables import writer
     from distmech.tables.source import Source
 
@@ -90,8 +91,8 @@ def run(
     many = bool(table) or len(rounds) > 1
     if isinstance(runner.given, Problem) and runner.given.assigns_every_job:
         _note_undone_jobs(outcomes)
-    _note_who_was_left_out(runner.given.agents, rounds, outcomes)
-    if runner.contents.summary.menu is not None:
+    _note_who_was_left_out(runner.given.agents, rounds, outcomes, words(runner.contents.summary).sitting_out)
+    if runner.scheme.takes_quotes:
         _note_losses(outcomes, runner.rule.worth_sign)
     if output:
         writer.write_file(output, writer.table_bytes(*batches.outcome_table(runner, ids, outcomes), output.suffix))
@@ -113,7 +114,9 @@ def _note_undone_jobs(outcomes: list["Outcome"]) -> None:
         )
 
 
-def _note_who_was_left_out(agents: tuple[str, ...], rounds: list["Round"], outcomes: list["Outcome"]) -> None:
+def _note_who_was_left_out(
+    agents: tuple[str, ...], rounds: list["Round"], outcomes: list["Outcome"], reason: str
+) -> None:
     left_out = dict.fromkeys(
         agent
         for asked, outcome in zip(rounds, outcomes, strict=True)
@@ -122,8 +125,8 @@ def _note_who_was_left_out(agents: tuple[str, ...], rounds: list["Round"], outco
     )
     if left_out:
         note(
-            f"{listed(left_out)} sat out without being away. That happens to a quote that would lose money on every "
-            "entry of its menu, or that bars a kind which the history never did; --headroom allows for higher costs"
+            f"{listed(left_out)} sat out without being away. That happens to a quote that {reason}; "
+            "--headroom allows for higher costs"
         )
 
 
@@ -139,7 +142,7 @@ def _note_losses(outcomes: list["Outcome"], sign: float) -> None:
 
 
 def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
-    from distmech.mechanism.verdict import figure
+    from distmech.schemes.words import figure
 
     rows = [["agent", "load" if has_jobs else "worth", "payment", "jobs" if has_jobs else ""]]
     owners = outcome.assignment if has_jobs else {}

@@ -52,8 +52,8 @@ def serve(
     DISTMECH_TOKEN is the bearer token. DISTMECH_SECRET decides the draws, and lets them be verified later.
     """
     from distmech.compiled import announcing
-    from distmech.mechanism.draws import digest_of
     from distmech.runtime.signals import until_stopped
+    from distmech.schemes.draws import digest_of
     from distmech.serving import server
     from distmech.serving.bundle import bundle_of
     from distmech.serving.site import Site

@@ -57,9 +57,9 @@ def sweep(output: str, unit: str | None, address: str | None, as_json: bool, **g
     from distmech.api import sweeping
     from distmech.cli import progress
     from distmech.cli.request import Request
-    from distmech.mechanism.verdict import figure
     from distmech.presentation.sweep_page import PAGE, TABLE
     from distmech.runtime.placement import Placement
+    from distmech.schemes.words import figure
 
     lists = {
         name: _numbers(name, text)

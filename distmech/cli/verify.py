@@ -20,7 +20,7 @@ def verify(ledger: str, folders: tuple[str, ...], oracle: str | None, setting: s
     """
     import distmech
     from distmech.compiled import announcing
-    from distmech.mechanism.verdict import figure
+    from distmech.schemes.words import figure
 
     with console.stdout_reserved(), announcing(console.tell):
         found = distmech.verify(ledger, folders, oracle=oracle, setting=setting)

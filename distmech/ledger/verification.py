@@ -11,10 +11,10 @@ from typing import Any
 from distmech.errors import InputError, counted, quoted
 from distmech.ledger.book import FILE, MECHANISMS, SCHEMA, Entry
 from distmech.mechanism.batches import as_plain
-from distmech.mechanism.draws import digest_of, keyed_draws
 from distmech.mechanism.runner import Round, Runner
 from distmech.mechanism.storage import store
 from distmech.mechanism.storage.folder import Folder
+from distmech.schemes.draws import digest_of, keyed_draws
 
 _AT_ONCE = 10_000  # rounds. More are played faster, in more memory.
 

@@ -57,7 +57,7 @@ def read_rounds(runner: Runner, source: Source) -> tuple[list[Cell], list[Any]]:
 def _checked_report(runner: Runner, agent: int, cell: Cell) -> Any:
     if cell == "":
         raise InputError("the cell is empty")
-    return runner.report(agent, _report(runner, agent, as_name(cell)))
+    return runner.scheme.report(agent, _report(runner, agent, as_name(cell)))
 
 
 def outcome_table(
@@ -65,12 +65,12 @@ def outcome_table(
 ) -> tuple[list[str], list[list[Any]]]:
     """A column for each job if all rounds have the same jobs. Otherwise one column holds each assignment as JSON."""
     names = {tuple(outcome.assignment) for outcome in outcomes} if runner.rule.assigns_jobs else set()
-    by_job, quotes = len(names) == 1, runner.contents.summary.menu is not None
+    by_job, quotes = len(names) == 1, runner.scheme.takes_quotes
     header = ["round", *([f"job {job}" for job in names.pop()] if by_job else ["outcome"])]
     header += [f"{what} {agent}" for what in ("payment", "load") for agent in runner.given.agents] + [
         "sat out"
     ] * quotes
-    divided = runner.rule.divides_jobs
+    divided = runner.scheme.gives_shares
     header += ["shares", *(f"payment for shares {agent}" for agent in runner.given.agents)] * divided
     rows = [
         [
@@ -110,7 +110,7 @@ def _report(runner: Runner, agent: int, text: str) -> Any:
         raise
     except (ValueError, RecursionError):
         return text
-    if runner.contents.summary.menu is not None and math.inf in vector:
+    if runner.scheme.takes_quotes and math.inf in vector:
         raise InputError(f"agent {quoted(runner.given.agents[agent])}: {quoted(text)} is not finite; - is a bar")
     if any(kinds):
         return without_repeats(list(zip(map(str.strip, kinds), vector, strict=True))) if all(kinds) else text

@@ -14,7 +14,6 @@ from distmech.problem.setting import Setting
 from distmech.rules.job_rule import JobRule
 from distmech.rules.rule import Rule
 from distmech.rules.setting_rule import SettingRule
-from distmech.schemes.menu.menu import Menu
 
 
 def rule_for(problem: Problem | Setting, oracle: str | Algorithm, effort: float = 1.0) -> Rule:
@@ -59,11 +58,8 @@ def restore(contents: Contents, oracle: str | Algorithm | None, setting: str | S
     if rule.identity != identity:
         given = f"{rule.identity.name!r}, version {rule.identity.version}"
         raise InputError(f"it was solved with oracle {identity.name!r}, version {identity.version}, not with {given}")
-    if isinstance(menu := contents.payment_rule, Menu):
-        assert isinstance(rule, JobRule)
-        rule = rule.on(menu.entries, menu.planned)
     runner = Runner(contents, rule)
-    runner.verify()
+    runner.scheme.verify()
     return runner
 
 

@@ -33,10 +33,12 @@ class Dual:
 class Evidence:
     """None of this changes an outcome. It serves `--resume`, `audit` and the report."""
 
-    queries: tuple[Query, ...]
-    convergence: Floats  # [step, (directions queried, best value, best bound)]; NaN where there is none yet
     dual: Dual
     payment: Floats  # [type]: the expected payment
     gain: Floats  # [pair]: what the lie earns over the truth
     amounts: Floats  # [type, kind]: how much of it the type can expect to get
-    rounds: Floats  # [round, (mechanism, if nobody lied, VCG)]: the objective in simulated rounds; NaN if unknown
+    queries: tuple[Query, ...] = ()
+    # [step, (directions queried, best value, best bound)]; NaN where there is none yet
+    convergence: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    # [round, (mechanism, if nobody lied, VCG)]: the objective in simulated rounds; NaN if unknown
+    rounds: Floats = field(default_factory=lambda: np.empty((0, 3)))

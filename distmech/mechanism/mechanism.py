@@ -8,7 +8,6 @@ import pyarrow as pa
 from distmech.errors import InputError, counted, listed, quoted
 from distmech.mechanism import verdict
 from distmech.mechanism.batches import outcome_table, read_rounds
-from distmech.mechanism.draws import keyed_draws, required_secret, uniform_draws
 from distmech.mechanism.outcome import Outcome
 from distmech.mechanism.runner import Reports, Round, Runner
 from distmech.mechanism.storage import store
@@ -16,6 +15,7 @@ from distmech.mechanism.storage.folder import Folder, Location
 from distmech.mechanism.summary import Summary
 from distmech.problem.additive import Problem
 from distmech.problem.setting import Setting
+from distmech.schemes.draws import keyed_draws, required_secret, uniform_draws
 from distmech.tables.frames import is_frame
 from distmech.tables.source import Source
 from distmech.tables.writer import as_arrow

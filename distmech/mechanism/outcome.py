@@ -14,7 +14,7 @@ class Outcome:
         payments: The money paid to each agent. A negative payment is a price.
         loads: What each agent's jobs cost it, or are worth to it, by its own report. For a `Setting`, the outcome's
             worth to the agent.
-        sat_out: If the mechanism takes quotes, the agents who were away, or for whom no entry would have paid.
+        sat_out: If the mechanism takes quotes, the agents who were away, or for whom taking part would not have paid.
         shares: With a fractional objective, each job's share for each agent who has one. `assignment` is drawn with
             these chances. If your jobs can be divided, use these in its place.
         payments_for_shares: The payments that go with `shares`, in place of `payments`.
@@ -44,7 +44,19 @@ class QuotedOutcome(Outcome):
 
 @dataclass(frozen=True)
 class DividedOutcome(Outcome):
-    """An outcome of a mechanism for a fractional objective."""
+    """An outcome of a mechanism that gives shares."""
 
     shares: dict[str, dict[str, float]] = field(default_factory=dict)  # type: ignore[assignment]
     payments_for_shares: dict[str, float] = field(default_factory=dict)  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class DividedQuotedOutcome(DividedOutcome, QuotedOutcome):
+    """An outcome of a mechanism that takes any quote and gives shares."""
+
+
+def outcome_of(fields: dict[str, Any]) -> Outcome:
+    """The outcome that has just these fields."""
+    if "shares" in fields:
+        return (DividedQuotedOutcome if "sat_out" in fields else DividedOutcome)(**fields)
+    return (QuotedOutcome if "sat_out" in fields else Outcome)(**fields)

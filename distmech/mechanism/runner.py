@@ -1,7 +1,7 @@
 """From a round as its user gives it to the outcome as its user reads it."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,22 +10,16 @@ import numpy as np
 
 from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, listed, quoted, suggestion
-from distmech.mechanism.auction import game_for_quotes
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.dividing import Dividing
-from distmech.mechanism.game import ByQuote, ByType, Game, Played
-from distmech.mechanism.outcome import DividedOutcome, Outcome, QuotedOutcome
+from distmech.mechanism.outcome import Outcome, outcome_of
 from distmech.problem.additive import Problem
 from distmech.problem.profiles import AWAY
 from distmech.problem.setting import Setting
 from distmech.problem.work import JobList, Work
-from distmech.rules.job_rule import JobRule
 from distmech.rules.rule import Rule
-from distmech.rules.vectors import AWAY_WORD, read_vector
-from distmech.schemes.menu.menu import Menu
+from distmech.schemes.protocol import Played, Scheme
 
 Reports = Mapping[str, Any]
-_CELLS_AT_ONCE = 2**21  # Rounds are played in parts. Larger ones have less overhead, and take more memory.
 
 
 class Round(NamedTuple):
@@ -52,17 +46,11 @@ class Runner:
 
     @property
     def given(self) -> Problem | Setting:
-        """What was solved. With a menu that is the history, and not the rule's entries."""
-        return self.contents.problem or self.rule.given
+        return self.rule.given
 
     @cached_property
-    def game(self) -> Game:
-        lottery, terms = self.contents.lottery, self.contents.payment_rule
-        if isinstance(terms, Menu):
-            return game_for_quotes(self.rule, lottery, terms)
-        if isinstance(self.rule, JobRule) and self.rule.divides_jobs:
-            return Dividing(self.rule, lottery, terms)
-        return ByType(self.rule, lottery, terms)
+    def scheme(self) -> Scheme:
+        return self.contents.scheme.using(self.rule)
 
     @property
     def digest(self) -> bytes:
@@ -71,24 +59,6 @@ class Runner:
     @property
     def version(self) -> str:
         return self.digest.hex()
-
-    def verify(self) -> None:
-        self.contents.probes.verify(self.rule, self.contents.lottery)
-
-    def report(self, agent: int, report: object) -> Any:
-        """One agent's report as the game takes it."""
-        history = self.contents.problem
-        if history is None or not isinstance(self.game, ByQuote):
-            return self.rule.type_number(agent, report)
-        if isinstance(report, str) and (report != AWAY_WORD or report in history.types[agent]):
-            if report not in history.types[agent]:
-                raise InputError(
-                    f"agent {quoted(history.agents[agent])} has no type {quoted(report)}; a report is {AWAY_WORD}, "
-                    f"the name of a past round, or its {history.cells} for {listed(history.jobs)}"
-                )
-            number = history.prior.number(agent, report)
-            return np.where(history.able[number], history.rates[number], np.inf)
-        return read_vector(history, agent, None if isinstance(report, str) else report)
 
     def job_list(self, jobs: object) -> JobList:
         """From a list as users give it, or from None if the problem has only one."""
@@ -113,7 +83,8 @@ class Runner:
                 if name not in agents:
                     raise InputError(f"unknown agent {quoted(name)}; {suggestion(name, agents)}")
             raise InputError(f"no report from {listed(agent for agent in agents if agent not in reports)}")
-        return Round([self.report(number, reports[agent]) for number, agent in enumerate(agents)], self.job_list(jobs))
+        checked = [self.scheme.report(number, reports[agent]) for number, agent in enumerate(agents)]
+        return Round(checked, self.job_list(jobs))
 
     def rounds(self, reports: Sequence[Reports], jobs: Sequence[object]) -> list[Round]:
         rounds: list[Round] = []
@@ -126,20 +97,17 @@ class Runner:
     def draw(self, rounds: Sequence[Round], draws: Floats) -> list[Outcome]:
         """Each round's outcome under its uniform number."""
         outcomes: list[Outcome] = []
-        prior, longest = self.rule.prior, max((len(each.jobs) for each in rounds), default=0)
-        width = longest * (1 + len(prior.agents) * self.rule.divides_jobs) + len(prior.agent_of)
-        step = max(1, _CELLS_AT_ONCE // (width + (np.size(rounds[0].reports) if rounds else 0)))
-        for start in range(0, len(rounds), step):
-            part = rounds[start : start + step]
-            work, lists = self._work([each.jobs for each in part])
-            reports, jobs = np.array([each.reports for each in part]), [each.jobs for each in part]
-            played = self.game.play(reports, lists, draws[start : start + step], work)
-            outcomes += map(_with_shares, self._outcomes(played, jobs), self._shares(reports, lists, work, jobs))
+        longest = max((each.jobs for each in rounds), key=len, default=self.rule.work.lists[0])
+        for part in self.scheme.parts(len(rounds), Work((longest,), (1.0,))):
+            reports, jobs = np.array([each.reports for each in rounds[part]]), [each.jobs for each in rounds[part]]
+            work, lists = self._work(jobs)
+            played = self.scheme.play(reports, lists, draws[part], work)
+            outcomes += self._outcomes(played, jobs, self._shares(reports, lists, work, jobs))
         return outcomes
 
     def lottery(self, asked: Round) -> list[tuple[float, Outcome]]:
-        work, lists = self._work([asked.jobs])
-        _, probabilities, played = self.game.every_way(np.array([asked.reports]), lists, work)
+        (work, lists), reports = self._work([asked.jobs]), np.array([asked.reports])
+        _, probabilities, played = self.scheme.every_way(reports, lists, work)
         chances: dict[int, float] = {}
         first_with: dict[object, int] = {}
         for place, chance in enumerate(probabilities.tolist()):
@@ -152,15 +120,15 @@ class Runner:
             first = first_with.setdefault(key, place)
             chances[first] = chances.get(first, 0.0) + chance
         kept = Played._make(each[list(chances)] for each in played)
-        (shares,) = self._shares(np.array([asked.reports]), lists, work, [asked.jobs])
-        outcomes = (_with_shares(each, shares) for each in self._outcomes(kept, [asked.jobs] * len(chances)))
+        shares = self._shares(reports, lists, work, [asked.jobs])
+        outcomes = self._outcomes(kept, [asked.jobs] * len(chances), shares * len(chances))
         return list(zip(chances.values(), outcomes, strict=True))
 
     def _shares(self, reports: Ints, lists: Ints, work: Work, jobs: list[JobList]) -> list[dict[str, Any]]:
-        """For each round, the fields that a fractional objective adds to its outcome."""
-        if not isinstance(self.game, Dividing):
+        """For each round, the fields that shares add to its outcome."""
+        if not self.scheme.gives_shares:
             return [{}] * len(jobs)
-        agents, divided = self.rule.prior.agents, self.game.divide(reports, lists, work)
+        agents, divided = self.rule.prior.agents, self.scheme.expected(reports, lists, work)
         return [
             {
                 "shares": {
@@ -178,24 +146,15 @@ class Runner:
             return own, np.zeros(len(lists), np.int64)
         return Work.even(lists)
 
-    def _outcomes(self, played: Played, lists: list[JobList]) -> list[Outcome]:
-        agents, outcomes = self.rule.prior.agents, list[Outcome]()
-        for outcome, jobs, payments, loads, types in zip(
-            played.outcomes, lists, *(each.tolist() for each in played[1:]), strict=True
-        ):
-            common = (
-                self.rule.assignment(outcome, jobs),
-                dict(zip(agents, payments, strict=True)),
-                dict(zip(agents, loads, strict=True)),
-            )
-            if isinstance(self.game, ByQuote):
-                outcomes.append(
-                    QuotedOutcome(*common, [agent for agent, taken in zip(agents, types, strict=True) if taken == AWAY])
-                )
-            else:
-                outcomes.append(Outcome(*common))
-        return outcomes
-
-
-def _with_shares(outcome: Outcome, shares: dict[str, Any]) -> Outcome:
-    return DividedOutcome(**vars(outcome), **shares) if shares else outcome
+    def _outcomes(self, played: Played, lists: list[JobList], shares: list[dict[str, Any]]) -> Iterator[Outcome]:
+        agents, by_agent = self.rule.prior.agents, (played.payments, played.loads, played.types)
+        rows = zip(played.outcomes, lists, shares, *(each.tolist() for each in by_agent), strict=True)
+        for outcome, jobs, own_shares, payments, loads, types in rows:
+            fields = {
+                "assignment": self.rule.assignment(outcome, jobs),
+                "payments": dict(zip(agents, payments, strict=True)),
+                "loads": dict(zip(agents, loads, strict=True)),
+            }
+            if self.scheme.takes_quotes:
+                fields["sat_out"] = [agent for agent, taken in zip(agents, types, strict=True) if taken == AWAY]
+            yield outcome_of(fields | own_shares)

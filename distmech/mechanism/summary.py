@@ -63,8 +63,10 @@ class Summary:
         payments_interval: Where the true `expected_payments` lie.
         work_cost: The expected total cost of the assigned jobs to their agents, or with values their total value. None
             for a `Setting`, or if agents have budgets.
-        sampling_premium: How much of `expected_payments` is only there to cover sampling error. None with a menu.
-        withheld: With values, the share of the goods, by size, that goes to nobody. None with costs or a menu.
+        sampling_premium: How much of `expected_payments` is only there to cover sampling error. None unless the
+            scheme is "types".
+        withheld: With values, the share of the goods, by size, that goes to nobody. None unless the scheme is
+            "types".
         bound: No truthful mechanism does better than this, counting the weighted payments.
         bound_interval: Where the bound would lie without sampling. `bound` is its safe end.
         ratio: `value` ÷ `bound`, or the inverse when maximising, so 1.04 means about 4% from optimal. It counts the
@@ -81,12 +83,14 @@ class Summary:
             lie may gain more than `epsilon` or the budget may be passed.
         advice: What to try if it has not converged.
         vcg: The `Baseline` that auctions each job by itself, or None for a `Setting` or if agents have budgets.
+        fixed_split: The `Baseline` that splits the jobs by the agents' usual rates, at fixed prices. None with a
+            `Setting` or an oracle of your own.
         if_nobody_lied: The `Baseline` that takes reports on trust, and pays only for the work.
         budget: The option of that name.
         payment_weight: The option of that name.
         payments: The option of that name.
         epsilon: The option of that name. If a menu is measured on draws and none was given, the `regret_bound` reached.
-        method: The method that searched.
+        method: The method that searched, or "none".
         oracle: The oracle's name.
         workers: The most Ray actors that were at work together, or 0 without Ray.
         profiles: How many profiles were searched on.
@@ -94,11 +98,13 @@ class Summary:
         lottery_size: How many of those the mechanism draws from.
         seconds: The time taken, without compiling and starting Ray.
         lists: How many job lists it was solved for.
-        menu: If it takes any quote, the most entries that an agent's menu has. Otherwise None.
+        menu: If it takes any quote, the most entries that an agent's menu has, or 1 if it has no menus.
+            Otherwise None.
         ceiling: If it takes any quote, the option of that name. `regret_bound` covers all costs under the ceiling.
-        auction: Whether it takes any quote by VCG, because that does better than the menu that was found.
+        auction: Whether it takes any quote by VCG.
         held_out_value: If the menu's size was chosen, the objective on rounds of the history that the trial menus had
             not seen. It is an estimate, and the better guide to later rounds.
+        scheme: The kind of mechanism: "types", "menu", "vcg" or "fixed-split".
         warnings: Reasons to doubt that the problem meets the assumptions of the guarantees.
 
     >>> import distmech
@@ -148,6 +154,8 @@ class Summary:
     sampling_premium: float | None = None
     withheld: float | None = None
     auction: bool = False
+    fixed_split: Baseline | None = None
+    scheme: str = "types"
 
     def __str__(self) -> str:
         return verdict.as_text(self)
@@ -162,10 +170,12 @@ class Summary:
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Summary":
         """The inverse of `as_dict`, also after a trip through JSON."""
-        parts = {"best_lie": Lie, "vcg": Baseline, "if_nobody_lied": Baseline}
-        typed = {key: fields[key] and kind(**fields[key]) for key, kind in parts.items()}
+        parts = {"best_lie": Lie, "vcg": Baseline, "fixed_split": Baseline, "if_nobody_lied": Baseline}
+        typed: dict[str, Any] = {key: fields.get(key) and kind(**fields[key]) for key, kind in parts.items()}
         typed |= {key: tuple(value) for key, value in fields.items() if key.endswith("_interval") or key == "warnings"}
         typed |= {"status": Status(fields["status"]), "payments": Payments(fields["payments"])}
+        if "scheme" not in fields and fields.get("menu"):  # before format 3
+            typed["scheme"] = "vcg" if fields.get("auction") else "menu"
         if "ratio_bound" not in fields:  # Format 1 has all that it follows from.
             sign = -1.0 if fields["maximise"] else 1.0
             worst = max(sign * end for end in fields["value_interval"])

@@ -7,17 +7,15 @@ from typing import TYPE_CHECKING
 from distmech.errors import counted
 from distmech.options import Payments
 from distmech.problem.objectives import Objective
+from distmech.schemes.registry import kind_named
+from distmech.schemes.words import Words, figure
 
 if TYPE_CHECKING:
-    from distmech.mechanism.summary import Interval, Summary
+    from distmech.mechanism.summary import Baseline, Interval, Summary
 
 
-def figure(number: float, digits: int = 4) -> str:
-    """At least `digits` significant digits, and every digit before the point."""
-    if number == 0 or not 1e-4 <= abs(number) < 1e12:
-        return f"{number + 0.0:.{digits}g}"
-    text = f"{number:,.{max(0, digits - 1 - math.floor(math.log10(abs(number))))}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
+def words(summary: "Summary") -> Words:
+    return kind_named(summary.scheme).words(vars(summary))
 
 
 def lie_pays(summary: "Summary") -> bool:
@@ -45,6 +43,7 @@ def question_and_meaning(summary: "Summary") -> tuple[str, str]:
 def lines(summary: "Summary") -> list[tuple[str, str]]:
     """Each finding, with its label."""
     value, held_out = _with_interval(summary.value, summary.value_interval), summary.held_out_value
+    rule, each = words(summary).rule, "job" if has_costs(summary) else "good"
     found = {
         f"Expected {summary.objective}": f"{value}: {question_and_meaning(summary)[1]}",
         "On unseen rounds": held_out is not None
@@ -56,8 +55,10 @@ def lines(summary: "Summary") -> list[tuple[str, str]]:
         "Withheld": summary.withheld and f"{figure(100 * summary.withheld, 2)}% of the goods go to nobody, on average",
         "Does a lie pay?": best_lie(summary),
         "If nobody lied": f"{figure(summary.if_nobody_lied.value)} would be possible",
-        "Under VCG": not summary.auction and _under_vcg(summary),
-        "Quotes": summary.menu is not None and _quotes(summary),
+        "Under VCG": summary.vcg and f"{_baseline(summary.vcg)}; VCG auctions each {each} by itself",
+        "Under a fixed split": summary.fixed_split and _baseline(summary.fixed_split),
+        "Quotes": summary.menu is not None and f"any numbers; {rule}",
+        "Mechanism": summary.menu is None and rule,
         "Measured on": _evidence(summary),
         "Status": summary.advice and f"{summary.status}: {summary.advice}",
     }
@@ -68,7 +69,8 @@ def effort(summary: "Summary") -> str:
     where = f"on {counted(summary.workers, 'Ray worker')}" if summary.workers else "in one process"
     tried = f", which tried {summary.directions:,} ways to assign jobs and kept {summary.lottery_size}"
     tried *= summary.directions > 1
-    return f"the {summary.method} method and the {summary.oracle} oracle{tried}, in {summary.seconds:.1f} s {where}"
+    how = "no search" if summary.method == "none" else f"the {summary.method} method and the {summary.oracle} oracle"
+    return f"{how}{tried}, in {summary.seconds:.1f} s {where}"
 
 
 def as_text(summary: "Summary") -> str:
@@ -113,13 +115,8 @@ def has_costs(summary: "Summary") -> bool:
 
 def best_lie(summary: "Summary") -> str:
     lie, bound = summary.best_lie, figure(summary.regret_bound, 3)
-    if summary.menu is not None and (lie is None or lie.gain <= 0):
-        if summary.regret_bound:
-            return (
-                f"None is known to, but sampling error could hide one that gains up to {bound} a round. "
-                "More --samples lower that, and a smaller --menu can make it 0"
-            )
-        return "No, whatever the quotes" if summary.auction else "No quote does better than the true one, on average"
+    if (answer := words(summary).no_lie) and (lie is None or lie.gain <= 0):
+        return answer
     if lie is None:
         return "No, since no agent has another type to claim"
     who, claim = f"{lie.agent!r}, when {lie.type!r},", f"by claiming to be {lie.report!r}"
@@ -149,21 +146,8 @@ def _paid(total: float, interval: "Interval" = (0.0, 0.0)) -> str:
     return f"the agents are paid {_with_interval(total, interval)}"
 
 
-def _under_vcg(summary: "Summary") -> str | None:
-    each = "job" if has_costs(summary) else "good"
-    if (vcg := summary.vcg) is None:
-        return None
-    return f"{figure(vcg.value)}, and {_paid(vcg.expected_payments)}; VCG auctions each {each} by itself"
-
-
-def _quotes(summary: "Summary") -> str:
-    if summary.auction:
-        return "any numbers. No menu beat VCG, so this is VCG: the best quote wins, at the price of the second-best"
-    menu = "one entry, which is a fixed split" if summary.menu == 1 else f"up to {summary.menu} entries"
-    return (
-        f"any numbers; the guarantees cover up to {summary.ceiling:g} times an agent's highest in the history, kind by "
-        f"kind. Its menu has {menu}"
-    )
+def _baseline(baseline: "Baseline") -> str:
+    return f"{figure(baseline.value)}, and {_paid(baseline.expected_payments)}"
 
 
 def _evidence(summary: "Summary") -> str:

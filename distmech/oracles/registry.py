@@ -167,6 +167,8 @@ def for_fixed_split(problem: Problem, jobs: JobList) -> Oracle:
     """It runs once for each list, so it can be thorough. Stored mechanisms rest on this choice too."""
     if problem.agent_budget:
         return budgets.WithinBudgets(exact=False)
+    if not problem.objective.definition.is_peak:
+        return Greedy()
     return Fractional() if problem.objective.definition.divides_jobs else _thorough(problem, len(jobs))
 
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.errors import InputError, quoted, suggestion
+from distmech.mechanism import verdict
 from distmech.mechanism.contents import Contents
 from distmech.presentation.report_page import able_types
 from distmech.presentation.templating import render
-from distmech.problem.derived import merge_identical_types
-from distmech.schemes.menu.menu import Menu
 
 _REPORTS_SHOWN, _JOBS_SHOWN, _RATES_SHOWN = 12, 8, 64  # More could not be read.
 
@@ -31,22 +30,8 @@ def agent_html(contents: Contents, agent: str, name: str, unit: str | None = Non
         raise InputError(f"unknown agent {quoted(agent)}; {suggestion(agent, prior.agents)}")
     number = prior.agents.index(agent)
     own, names = prior.types_of(number), prior.types[number]
-    payments, amounts, truthful = evidence.payment[own], evidence.amounts[own], _earnings(contents, own)
-    # What is left of a tie after rounding would read as a gain.
-    noise = 1e-7 * max(np.abs(payments).max(), np.abs(truthful).max())
-    gains = prior.square(np.where(np.abs(evidence.gain) <= noise, 0.0, evidence.gain), number)
-    risky = ~able_types(contents)[own] @ (amounts > 0).T
-    cases, jobs = [], problem.jobs if problem else ()
-    menu = contents.payment_rule if isinstance(contents.payment_rule, Menu) else None
-    for truth, type_name in enumerate(names):
-        best = np.lexsort((-gains[truth], risky[truth], np.arange(len(names)) != truth))[:_REPORTS_SHOWN]
-        earned = np.where(np.abs(truthful[truth] + gains[truth]) <= noise, 0.0, truthful[truth] + gains[truth])
-        options = [
-            Option(names[at], at == truth, payments[at], None if risky[truth, at] else earned[at], gains[truth, at])
-            for at in best.tolist()
-        ]
-        rates = _by_kind(jobs, menu.entries.vectors[own][truth])[:_RATES_SHOWN] if menu else []
-        cases.append((type_name, rates, options))
+    payments, amounts, jobs = evidence.payment[own], evidence.amounts[own], problem.jobs if problem else ()
+    words, ceilings = verdict.words(contents.summary), contents.scheme.ceilings(number)
     most = (np.argsort(-row, kind="stable")[:_JOBS_SHOWN] for row in amounts)
     gets = [[(jobs[job], row[job]) for job in order if row[job] > 0] for row, order in zip(amounts, most, strict=True)]
     values: dict[str, object] = {
@@ -60,10 +45,12 @@ def agent_html(contents: Contents, agent: str, name: str, unit: str | None = Non
         "budget": problem.agent_budget.get(agent) if problem else None,
         "reports": list(zip(names, payments.tolist(), gets, strict=True)),
         "has_jobs": bool(jobs),
-        "cases": cases,
-        "ceilings": [each for each in _by_kind(jobs, menu.ceilings[number]) if each[1]] if menu else [],
+        "words": words,
+        "takes_quotes": contents.scheme.takes_quotes,
+        "cases": _cases(contents, number) if words.row else [],
+        "ceilings": [each for each in _by_kind(jobs, ceilings) if each[1]] if len(ceilings) else [],
         "is_cut": len(names) > _REPORTS_SHOWN,
-        "alike": _alike(contents, number),
+        "alike": _alike(contents, number) if words.row else [],
     }
     return render("agent.html", values)
 
@@ -73,21 +60,33 @@ def _by_kind(kinds: tuple[str, ...], rates: Floats) -> list[tuple[str, float | N
     return [(kind, rate if rate < np.inf else None) for kind, rate in zip(kinds, rates.tolist(), strict=True)]
 
 
-def _earnings(contents: Contents, own: slice) -> Floats:
-    """[type]: the payment for the truth, plus the worth of what it brings."""
-    terms, evidence, problem = contents.payment_rule, contents.evidence, contents.problem
-    payments, worth = evidence.payment[own], np.zeros(own.stop - own.start)
-    if problem:
-        types = terms.entries if isinstance(terms, Menu) else merge_identical_types(problem)[0]
-        worth = problem.cells.sign * (types.rates[own] * evidence.amounts[own]).sum(axis=1)
-    if not isinstance(terms, Menu) and not (problem and problem.agent_budget):
-        # The amounts may come from a few draws, and a payment that follows the worth tells that more exactly.
-        np.divide(terms.bonus[own] - payments, terms.share[own], out=worth, where=terms.share[own] > 1e-6)
-    return payments + worth
+def _cases(contents: Contents, agent: int) -> list[tuple[str, list[tuple[str, float | None]], list[Option]]]:
+    """For each true type: its name, its rates if it stands for quotes, and the reports that would earn it most."""
+    prior, evidence, problem, scheme = contents.prior, contents.evidence, contents.problem, contents.scheme
+    own, names, cases = prior.types_of(agent), prior.types[agent], []
+    payments, truthful = evidence.payment[own], scheme.earnings(problem, evidence.payment, evidence.amounts)[own]
+    # What is left of a tie after rounding would read as a gain.
+    noise = 1e-7 * max(np.abs(payments).max(), np.abs(truthful).max())
+    gains = prior.square(np.where(np.abs(evidence.gain) <= noise, 0.0, evidence.gain), agent)
+    risky = ~able_types(contents)[own] @ (evidence.amounts[own] > 0).T
+    for truth, type_name in enumerate(names):
+        best = np.lexsort((-gains[truth], risky[truth], np.arange(len(names)) != truth))[:_REPORTS_SHOWN]
+        earned = np.where(np.abs(truthful[truth] + gains[truth]) <= noise, 0.0, truthful[truth] + gains[truth])
+        options = [
+            Option(names[at], at == truth, payments[at], None if risky[truth, at] else earned[at], gains[truth, at])
+            for at in best.tolist()
+        ]
+        rates = (
+            _by_kind(problem.jobs, scheme.told_apart(problem).vectors[own][truth])
+            if problem and scheme.takes_quotes
+            else []
+        )
+        cases.append((type_name, rates[:_RATES_SHOWN], options))
+    return cases
 
 
 def _alike(contents: Contents, agent: int) -> list[str]:
     """The agent's types that are shown under another's name."""
-    if contents.problem is None or isinstance(contents.payment_rule, Menu):
+    if contents.problem is None or contents.scheme.takes_quotes:
         return []
     return [name for name in contents.problem.types[agent] if name not in contents.prior.types[agent]]

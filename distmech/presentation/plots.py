@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distmech.arrays import Floats
-from distmech.mechanism.verdict import figure
+from distmech.schemes.words import figure
 
 _BINS = 28
 

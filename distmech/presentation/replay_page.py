@@ -12,7 +12,7 @@ _MOST_POINTS = 200  # Beyond this, neighbouring rounds are averaged, or the line
 
 
 def replay_html(replay: Replay, summary: Summary, name: str) -> str:
-    rivals = list(zip(replay_words.rivals(replay), _STYLES, strict=True))
+    baselines = list(zip(replay_words.baselines(replay), _STYLES, strict=True))
     width = -(-replay.rounds // _MOST_POINTS)
     starts = np.arange(0, replay.rounds, width)
     x = plots.Axis.over([1, replay.rounds], whole_numbers=True)
@@ -35,10 +35,10 @@ def replay_html(replay: Replay, summary: Summary, name: str) -> str:
         "replay": replay,
         "headline": replay_words.headline(replay),
         "findings": replay_words.lines(replay, summary),
-        "values": plots.bars([(label, each.value, style) for (label, each), style in rivals]),
-        "payments": plots.bars([(label, each.expected_payments, style) for (label, each), style in rivals]),
+        "values": plots.bars([(label, each.value, style) for (label, each), style in baselines]),
+        "payments": plots.bars([(label, each.expected_payments, style) for (label, each), style in baselines]),
         "objective_chart": chart(
-            [(label, style, each) for ((label, _), style), each in zip(rivals, objective, strict=True)]
+            [(label, style, each) for ((label, _), style), each in zip(baselines, objective, strict=True)]
         ),
         "payments_chart": chart(
             [("This mechanism", "ours", by_round["payments"]), ("As promised", "bound", promised.expected_payments)]

@@ -4,7 +4,8 @@ from distmech.errors import counted
 from distmech.evaluation.replay.replaying import ratio_to
 from distmech.evaluation.replay.result import Replay
 from distmech.mechanism.summary import Baseline, Summary
-from distmech.mechanism.verdict import figure, has_costs
+from distmech.mechanism.verdict import has_costs
+from distmech.schemes.words import figure
 
 
 def headline(replay: Replay) -> str:
@@ -12,7 +13,7 @@ def headline(replay: Replay) -> str:
     return f"Solve again: these {rounds} differ from the history" if replay.drift else f"No drift was found in {rounds}"
 
 
-def rivals(replay: Replay) -> list[tuple[str, Baseline]]:
+def baselines(replay: Replay) -> list[tuple[str, Baseline]]:
     return [
         ("This mechanism", Baseline(replay.value, replay.payments)),
         ("As promised", replay.promised),
@@ -23,9 +24,9 @@ def rivals(replay: Replay) -> list[tuple[str, Baseline]]:
 
 
 def table(replay: Replay) -> list[tuple[str, ...]]:
-    """A header, and a row for each rival."""
+    """A header, and a row for the mechanism and each baseline."""
     rows: list[tuple[str, ...]] = [("", replay.objective, "times worse than hindsight", "paid to agents")]
-    for label, each in rivals(replay):
+    for label, each in baselines(replay):
         ratio = None if each is replay.promised else ratio_to(replay.hindsight.value, each.value, replay.maximise)
         rows.append(
             (label, figure(each.value), "" if ratio is None else f"{ratio:.2f}", figure(each.expected_payments))

@@ -9,12 +9,10 @@ import numpy as np
 from distmech.arrays import Bools
 from distmech.mechanism import verdict
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.summary import Status, Summary
+from distmech.mechanism.summary import Baseline, Status, Summary
 from distmech.presentation import plots
 from distmech.presentation.sweep_page import Run, trade_off_chart
 from distmech.presentation.templating import render
-from distmech.problem.derived import merge_identical_types
-from distmech.schemes.menu.menu import Menu
 
 _NAMES = ("This mechanism", "If nobody lied", "VCG")
 _STYLES = ("ours", "ideal", "vcg")
@@ -42,6 +40,7 @@ def report_html(contents: Contents, name: str, unit: str | None = None, trade_of
         "title": name,
         "summary": summary,
         "version": contents.digest.hex(),
+        "words": verdict.words(summary),
         "unit": unit,
         "question": verdict.question_and_meaning(summary),
         "optimality": verdict.optimality(summary),
@@ -60,7 +59,9 @@ def report_html(contents: Contents, name: str, unit: str | None = None, trade_of
         "job_grid": job_grid,
         "lie_grid": contents.prior.counts.max() <= _GRID_TYPES,
         "agents": _agents(contents, jobs, job_grid),
-        "merged": len(problem.prior.agent_of) - len(contents.prior.agent_of) if problem and summary.menu is None else 0,
+        "merged": len(problem.prior.agent_of) - len(contents.prior.agent_of)
+        if problem and not contents.scheme.takes_quotes
+        else 0,
         "convergence": _convergence(contents),
     }
     return render("report.html", values)
@@ -83,12 +84,19 @@ def _value_bars(summary: Summary) -> list[plots.Bar]:
         ("Limit for any truthful rule", summary.bound, "bound"),
         (_NAMES[1], summary.if_nobody_lied.value, "ideal"),
     ]
-    return plots.bars([*entries, (_NAMES[2], summary.vcg.value, "vcg")] if summary.vcg else entries)
+    return plots.bars([*entries, *((label, each.value, "vcg") for label, each in _baselines(summary))])
+
+
+def _baselines(summary: Summary) -> list[tuple[str, Baseline]]:
+    return [(label, each) for label, each in ((_NAMES[2], summary.vcg), ("A fixed split", summary.fixed_split)) if each]
 
 
 def _payment_bars(summary: Summary) -> list[plots.Bar]:
-    each = zip(_NAMES, (summary, summary.if_nobody_lied, summary.vcg), _STYLES, strict=True)
-    return plots.bars([(label, figures.expected_payments, style) for label, figures, style in each if figures])
+    entries = [
+        (_NAMES[0], summary.expected_payments, "ours"),
+        (_NAMES[1], summary.if_nobody_lied.expected_payments, "ideal"),
+    ]
+    return plots.bars([*entries, *((label, each.expected_payments, "vcg") for label, each in _baselines(summary))])
 
 
 def _spread(contents: Contents) -> dict[str, object] | None:
@@ -134,11 +142,9 @@ def _agents(contents: Contents, jobs: tuple[str, ...], job_grid: bool) -> list[t
 
 def able_types(contents: Contents) -> Bools:
     """[type, job], for the types that the mechanism tells apart."""
-    if isinstance(contents.payment_rule, Menu):
-        return contents.payment_rule.entries.able
-    if contents.problem is None:
-        return np.empty(contents.evidence.amounts.shape, np.bool_)
-    return merge_identical_types(contents.problem)[0].able
+    if contents.problem is None or not verdict.words(contents.summary).row:
+        return np.ones(contents.evidence.amounts.shape, np.bool_)
+    return contents.scheme.told_apart(contents.problem).able
 
 
 def _convergence(contents: Contents) -> plots.Chart | None:

@@ -6,7 +6,7 @@ from datetime import date
 import jinja2
 
 from distmech import __version__
-from distmech.mechanism.verdict import figure
+from distmech.schemes.words import figure
 
 
 def render(template: str, values: dict[str, object]) -> str:

@@ -95,6 +95,21 @@ def merge_identical_types(problem: Problem) -> tuple[Problem, Ints]:
     return like(problem, distinct, problem.vectors[kept]), merged
 
 
+def usual_rates(problem: Problem) -> Floats:
+    """[agent, kind]: the mean rate of the types that can take the kind, or infinity if none can."""
+    first = problem.prior.first_type
+    # A type that never occurs may be the only one that can take a kind.
+    weights = (problem.prior.probability[:, None] + 1e-300) * problem.able
+    totals, masses = np.add.reduceat(weights * problem.rates, first), np.add.reduceat(weights, first)
+    return np.divide(totals, masses, out=np.full(totals.shape, np.inf), where=problem.allowed)
+
+
+def with_usual_rates(problem: Problem) -> Problem:
+    """The problem with one type for each agent, which has its usual rates."""
+    count = len(problem.agents)
+    return like(problem, Prior(problem.agents, [["usual"]] * count, [[1.0]] * count), usual_rates(problem))
+
+
 def with_chances_of(other: object, given: Problem) -> Problem:
     """`given`, with the probabilities and the lists of another problem that has the same types."""
     if not isinstance(other, Problem) or other.cells is not given.cells or set(other.jobs) != set(given.jobs):

@@ -1,4 +1,4 @@
-"""Compiles what a solve needs before it starts, so that the workers find it in the cache and the user sees why."""
+"""Compiles the kernels that a search needs, before it starts."""
 
 import numpy as np
 

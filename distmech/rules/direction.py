@@ -18,8 +18,7 @@ class Direction:
     objective: float  # 1, or 0 if only worth counts
     weights: Floats  # [pair], already divided by the report's mass
     seed: int = 0
-    # A fixed split ignores the reports. It suits the agents' mean rates, by the weights of the truthful pairs.
-    fixed: bool = False
+    fixed: bool = False  # whether it is a fixed split that format 2 stored, which ignores the reports
     # [type], if agents have budgets: the weight on the value that the report receives beyond its budget.
     excess_weights: Floats = field(default_factory=lambda: np.empty(0))
 

@@ -12,19 +12,18 @@ from distmech.oracles import registry
 from distmech.oracles.bounds.tightened import Tightened
 from distmech.oracles.custom.plugin import Plugin
 from distmech.oracles.greedy import Greedy
-from distmech.oracles.protocol import Approximation, Budgets, Identity, Oracle, Owners
+from distmech.oracles.protocol import Answers, Budgets, Identity, Oracle
 from distmech.problem.additive import Problem
 from distmech.problem.derived import merge_identical_types, with_chances_of
 from distmech.problem.profiles import Profiles
 from distmech.problem.setting import Setting
 from distmech.problem.work import JobList, Work
-from distmech.rules import rivals
 from distmech.rules.assigner import Assigner
+from distmech.rules.cached_oracle import CachedOracle
 from distmech.rules.direction import Direction
 from distmech.rules.extremes import SafeSplit, difference_ranges, least_score
-from distmech.rules.loads import Holdings, loads_of_every_type, own_loads
-from distmech.rules.rule import Allocations, Allocator, Ranges
-from distmech.rules.standbys import CachedOracle, worth_of_cheapest, worth_of_split
+from distmech.rules.loads import loads_of_every_type, own_loads
+from distmech.rules.rule import Allocations, Allocator, Hindsight, Ranges, Rule
 from distmech.rules.vectors import read_type
 
 # To the LP, a job that the liar cannot do costs it so many times the dearest rate for that kind. With more, a smaller
@@ -32,13 +31,14 @@ from distmech.rules.vectors import read_type
 _PENALTY = 1e5
 
 
-class JobRule:
+class JobRule(Rule):
     """Works on the problem with identical types merged, so that they get the same outcome and the same payment.
 
     The types may instead be the entries of a menu. Those are never merged, and the oracle balances their `planned`
     rates, which allow for how far the real quotes stray from them.
     """
 
+    given: Problem
     assigns_jobs = True
 
     def __init__(
@@ -59,12 +59,13 @@ class JobRule:
         self.divides_jobs = problem.objective.definition.divides_jobs
         self.agent_budgets, self.has_budgets = problem.agent_budgets, bool(problem.agent_budget)
         self.worth_sign = problem.cells.sign
-        self.identity: Identity = self.oracle.identity
+        self.identity = self.oracle.identity
         self.runs_users_code = self.identity.plugin
-        self.approximation: Approximation = self.oracle.approximation
+        self.approximation = self.oracle.approximation
 
     def allocator(self, direction: Direction) -> Allocator:
-        prior, definition, assign = self.prior, self.problem.objective.definition, self._assigner(direction)
+        prior, definition = self.prior, self.problem.objective.definition
+        assign = self._stored_split(direction) if direction.fixed else self._assigner(direction)
 
         def allocate(profiles: Profiles, work: Work | None = None) -> Allocations:
             work = work or self.work
@@ -76,6 +77,29 @@ class JobRule:
 
         return allocate
 
+    def in_hindsight(self, profiles: Profiles, payment_weight: float) -> Hindsight:
+        problem, sign = self.problem, self.worth_sign
+        # A long history's other rows would only cost time.
+        used, places = np.unique(profiles.types, return_inverse=True)
+        compact, rates = Profiles(places.reshape(profiles.types.shape), profiles.lists), problem.rates[used]
+        assign = self._on_trust(
+            rates, problem.able[used], self.prior.agent_of[used], payment_weight, self._oracle_for_list
+        )
+        owners, bounds = assign(compact, self.work)
+        loads = own_loads(rates, compact, owners, self.work)
+        return Hindsight(self.score(loads), -sign * np.minimum(loads, self.agent_budgets).sum(axis=1), bounds)
+
+    def fixed_split(self, usual: Floats) -> Assigner:
+        """Assigns by these rates [agent, kind], whatever is reported. In its profiles an agent's type is its number."""
+
+        def oracle_for(jobs: JobList) -> Oracle:
+            # Only the expected lists' answers are kept, since a server may meet any number of others.
+            oracle = CachedOracle(registry.for_fixed_split(self.problem, jobs))
+            return self._fixed.setdefault((key, jobs), oracle) if jobs in self._expected else oracle
+
+        key, able = usual.tobytes(), np.isfinite(usual)
+        return self._on_trust(np.where(able, usual, 0.0), able, np.arange(len(usual)), self.price_weight, oracle_for)
+
     def least_score(self, direction: Direction) -> float:
         has_peak = self.problem.objective.definition.is_peak and direction.objective
         # With a menu, agents who are down leave the round, and the others' loads may then all be large.
@@ -85,15 +109,7 @@ class JobRule:
     def largest_objective(self, direction: Direction) -> float:
         promise, problem = self.approximation, self.problem
         is_bounded = problem.objective.definition.is_peak and problem.assigns_every_job and not self.maximise
-        if is_bounded and direction.fixed:
-            profiles, worst = (
-                self._each_list,
-                np.maximum.reduceat(self._rates, self.prior.first_type)[self.prior.agent_of],
-            )
-            return float(
-                own_loads(worst, profiles, self._assigner(direction)(profiles, self.work).owners, self.work).max()
-            )
-        if not is_bounded or not direction.objective or self.identity.plugin or promise.alpha != 1:
+        if not is_bounded or not direction.objective or direction.fixed or self.identity.plugin or promise.alpha != 1:
             return np.inf
         beta = min(self._oracle_for_list(jobs).approximation.beta for jobs in self.work.lists)
         return (1 + 1e-6) * self._safe_split.cap(self._assigner(direction).virtuals) / beta
@@ -105,18 +121,6 @@ class JobRule:
 
     def chance_past_cap(self) -> float:
         return self._safe_split.chance
-
-    def standbys(self) -> list[tuple[Direction, Floats]]:
-        problem, prior, (welfare, mean) = self.problem, self.prior, np.zeros((2, len(self.prior.pair_type)))
-        welfare[prior.truths], mean[prior.truths] = -1.0, prior.probability
-        vcg, fixed, found = Direction(0.0, welfare), Direction(1.0, mean, fixed=True), []
-        if not self.has_budgets:
-            found.append((vcg, worth_of_cheapest(problem, self._worth, self._assigner(vcg).virtuals)))
-        suits = problem.objective.definition.is_peak or self.has_budgets
-        if suits and not self._barred_alone.any() and not self.identity.plugin:
-            owners = self._assigner(fixed)(self._each_list, self.work).owners
-            found.append((fixed, worth_of_split(problem, self._worth, owners)))
-        return found
 
     def objective_range(self) -> Floats:
         """[least, most]. Unlike `ranges`, it needs no pairs, so it serves for a long history too."""
@@ -160,17 +164,8 @@ class JobRule:
         rule._chosen_for = self._chosen_for
         return rule
 
-    def vcg(self, profiles: Profiles) -> tuple[Floats, Floats] | None:
-        return None if self.has_budgets else rivals.vcg(self.problem, profiles)
-
     def type_number(self, agent: int, report: object) -> int:
         return read_type(self.given, self.problem, self.merged, agent, report)
-
-    def holdings(self, outcomes: Owners, lists: Ints) -> Holdings:
-        return Holdings.of(outcomes, lists, self.work)
-
-    def score(self, worth: Floats) -> Floats:
-        return self.problem.objective.definition.score(np.abs(worth), self.worth_sign)
 
     def assignment(self, outcome: Ints, jobs: JobList) -> dict[str, str | None]:
         names = (*self.prior.agents, None)
@@ -178,17 +173,7 @@ class JobRule:
 
     def _assigner(self, direction: Direction) -> Assigner:
         problem, prior, worth_weight = self.problem, self.prior, self.problem.objective.definition.worth_weight
-        virtuals, rates, budgets = np.zeros_like(self._worth), self._rates, self.agent_budgets[prior.agent_of]
-        if direction.fixed:
-            rates = np.add.reduceat(direction.weights[prior.truths, None] * rates, prior.first_type)[prior.agent_of]
-            return Assigner(
-                costs=-rates if problem.maximise else rates,
-                virtuals=np.where(problem.able, -rates * self.price_weight + 0.0, np.inf),
-                divides_jobs=self.divides_jobs,
-                budgets=Budgets(budgets, np.ones(len(budgets))) if self.has_budgets else None,
-                optional=not problem.assigns_every_job,
-                oracle_for=lambda jobs: self._fixed_oracle(direction.weights.tobytes(), jobs),
-            )
+        virtuals = np.zeros_like(self._worth)
         _add_weighted_rows(
             owned(direction.weights), owned(prior.pair_type), owned(prior.pair_report), owned(self._worth), virtuals
         )
@@ -203,20 +188,31 @@ class JobRule:
             optional=not problem.assigns_every_job,
             oracle_for=(lambda _: Greedy()) if is_linear else self._oracle_for_list,
             divides_jobs=self.divides_jobs,
-            budgets=Budgets(budgets, on_excess) if len(on_excess) else None,
+            budgets=Budgets(self.agent_budgets[prior.agent_of], on_excess) if len(on_excess) else None,
             seed=direction.seed,
             down_is_away=self._planned is not None,
         )
 
-    def _fixed_oracle(self, means: bytes, jobs: JobList) -> Oracle:
-        """Only the expected lists' answers are kept, since a server may meet any number of others."""
-        oracle = CachedOracle(registry.for_fixed_split(self.problem, jobs))
-        return self._fixed.setdefault((means, jobs), oracle) if jobs in self._expected else oracle
+    def _on_trust(
+        self, rates: Floats, able: Bools, agents: Ints, payment_weight: float, oracle_for: Callable[[JobList], Oracle]
+    ) -> Assigner:
+        """Assigns as if these rates were true and only the work were paid for. `agents` has each row's agent."""
+        weight = payment_weight + (self.problem.objective.definition.worth_weight or 0.0)
+        return Assigner(
+            costs=-rates if self.maximise else rates,
+            virtuals=np.where(able, -weight * self.worth_sign * rates + 0.0, np.inf),
+            optional=not self.problem.assigns_every_job,
+            oracle_for=oracle_for,
+            divides_jobs=self.divides_jobs,
+            budgets=Budgets(self.agent_budgets[agents], np.full(len(agents), weight)) if self.has_budgets else None,
+        )
 
-    @property
-    def _each_list(self) -> Profiles:
-        lists = np.arange(len(self.work.lists))
-        return Profiles(np.tile(self.prior.first_type, (len(lists), 1)), lists)
+    def _stored_split(self, direction: Direction) -> Callable[[Profiles, Work], Answers]:
+        """Format 2 stored a fixed split as a direction, with each type's probability as its truthful pair's weight."""
+        prior = self.prior
+        means = np.add.reduceat(direction.weights[prior.truths, None] * self._rates, prior.first_type)
+        assign = self.fixed_split(np.where(self.problem.allowed, means, np.inf))
+        return lambda profiles, work: assign(Profiles(prior.agent_of[profiles.types], profiles.lists), work)
 
     @cached_property
     def _safe_split(self) -> SafeSplit:
@@ -230,9 +226,13 @@ class JobRule:
     @cached_property
     def _worth(self) -> Floats:
         """[type, kind]: of one unit."""
+        return np.where(self._barred_alone, -_PENALTY * self.dearest, self.worth_sign * self.problem.rates)
+
+    @cached_property
+    def dearest(self) -> Floats:
+        """[kind]: the highest rate, which is never 0."""
         rates = self.problem.rates
-        dearest = np.where(rates.any(axis=0), rates.max(axis=0), rates.max() or 1.0)
-        return np.where(self._barred_alone, -_PENALTY * dearest, self.worth_sign * rates)
+        return np.where(rates.any(axis=0), rates.max(axis=0), rates.max() or 1.0)
 
     @cached_property
     def _most_amounts(self) -> Floats:

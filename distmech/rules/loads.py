@@ -36,6 +36,12 @@ def own_loads(rates: Floats, profiles: Profiles, owners: Owners, work: Work) -> 
     return loads
 
 
+def loads_by_quote(quotes: Floats, lists: Ints, owners: Ints, work: Work) -> Floats:
+    """[round, agent]: each agent's load, by its rates in that round [round, agent, kind]."""
+    rows = np.arange(quotes.shape[0] * quotes.shape[1]).reshape(quotes.shape[:2])
+    return own_loads(quotes.reshape(rows.size, -1), Profiles(rows, lists), owners, work)
+
+
 def loads_of_every_type(rates: Floats, first_type: Ints, lists: Ints, owners: Owners, work: Work) -> Floats:
     """[profile, type]: the load that the agent's jobs would be to each of its types."""
     loads, edges = np.zeros((len(lists), len(rates))), np.append(first_type, len(rates))

@@ -1,5 +1,6 @@
 """What the reduction and a mechanism know of a problem and its oracle, whatever the objective."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -41,110 +42,94 @@ class Allocator(Protocol):
         """`work` holds the lists that the profiles name, if those are not the problem's own."""
 
 
-class Rule(Protocol):
-    """A problem with its oracle: all that the reduction and a mechanism know of either."""
+class Hindsight(NamedTuple):
+    """The best outcome that is found for each profile if nobody lies, with every agent left a utility of 0."""
 
-    @property
-    def given(self) -> Problem | Setting:
-        """The problem as the user gave it."""
+    objective: Floats
+    payments: Floats  # in all
+    bounds: Floats  # no outcome has a smaller total of the objective, as it is minimised, and the weighted payments
 
-    @property
-    def prior(self) -> Prior:
-        """The types that the mechanism tells apart."""
 
-    @property
-    def runs_users_code(self) -> bool: ...
+class Rule(ABC):
+    """A problem with its oracle: all that the reduction knows of either. The defaults assume nothing of outcomes."""
 
-    @property
-    def objective_name(self) -> str: ...
+    given: Problem | Setting  # the problem as the user gave it
+    prior: Prior  # the types that differ
+    jobs: tuple[str, ...] = ()  # the kinds of job
+    work = Work((JobList.one_of_each(()),), (1.0,))  # the lists that a round may bring
+    objective_name: str
+    maximise: bool
+    price_weight = 0.0  # what each unit of money that the agents pay adds to the objective
+    worth_sign: float  # 1 if no outcome is worth less than 0 to anyone, -1 if none is worth more, else 0
+    assigns_jobs = False  # If not, an outcome is an object of the user's own.
+    divides_jobs = False  # whether outcomes are made of pieces, and the objective scores each agent's mean load
+    has_budgets = False
+    agent_budgets: Floats  # [agent]: the most that it can be charged in a round. Any worth beyond that is its *excess*.
+    runs_users_code: bool
+    identity: Identity
+    approximation: Approximation
 
-    @property
-    def maximise(self) -> bool: ...
-
-    @property
-    def price_weight(self) -> float:
-        """What each unit of money that the agents pay adds to the objective."""
-
-    @property
-    def worth_sign(self) -> float:
-        """1 if no outcome is worth less than 0 to anyone, -1 if none is worth more, else 0."""
-
-    @property
-    def assigns_jobs(self) -> bool:
-        """Whether an outcome gives each job to an agent. If not, it is an object of the user's own."""
-
-    @property
-    def divides_jobs(self) -> bool:
-        """Whether outcomes are made of pieces, and the objective scores each agent's mean worth over the lottery."""
-
-    @property
-    def has_budgets(self) -> bool: ...
-
-    @property
-    def agent_budgets(self) -> Floats:
-        """[agent]: the most that it can be charged in a round, or infinity. Any worth beyond that is its *excess*."""
-
-    @property
-    def jobs(self) -> tuple[str, ...]:
-        """The kinds of job. A setting has none."""
-
-    @property
-    def work(self) -> Work:
-        """The lists that a round may bring. A setting has one, which is empty."""
-
-    @property
-    def identity(self) -> Identity: ...
-
-    @property
-    def approximation(self) -> Approximation: ...
-
+    @abstractmethod
     def allocator(self, direction: Direction) -> Allocator:
         """The function from profiles to their outcomes in this direction."""
 
+    @abstractmethod
+    def in_hindsight(self, profiles: Profiles, payment_weight: float) -> Hindsight:
+        """What the oracle finds if it takes the reports on trust."""
+
+    @abstractmethod
     def ranges(self, cap: float = np.inf) -> Ranges:
         """What no outcome goes beyond, if `cap` is a `largest_objective`. Confidence bounds rest on it."""
 
-    def least_score(self, direction: Direction) -> float:
-        """No outcome does better in this direction. It is minus infinity if `ranges` says all that is known."""
-
-    def largest_objective(self, direction: Direction) -> float:
-        """What the oracle's answers in this direction do not pass, or infinity."""
-
-    def chance_past_cap(self) -> float:
-        """The chance of a profile on which they may pass it after all, given any one agent's report."""
-
-    def standbys(self) -> list[tuple[Direction, Floats]]:
-        """VCG's rule and a fixed split, where they apply, each with its exact worth for each pair."""
-
-    def barred_lie_slack(self) -> Floats:
-        """[pair]: what a lie may seem to gain in a truthful mechanism, as it risks a job that the liar cannot do."""
-
-    def deterred(self, amounts: Floats) -> Bools:
-        """[pair]: whether the report, which was seen to get these amounts [type, kind], risks such a job."""
-
-    def strongest(self) -> "Rule":
-        """The same problem with the best oracle at hand, for baselines and bounds."""
-
-    def tightest(self) -> "Rule | None":
-        """The strongest rule with slower and tighter bounds, or None if its own cannot be improved."""
-
+    @abstractmethod
     def under(self, other: Problem | Setting) -> "Rule":
         """The same rule, with the probabilities that `other` gives the same types."""
 
-    def vcg(self, profiles: Profiles) -> tuple[Floats, Floats] | None:
-        """The objective and the total payment of the VCG mechanism, where that is known."""
-
+    @abstractmethod
     def type_number(self, agent: int, report: object) -> int:
         """The type that an agent's report names."""
 
+    def least_score(self, direction: Direction) -> float:
+        """No outcome does better in this direction. It is minus infinity if `ranges` says all that is known."""
+        return -np.inf
+
+    def largest_objective(self, direction: Direction) -> float:
+        """What the oracle's answers in this direction do not pass, or infinity."""
+        return np.inf
+
+    def chance_past_cap(self) -> float:
+        """The chance of a profile on which they pass `largest_objective` after all, given any one agent's report."""
+        return 0.0
+
+    def barred_lie_slack(self) -> Floats:
+        """[pair]: what a lie may seem to gain in a truthful mechanism, as it risks a job that the liar cannot do."""
+        return np.zeros(len(self.prior.pair_type))
+
+    def deterred(self, amounts: Floats) -> Bools:
+        """[pair]: whether the report, which was seen to get these amounts [type, kind], risks such a job."""
+        return np.zeros(len(self.prior.pair_type), np.bool_)
+
+    def strongest(self) -> "Rule":
+        """The same problem with the best oracle at hand, for baselines and bounds."""
+        return self
+
+    def tightest(self) -> "Rule | None":
+        """The strongest rule with slower and tighter bounds, or None if its own cannot be improved."""
+        return None
+
     def assignment(self, outcome: Any, jobs: JobList) -> Any:
         """The outcome as the user knows it."""
+        return outcome
 
     def holdings(self, outcomes: NDArray[Any], lists: Ints) -> Holdings:
         """Who gets which job."""
+        owners = outcomes if self.assigns_jobs else np.empty((len(outcomes), 0), np.int64)
+        return Holdings.of(owners, lists, self.work)
 
     def score(self, worth: Floats) -> Floats:
-        """If it divides jobs: the objective, from what each agent's own jobs are worth to it [profile, agent]."""
+        """If it assigns jobs: the objective, from each agent's load or the worth of its jobs [profile, agent]."""
+        assert isinstance(self.given, Problem)
+        return self.given.objective.definition.score(np.abs(worth), self.worth_sign)
 
 
 def allocate_drawn(

@@ -6,28 +6,23 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from distmech.arrays import Bools, Floats, Ints
+from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, OracleError, listed, quoted
 from distmech.oracles.custom.algorithm import EVERY_OUTCOME, Algorithm, Instance
 from distmech.oracles.custom.plugin import blaming
 from distmech.problem.additive import Problem
 from distmech.problem.profiles import Profiles
 from distmech.problem.setting import Setting
-from distmech.problem.work import JobList, Work
+from distmech.problem.work import Work
 from distmech.rules.direction import Direction
-from distmech.rules.loads import Holdings
-from distmech.rules.rule import Allocations, Allocator, Ranges, Rule
+from distmech.rules.rule import Allocations, Allocator, Hindsight, Ranges, Rule
 
 
-class SettingRule:
+class SettingRule(Rule):
     """Calls the user's functions once for each profile, and checks what they return."""
 
-    jobs: tuple[str, ...] = ()
-    work = Work((JobList.one_of_each(()),), (1.0,))
-    assigns_jobs = divides_jobs = has_budgets = False
-    price_weight = 0.0
+    given: Setting
     runs_users_code = True
 
     def __init__(self, setting: Setting, algorithm: Algorithm | None) -> None:
@@ -84,30 +79,6 @@ class SettingRule:
         difference[:, prior.truths] = [[least], [most]]
         return Ranges(np.array(setting.objective_range), difference, np.zeros(len(prior.agent_of)))
 
-    def least_score(self, direction: Direction) -> float:
-        return -np.inf
-
-    def largest_objective(self, direction: Direction) -> float:
-        return np.inf
-
-    def chance_past_cap(self) -> float:
-        return 0.0
-
-    def standbys(self) -> list[tuple[Direction, Floats]]:
-        return []
-
-    def barred_lie_slack(self) -> Floats:
-        return np.zeros(len(self.prior.pair_type))
-
-    def deterred(self, amounts: Floats) -> Bools:
-        return np.zeros(len(self.prior.pair_type), np.bool_)
-
-    def strongest(self) -> Rule:
-        return self
-
-    def tightest(self) -> None:
-        return None
-
     def under(self, other: Problem | Setting) -> Rule:
         if not isinstance(other, Setting):
             raise InputError("it must be a Setting, as the mechanism's own is")
@@ -115,8 +86,10 @@ class SettingRule:
         setting.prior = self.prior.with_probabilities(other.prior.probability[self.prior.places_in(other.prior)])
         return SettingRule(setting, self.algorithm if self.identity.plugin else None)
 
-    def vcg(self, profiles: Profiles) -> None:
-        return None
+    def in_hindsight(self, profiles: Profiles, payment_weight: float) -> Hindsight:
+        weights = np.where(self.prior.pair_type == self.prior.pair_report, -payment_weight, 0.0) + 0.0
+        found = self.allocator(Direction(1.0, weights))(profiles)
+        return Hindsight(found.objective, -profiles.at_types(found.worth).sum(axis=1), found.bounds)
 
     def type_number(self, agent: int, report: object) -> int:
         numbers = range(len(self.given.type_objects))[self.prior.types_of(agent)]
@@ -129,15 +102,6 @@ class SettingRule:
             return self.prior.number(agent, report)
         names = listed(self.prior.types[agent])
         raise InputError(f"agent {quoted(self.prior.agents[agent])} has no type {quoted(report)}; it has {names}")
-
-    def holdings(self, outcomes: NDArray[Any], lists: Ints) -> Holdings:
-        return Holdings.of(np.empty((len(outcomes), 0), np.int64), lists, self.work)
-
-    def score(self, worth: Floats) -> Floats:
-        raise TypeError("a setting divides no jobs")
-
-    def assignment(self, outcome: Any, jobs: JobList) -> Any:
-        return outcome
 
     def _types(self, profile: Ints) -> dict[str, Any]:
         return dict(self._named_types[report] for report in profile)

@@ -28,6 +28,21 @@ def read_type(given: Problem, distinct: Problem, merged: Ints, agent: int, repor
     )
 
 
+def read_quote(history: Problem, agent: int, report: object) -> Floats:
+    """Any rates as `read_vector` takes them, the word "away", or the name of one of the agent's past rounds."""
+    if not isinstance(report, str):
+        return read_vector(history, agent, report)
+    if report in history.types[agent]:
+        number = history.prior.number(agent, report)
+        return np.where(history.able[number], history.rates[number], np.inf)
+    if report == AWAY_WORD:
+        return read_vector(history, agent, None)
+    raise InputError(
+        f"agent {quoted(history.agents[agent])} has no type {quoted(report)}; a report is {AWAY_WORD}, "
+        f"the name of a past round, or its {history.cells} for {listed(history.jobs)}"
+    )
+
+
 def read_vector(problem: Problem, agent: int, report: object) -> Floats:
     """From a list, a mapping by job, or None for an agent who is away. A bar becomes infinity."""
     jobs, place = problem.jobs, f"agent {quoted(problem.agents[agent])}"

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
-from distmech.arrays import Floats
 from distmech.rules.rule import Rule
+
+Sum = Any  # an array of floats, or a list. Lists add up to one list, in the order of the chunks.
 
 
 class Workspace:
@@ -27,7 +28,7 @@ class Task(Protocol):
     @property
     def chunks(self) -> int: ...
 
-    def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
+    def run(self, workspace: Workspace, chunks: range) -> Iterator[Sum]:
         """Each chunk's sums, in order."""
 
 
@@ -36,7 +37,7 @@ class Partial(NamedTuple):
 
     start: int
     length: int
-    total: Floats
+    total: Sum
 
 
 class Evaluator(ABC):
@@ -48,7 +49,7 @@ class Evaluator(ABC):
     def partials(self, task: Task, chunks: range) -> list[Partial]:
         """Sums that cover the chunks, in order."""
 
-    def total(self, task: Task) -> Floats:
+    def total(self, task: Task) -> Sum:
         first, *others = merge(self.partials(task, range(task.chunks)))
         return sum((partial.total for partial in others), first.total)
 

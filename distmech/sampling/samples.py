@@ -128,6 +128,28 @@ class Draws:
             yield Rows(profiles, np.ones(len(profiles)), forced, generator.random(len(profiles)))
 
 
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """Given rounds, such as real ones, each with a draw for the lottery."""
+
+    profiles: Profiles
+    seed: int
+    chunk_size: int = 256  # Smaller chunks keep more workers busy, and have more overhead.
+
+    @property
+    def size(self) -> int:
+        return len(self.profiles)
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.size // self.chunk_size)
+
+    def rows(self, prior: Prior, chunks: range) -> Iterator[Rows]:
+        draws = streams.generator(self.seed, streams.Use.LISTED_ROUNDS).random(self.size)
+        for part in (slice(chunk * self.chunk_size, (chunk + 1) * self.chunk_size) for chunk in chunks):
+            yield Rows(self.profiles[part], np.ones(len(draws[part])), np.full(len(draws[part]), EVERYONE), draws[part])
+
+
 Sample = Support | Sobol
 
 

@@ -1,6 +1,6 @@
-"""Arrays and priors as Arrow columns, and back."""
+"""Arrays, priors and directions as Arrow columns, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from distmech.problem.prior import Prior
+from distmech.rules.direction import Direction
 
 
 def type_columns(prior: Prior) -> dict[str, pa.Array]:
@@ -22,6 +23,34 @@ def read_prior(table: pa.Table, lists: Sequence[float] = (1.0,)) -> Prior:
     return Prior(
         list(agents), [list(each) for each in agents.values()], [each.values() for each in agents.values()], lists
     )
+
+
+def direction_columns(directions: Sequence[Direction]) -> dict[str, Any]:
+    return {
+        "objective_weight": [float(direction.objective) for direction in directions],
+        "weights": as_lists([direction.weights for direction in directions]),
+        "seed": [direction.seed for direction in directions],
+        "fixed": pa.array([direction.fixed for direction in directions], pa.bool_()),
+        "excess_weights": as_lists([direction.excess_weights for direction in directions]),
+    }
+
+
+def read_directions(table: pa.Table) -> tuple[Direction, ...]:
+    weights = read_rows(table, "weights")
+    later = [table[name].to_pylist() for name in ("seed", "fixed") if name in table.column_names]
+    later += [read_rows(table, "excess_weights")] if "excess_weights" in table.column_names else []
+    return tuple(map(Direction, table["objective_weight"].to_pylist(), weights, *later))
+
+
+def array_columns(arrays: Mapping[str, NDArray[Any]]) -> dict[str, Any]:
+    """A row for each array, with its name, its shape and its numbers."""
+    shapes = pa.array([list(each.shape) for each in arrays.values()], pa.list_(pa.int64()))
+    return {"name": list(arrays), "shape": shapes, "numbers": as_lists([each.ravel() for each in arrays.values()])}
+
+
+def read_arrays(table: pa.Table) -> dict[str, Any]:
+    rows = zip(table["name"].to_pylist(), table["shape"].to_pylist(), read_rows(table, "numbers"), strict=True)
+    return {name: numbers.reshape(shape) for name, shape, numbers in rows}
 
 
 def as_lists(rows: NDArray[Any] | Sequence[NDArray[Any]]) -> pa.Array:

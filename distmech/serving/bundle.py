@@ -10,7 +10,6 @@ from distmech.errors import InputError, located, quoted, reason, warn
 from distmech.ledger import book
 from distmech.limits import MOST_PENDING
 from distmech.mechanism.binding import restore
-from distmech.mechanism.draws import SECRET_VARIABLE
 from distmech.mechanism.runner import Runner
 from distmech.mechanism.storage import store
 from distmech.mechanism.storage.folder import Folder
@@ -18,6 +17,7 @@ from distmech.oracles.custom.algorithm import Algorithm
 from distmech.oracles.custom.importing import imported
 from distmech.presentation.report_page import report_html
 from distmech.problem.setting import Setting
+from distmech.schemes.draws import SECRET_VARIABLE
 
 TOKEN_VARIABLE = "DISTMECH_TOKEN"
 _SHORTEST_SECRET = 16  # Its digest is published, so a short one can be found by trying.

@@ -11,8 +11,8 @@ import numpy as np
 from distmech.errors import InputError, quoted
 from distmech.ledger.book import Entry
 from distmech.mechanism.batches import as_plain
-from distmech.mechanism.draws import digest_of, keyed_draws
 from distmech.mechanism.runner import Round as Checked
+from distmech.schemes.draws import digest_of, keyed_draws
 from distmech.serving.bundle import Policy, Served
 from distmech.serving.messages import Round
 
@@ -33,7 +33,7 @@ class Player:
     def __init__(self, name: str, served: Served, policy: Policy) -> None:
         self.name, self.served, self.runner, self._policy = name, served, served.runner, policy
         self.secret_digest, runner = digest_of(policy.secret), served.runner
-        runner.verify()  # This machine may not be the one that loaded it. The kernels are ready afterwards, too.
+        runner.scheme.verify()  # This machine may not be the one that loaded it. The kernels are ready afterwards, too.
         first = {agent: types[0] for agent, types in zip(runner.given.agents, runner.given.types, strict=True)}
         started = time.perf_counter()
         runner.draw([runner.round(first, max(runner.rule.work.lists, key=len))], np.zeros(1))

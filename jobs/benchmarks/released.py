@@ -13,7 +13,7 @@ from distmech.problem.additive import Problem
 from distmech.problem.io.files import problem_bytes
 from tests.support.problems import case, random_problem
 
-COMMIT, ROOT = "e5df7ec", Path(__file__).parents[2]
+COMMIT, ROOT = "59b5b3e", Path(__file__).parents[2]
 
 
 def run() -> Iterator[str]:
@@ -31,8 +31,8 @@ def run() -> Iterator[str]:
                 _solve(package, problems[name], "--samples", "256", "--time-limit", "1")
         for name, problem in problems.items():
             (before, old), (after, new) = (_solve(package, problem) for package in (folder, ROOT))
-            seconds = f"{before:.0f} CPU-seconds then and {after:.0f} now, {before / after:.1f}× less"
-            ratios = f"ratio {old['ratio']:.4f} estimated then, and {new['ratio_bound']:.4f} proved now"
+            seconds = f"{before:.0f} CPU-seconds then and {after:.0f} now, {after / before:.2f} times as many"
+            ratios = f"ratio {old['ratio_bound']:.4f} proved then, and {new['ratio_bound']:.4f} now"
             yield f"{name}: {seconds}; {ratios}; {new['status']}"
 
 

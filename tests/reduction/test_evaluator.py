@@ -7,7 +7,7 @@ from tests.support.problems import solved
 
 def test_any_split_of_the_chunks_gives_the_same_bits():
     runner = runner_of(solved("fairness-3x5"))
-    task = FormTask(Sobol(3000, 0), runner.contents.lottery.directions[-1])
+    task = FormTask(Sobol(3000, 0), runner.scheme.directions[-1])
     whole = InProcess(runner.rule).total(task)
 
     class Split(InProcess):

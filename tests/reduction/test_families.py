@@ -9,13 +9,11 @@ import distmech
 from distmech.errors import GaveUpError
 from distmech.mechanism.binding import rule_for
 from distmech.reduction.lp.highs import LinearProgram
-from distmech.rules.direction import Direction, Lottery
-from distmech.sampling.evaluator import InProcess
-from distmech.sampling.measurement import measure
+from distmech.rules.direction import Direction
 from distmech.sampling.samples import Support
 from tests.support import families
 from tests.support.calibration import broken_bounds, solve_by_sampling
-from tests.support.problems import EXPECTED, case, random_problem, with_lists, with_outages
+from tests.support.problems import EXPECTED, case, random_problem
 from tests.support.reference import explicit_lp, truth_of
 
 
@@ -46,20 +44,6 @@ def test_only_unlikely_profiles_pass_the_cap_of_a_pool_with_outages():
         passed += rows.weights[rule.allocator(direction)(rows.profiles).objective > cap].sum()
     assert cap < rule.ranges().objective[1] / 100
     assert 0 < passed / 0.01 <= rule.chance_past_cap() <= 1e-6
-
-
-@pytest.mark.parametrize("objective", ["makespan", "fairness", "revenue"])
-@pytest.mark.parametrize("change", [lambda problem, _: problem, with_lists, with_outages])
-def test_the_standbys_worth_is_what_enumeration_finds(objective, change):
-    rule = rule_for(change(random_problem(1, objective, 3, 4, 3, bars=True), 1), "auto")
-    prior = rule.prior
-    for direction, worth in rule.standbys():
-        found = measure(
-            rule, InProcess(rule), Lottery((direction,), np.ones(1)), Support(prior.support)
-        ).difference.mean
-        lies = prior.lies[rule.barred_lie_slack()[prior.lies] == 0]
-        assert found[prior.truths] == pytest.approx(worth[prior.truths])
-        assert found[lies] == pytest.approx((worth - worth[prior.truths][prior.pair_report])[lies])
 
 
 @pytest.mark.slow

@@ -1,6 +1,10 @@
 """Small edits that damage a file."""
 
+from dataclasses import replace
+
 from hypothesis import strategies as st
+
+from distmech.mechanism.mechanism import Mechanism, runner_of
 
 _MARKS = [
     b'"',
@@ -28,3 +32,10 @@ def damaged(data, edits):
         place = int(share * len(data))
         data = data[:place] + scrap + data[place + length :]
     return data
+
+
+def altered_scheme(mechanism, **changes):
+    """The mechanism with other fields in its scheme, and the summary that it had."""
+    runner = runner_of(mechanism)
+    contents = replace(runner.contents, scheme=replace(runner.contents.scheme, **changes))
+    return Mechanism(replace(runner, contents=contents))

@@ -9,7 +9,6 @@ from distmech.evaluation.replay.result import Replay
 from distmech.mechanism.runner import Runner
 from distmech.problem.profiles import AWAY
 from distmech.problem.work import Work
-from distmech.rules.job_rule import JobRule
 
 # A difference must pass these shares, and be beyond chance too. Less would call for solves that gain little.
 _OBJECTIVE_SHARE, _SHIFTED_SHARE, _AMOUNTS_SHARE = 0.1, 0.25, 0.2
@@ -51,17 +50,22 @@ def reasons(replay: Replay, runner: Runner, types: Ints, work: Work, *, undone: 
 
 def _shifted_agents(runner: Runner, types: Ints, risk: float) -> list[str]:
     """By a likelihood-ratio test. A menu's masses are themselves counts from a history, so that is a second sample."""
-    assert isinstance(runner.rule, JobRule)
-    prior, shifted, from_history = runner.rule.prior, [], runner.contents.summary.menu is not None
+    scheme, history = runner.scheme, runner.scheme.job_rule.given
+    entries, shifted = scheme.told_apart(history), []
+    prior, was_down = (
+        entries.prior,
+        np.bincount(history.prior.agent_of, history.prior.probability * ~history.able.any(axis=1)),
+    )
     for agent, name in enumerate(prior.agents):
         own = prior.types_of(agent)
         assumed = prior.probability[own]
         seen = np.bincount(types[types[:, agent] != AWAY, agent], minlength=own.stop)[own].astype(float)
-        if down := np.flatnonzero(~runner.rule.problem.able[own].any(axis=1)).tolist():
+        if down := np.flatnonzero(~entries.able[own].any(axis=1)).tolist():
             seen[down[0]] += (types[:, agent] == AWAY).sum()
         else:
-            assumed, seen = np.append(assumed, 0.0), np.append(seen, (types[:, agent] == AWAY).sum())
-        earlier = assumed * (runner.given.prior.counts[agent] if from_history else 1e9)
+            assumed = np.append(assumed * (1 - was_down[agent]), was_down[agent])
+            seen = np.append(seen, (types[:, agent] == AWAY).sum())
+        earlier = assumed * (history.prior.counts[agent] if scheme.takes_quotes else 1e9)
         table = np.array([seen, earlier])
         even = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
         statistic = 2 * (table * np.log(np.divide(table, even, out=np.ones(table.shape), where=table > 0))).sum()

@@ -1,22 +1,18 @@
 """Tries lies on later rounds, one agent at a time, under the same draws as the truth."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.stats import t
 
-from distmech.arrays import Floats, Ints
+from distmech.arrays import Floats
 from distmech.errors import quoted
+from distmech.evaluation.lies import FACTORS, MOST_POSES, misreports
 from distmech.evaluation.replay.playing import Rerun
 from distmech.evaluation.replay.result import TriedLie
-from distmech.mechanism.game import ByQuote
 from distmech.problem.profiles import AWAY
-from distmech.rules.job_rule import JobRule
 
-_FACTORS = (0.5, 0.8, 0.9, 1.1, 1.25, 2.0)
-_MOST_POSES = 16  # of each agent. More could find a better lie, and would widen every interval.
 _PLAYS = 60_000  # in all. More narrow the intervals of a long replay, and take longer.
 _FEWEST_ROUNDS, _FEWEST_OF_A_TYPE = 3, 30  # With fewer of one type, its mean gain is far from normal.
 
@@ -49,18 +45,17 @@ def best_lie(rerun: Rerun, confidence: float, negligible: float) -> TriedLie | N
 
 
 def _trials(rerun: Rerun) -> Iterator[_Trial]:
-    prior, count = rerun.runner.rule.prior, len(rerun.later.names)
-    lies = int(np.minimum(prior.counts, _MOST_POSES).sum()) + len(_FACTORS) * len(prior.agents)
+    scheme, count = rerun.runner.scheme, len(rerun.later.names)
+    prior = scheme.told_apart(scheme.job_rule.given).prior
+    lies = int(np.minimum(prior.counts, MOST_POSES).sum()) + len(FACTORS) * len(prior.agents)
     rounds = np.unique(np.linspace(0, count - 1, max(_PLAYS // lies, _FEWEST_OF_A_TYPE)).astype(np.int64))
-    repeats = min(max(_PLAYS // (lies * len(rounds)), 1), 2 * len(rerun.runner.contents.lottery.directions) - 1)
+    repeats = min(max(_PLAYS // (lies * len(rounds)), 1), 2 * rerun.runner.contents.summary.lottery_size - 1)
     draws, sign = rerun.draws(repeats)[rounds], rerun.later.problem.cells.sign
     truthful, honest = rerun.play(rounds, draws)
     for agent, name in enumerate(prior.agents):
         taken_as = truthful.types[::repeats, agent]
         types, counts = np.unique(taken_as[taken_as != AWAY], return_counts=True)
-        for lie, own in _lies(rerun, agent, rounds):
-            reports = rerun.truths[rounds]
-            reports[:, agent] = own
+        for _, lie, reports in misreports(scheme, agent, rerun.truths[rounds], rerun.quotes[rounds]):
             played, utilities = rerun.play(rounds, draws, reports)
             gains, misstated = (
                 (utilities - each)[:, agent] for each in (honest, played.payments + sign * played.loads)
@@ -71,22 +66,3 @@ def _trials(rerun: Rerun) -> Iterator[_Trial]:
                 yield _Trial(
                     name, f"{lie} when it is {quoted(prior.names(number)[1])}", gains[taken_as == number], stake
                 )
-
-
-def _lies(rerun: Rerun, agent: int, rounds: Ints) -> Iterator[tuple[str, NDArray[Any]]]:
-    """Each lie in words, and the agent's reports. It never poses as a type that may get a job which it cannot do."""
-    rule, truths = rerun.runner.rule, rerun.truths[rounds, agent]
-    assert isinstance(rule, JobRule)
-    takes_quotes, able = isinstance(rerun.runner.game, ByQuote), np.isfinite(rerun.quotes[rounds, agent])
-    if takes_quotes:
-        yield from ((f"quoting {factor:g} times its {rule.problem.cells}", factor * truths) for factor in _FACTORS)
-    numbers = np.arange(len(rule.prior.agent_of))[rule.prior.types_of(agent)]
-    for number in numbers[np.unique(np.linspace(0, len(numbers) - 1, _MOST_POSES).astype(int))]:
-        if takes_quotes or len(numbers) > 1:
-            safe = (able | ~rule.problem.able[number]).all(axis=1)
-            reports = (
-                np.where(safe[:, None], rule.problem.vectors[number], truths)
-                if takes_quotes
-                else np.where(safe, number, truths)
-            )
-            yield f"posing as {quoted(rule.prior.names(number)[1])}", reports

@@ -1,4 +1,4 @@
-"""Later rounds as the game takes them, and what each agent is left with."""
+"""Later rounds as the scheme takes them, and what each agent is left with."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,12 +9,10 @@ from numpy.typing import NDArray
 
 from distmech.arrays import Floats, Ints
 from distmech.errors import located, quoted
-from distmech.mechanism.dividing import Dividing
-from distmech.mechanism.game import ByQuote, Played, loads_by_quote
 from distmech.mechanism.runner import Runner
 from distmech.problem.io.later_rounds import LaterRounds
-
-_CELLS_AT_ONCE = 2**21  # More have less overhead, and take more memory.
+from distmech.rules.loads import loads_by_quote
+from distmech.schemes.protocol import Played
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,19 +31,13 @@ class Rerun:
     @cached_property
     def truths(self) -> NDArray[Any]:
         """[round, agent]: the truthful reports."""
-        if isinstance(self.runner.game, ByQuote):
+        if self.runner.scheme.takes_quotes:
             return self.quotes
         reports = []
         for name, quotes in zip(self.later.names, self.quotes, strict=True):
             with located(f"round {quoted(name)}"):
-                reports.append([self.runner.report(agent, quote.tolist()) for agent, quote in enumerate(quotes)])
+                reports.append([self.runner.scheme.report(agent, quote.tolist()) for agent, quote in enumerate(quotes)])
         return np.array(reports)
-
-    def mean_loads(self, game: Dividing) -> Floats:
-        """[round, agent]"""
-        work, lists = self.later.problem.work, self.later.profiles.lists
-        parts = np.array_split(np.arange(len(lists)), -(-self.truths.size * max(work.longest, 1) // _CELLS_AT_ONCE))
-        return np.concatenate([game.divide(self.truths[part], lists[part], work).loads for part in parts if len(part)])
 
     def draws(self, repeats: int) -> Floats:
         """[round, repeat], spread evenly over the lottery."""
@@ -58,11 +50,10 @@ class Rerun:
         work, sign, parts = self.later.problem.work, self.later.problem.cells.sign, []
         reports = self.truths[rounds] if reports is None else reports
         rows, flat = np.repeat(np.arange(len(rounds)), draws.shape[1]), draws.ravel()
-        step = max(1, _CELLS_AT_ONCE // (self.quotes[0].size + work.longest + len(self.runner.rule.prior.agent_of)))
-        for start in range(0, len(rows), step):
-            part = rows[start : start + step]
+        for run in self.runner.scheme.parts(len(rows), work):
+            part = rows[run]
             lists = self.later.profiles.lists[rounds[part]]
-            played = self.runner.game.play(reports[part], lists, flat[start : start + step], work)
+            played = self.runner.scheme.play(reports[part], lists, flat[run], work)
             loads = loads_by_quote(self.quotes[rounds[part]], lists, played.outcomes, work)
             parts.append((*played, played.payments + sign * loads))
         *played_parts, utilities = map(np.concatenate, zip(*parts, strict=True))

@@ -51,10 +51,11 @@ class Replay:
         hindsight: The best assignment found for each round's real costs, paying only for the work.
         ratio: `value` ÷ that of `hindsight`, or the inverse when maximising. None if either is 0.
         vcg: Each job auctioned by itself.
-        fixed_split: The assignment that is best for the mean costs of the past, whatever is quoted.
+        fixed_split: The assignment that is best for the mean costs of the past, whatever is quoted. A job that
+            its agent bars goes to the usually best of the others.
         worst_loss: The largest `Loss` of any agent in any round, or None if nobody lost.
         away: For each agent that was ever away, in how many rounds.
-        priced_out: The same for agents who quoted, but sat out since no entry would have paid them.
+        priced_out: The same for agents who quoted, but sat out since taking part would not have paid.
         unassigned_jobs: How many jobs that should have been done went to nobody.
         best_lie: The `TriedLie` that gained most, or None if there were too few rounds or no lie to try.
         confidence: That of the intervals.

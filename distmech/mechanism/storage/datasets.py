@@ -11,31 +11,38 @@ import pyarrow as pa
 from distmech.mechanism.contents import Contents, Origin
 from distmech.mechanism.evidence import Dual, Evidence, Query
 from distmech.mechanism.summary import Summary
-from distmech.options import Payments
 from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
-from distmech.problem.derived import from_flat, like
+from distmech.problem.derived import from_flat
 from distmech.problem.objectives import Cells, Objective
-from distmech.problem.profiles import Profiles
 from distmech.problem.work import JobList, Work
-from distmech.rules.direction import Direction, Lottery
-from distmech.rules.payments import PaymentRule
-from distmech.rules.probes import Probes
-from distmech.schemes.columns import as_lists, read_column, read_matrix, read_prior, read_rows, type_columns
-from distmech.schemes.menu.menu import Menu
+from distmech.schemes.columns import (
+    as_lists,
+    direction_columns,
+    read_column,
+    read_directions,
+    read_matrix,
+    read_prior,
+    read_rows,
+    type_columns,
+)
+from distmech.schemes.protocol import Stored
+from distmech.schemes.registry import KINDS, kind_named
 
 IMPLICIT_FORMS = "implicit_forms"
-NAMES = ("problem", "lottery", "payments", "pairs", "probes", "convergence", "rounds", "work", "menu", IMPLICIT_FORMS)
+_OF_SCHEMES = sorted({name for kind in KINDS.values() for name in kind.datasets})
+NAMES = ("problem", "payments", "pairs", "convergence", "rounds", "work", IMPLICIT_FORMS, *_OF_SCHEMES)
 _CONVERGENCE = ("directions", "value", "bound")
-_PAYMENT_RULE = ("bonus", "share", "passed_on")
 _ROUNDS = ("mechanism", "if_nobody_lied", "vcg")
 
 
 def to_tables(contents: Contents) -> tuple[dict[str, Any], dict[str, pa.Table]]:
     """The manifest's fields, and a table for each dataset."""
-    problem, prior, evidence, probes = contents.problem, contents.prior, contents.evidence, contents.probes
+    problem, prior, evidence = contents.problem, contents.prior, contents.evidence
+    settings, own = contents.scheme.stored()
     fields = {
         "summary": contents.summary.as_dict(),
+        "scheme": settings,
         "oracle": asdict(contents.identity),
         "origin": contents.origin,
         "problem": problem
@@ -47,13 +54,12 @@ def to_tables(contents: Contents) -> tuple[dict[str, Any], dict[str, pa.Table]]:
         },
         "budget_multiplier": evidence.dual.budget,
     }
-    types, terms = type_columns(prior), contents.payment_rule
+    types = type_columns(prior)
     columns = {
         "problem": {**type_columns(problem.prior), "vector": as_lists(problem.vectors)} if problem else types,
-        "lottery": {"probability": contents.lottery.probabilities, **_directions(contents.lottery.directions)},
         "payments": {
             **types,
-            **({} if isinstance(terms, Menu) else _payment_columns(terms)),
+            **own.get("payments", {}),
             "expected_payment": evidence.payment,
             "job_chances": as_lists(evidence.amounts),
         },
@@ -64,21 +70,12 @@ def to_tables(contents: Contents) -> tuple[dict[str, Any], dict[str, pa.Table]]:
             "gain": evidence.gain,
             "multiplier": evidence.dual.pairs,
         },
-        "probes": {
-            "direction": probes.directions,
-            "profile": as_lists(probes.profiles.types),
-            "list": probes.profiles.lists,
-            "owners": as_lists(probes.owners),
-            "figures": as_lists(probes.figures),
-        },
         "convergence": dict(zip(_CONVERGENCE, evidence.convergence.T, strict=True)),
         "rounds": dict(zip(_ROUNDS, evidence.rounds.T, strict=True)),
     }
     if problem and problem.has_lists:
         columns["work"] = _work_columns(problem)
-    if isinstance(terms, Menu):
-        columns["menu"] = {**types, **_menu_columns(terms)}
-    tables = {name: pa.table(table) for name, table in columns.items()}
+    tables = {name: pa.table(table) for name, table in (own | columns).items()}
     return fields, {**tables, IMPLICIT_FORMS: queries_table(evidence.queries, contents.origin)}
 
 
@@ -96,28 +93,13 @@ def from_tables(fields: dict[str, Any], tables: dict[str, pa.Table]) -> Contents
             cells=Cells(stated["cells"]),
             agent_budget=stated.get("agent_budget"),
         )
-    payments, pairs, probes = tables["payments"], tables["pairs"], tables["probes"]
-    summary, directions = Summary.from_dict(fields["summary"]), read_column(probes, "direction")
-    has_lists = "list" in probes.column_names  # Format 1 has none.
-    lists = read_column(probes, "list") if has_lists else np.zeros_like(directions)
-    terms: PaymentRule | Menu
-    if problem and "menu" in tables:
-        terms = _read_menu(tables["menu"], problem, summary)
-    else:
-        terms = PaymentRule(*(read_column(payments, name) for name in _PAYMENT_RULE if name in payments.column_names))
+    payments, pairs, summary = tables["payments"], tables["pairs"], Summary.from_dict(fields["summary"])
     return Contents(
         problem=problem,
         prior=read_prior(payments, problem.work.probabilities if problem else (1.0,)),
         identity=Identity(**fields["oracle"]),
         origin=fields["origin"],
-        lottery=Lottery(_read_directions(tables["lottery"]), read_column(tables["lottery"], "probability")),
-        payment_rule=terms,
-        probes=Probes(
-            directions,
-            Profiles(read_matrix(probes, "profile"), lists),
-            read_matrix(probes, "owners"),
-            read_matrix(probes, "figures"),
-        ),
+        scheme=kind_named(summary.scheme).load(Stored(problem, tables, fields.get("scheme", {}), vars(summary))),
         summary=summary,
         evidence=Evidence(
             queries=read_queries(tables[IMPLICIT_FORMS]),
@@ -134,7 +116,7 @@ def from_tables(fields: dict[str, Any], tables: dict[str, pa.Table]) -> Contents
 def queries_table(queries: Sequence[Query], origin: Origin) -> pa.Table:
     columns = {
         "sample": [query.sample for query in queries],
-        **_directions([query.direction for query in queries]),
+        **direction_columns([query.direction for query in queries]),
         "objective": [query.objective for query in queries],
         "worth": as_lists([query.worth for query in queries]),
         "bound": [query.bound for query in queries],
@@ -146,15 +128,11 @@ def queries_table(queries: Sequence[Query], origin: Origin) -> pa.Table:
 def read_queries(table: pa.Table) -> tuple[Query, ...]:
     samples, objectives, bounds = (table[name].to_pylist() for name in ("sample", "objective", "bound"))
     spreads = [read_rows(table, "spread")] if "spread" in table.column_names else []  # Format 1 has none.
-    return tuple(map(Query, samples, _read_directions(table), objectives, read_rows(table, "worth"), bounds, *spreads))
+    return tuple(map(Query, samples, read_directions(table), objectives, read_rows(table, "worth"), bounds, *spreads))
 
 
 def read_origin(table: pa.Table) -> Origin:
     return json.loads(table.schema.metadata[b"origin"])
-
-
-def _payment_columns(terms: PaymentRule) -> dict[str, Any]:
-    return {name: getattr(terms, name) for name in _PAYMENT_RULE if len(getattr(terms, name))}
 
 
 def _work_columns(problem: Problem) -> dict[str, Any]:
@@ -172,46 +150,3 @@ def _read_work(table: pa.Table, kinds: list[str]) -> Work:
     rows = zip(*(table[name].to_pylist() for name in ("names", "kinds", "sizes")), strict=True)
     lists = (JobList(tuple(names), tuple(number[kind] for kind in each), tuple(sizes)) for names, each, sizes in rows)
     return Work(tuple(lists), tuple(table["probability"].to_pylist()))
-
-
-def _menu_columns(menu: Menu) -> dict[str, Any]:
-    agents = menu.entries.prior.agent_of
-    return {
-        "vector": as_lists(menu.entries.vectors),
-        "planned": as_lists(menu.planned),
-        "amounts": as_lists(menu.amounts),
-        "price": menu.prices,
-        "temperature": menu.temperatures[agents],
-        "ceiling": as_lists(menu.ceilings[agents]),
-    }
-
-
-def _read_menu(table: pa.Table, problem: Problem, summary: Summary) -> Menu:
-    entries = like(problem, read_prior(table), read_matrix(table, "vector"))
-    return Menu(
-        entries=entries,
-        planned=read_matrix(table, "planned"),
-        amounts=read_matrix(table, "amounts"),
-        prices=read_column(table, "price"),
-        temperatures=read_column(table, "temperature")[entries.prior.first_type],
-        ceilings=read_matrix(table, "ceiling")[entries.prior.first_type],
-        proportional=summary.payments is Payments.PROPORTIONAL,
-        is_auction=summary.auction,
-    )
-
-
-def _directions(directions: Sequence[Direction]) -> dict[str, Any]:
-    return {
-        "objective_weight": [float(direction.objective) for direction in directions],
-        "weights": as_lists([direction.weights for direction in directions]),
-        "seed": [direction.seed for direction in directions],
-        "fixed": pa.array([direction.fixed for direction in directions], pa.bool_()),
-        "excess_weights": as_lists([direction.excess_weights for direction in directions]),
-    }
-
-
-def _read_directions(table: pa.Table) -> tuple[Direction, ...]:
-    weights = read_rows(table, "weights")
-    later = [table[name].to_pylist() for name in ("seed", "fixed") if name in table.column_names]
-    later += [read_rows(table, "excess_weights")] if "excess_weights" in table.column_names else []
-    return tuple(map(Direction, table["objective_weight"].to_pylist(), weights, *later))

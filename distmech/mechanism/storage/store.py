@@ -19,7 +19,7 @@ from distmech.mechanism.contents import Contents
 from distmech.mechanism.storage import datasets
 from distmech.mechanism.storage.folder import Folder
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 _DATA_FILE = re.compile(rf"({'|'.join(datasets.NAMES)})/(part|_?checkpoint-\d+)-[0-9a-f]{{16}}\.parquet")
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distmech.arrays import Floats
 from distmech.errors import InputError, listed, located, note, quoted, suggestion
 from distmech.limits import check_size
 from distmech.problem.additive import Problem
-from distmech.problem.derived import like
+from distmech.problem.derived import like, usual_rates
 from distmech.problem.io.files import is_json, read_problem
 from distmech.problem.io.from_table import table_drafts
 from distmech.problem.io.work_table import WorkSource, lists_for, read_work
@@ -50,12 +49,13 @@ def read_later_rounds(
         names = list(dict.fromkeys(name for rounds in rates.values() for name in rounds))
         check_size("cells", len(names) * len(past.agents) * len(past.jobs))
     vectors = np.full((len(past.agents), len(names), len(past.jobs)), np.inf)
+    usual = usual_rates(past)
     columns, rows = [past.jobs.index(kind) for kind in kinds], {name: row for row, name in enumerate(names)}
     for agent, name in enumerate(past.agents):
         if own := rates.get(name):
             there = [rows[each] for each in own]
             vectors[agent, there] = np.where(
-                np.isfinite(list(own.values())).any(axis=1, keepdims=True), _usual(past, agent), np.inf
+                np.isfinite(list(own.values())).any(axis=1, keepdims=True), usual[agent], np.inf
             )
             vectors[agent][np.ix_(there, columns)] = list(own.values())
     if absent := [name for name in past.agents if len(rates.get(name, ())) < len(names)]:
@@ -81,16 +81,6 @@ def _read(source: Source | Problem, past: Problem) -> tuple[_Rates, Sequence[str
     tables = np.split(source.vectors, source.prior.first_type[1:])
     each = zip(source.agents, source.types, tables, strict=True)
     return {agent: dict(zip(types, table.tolist(), strict=True)) for agent, types, table in each}, source.jobs
-
-
-def _usual(past: Problem, agent: int) -> Floats:
-    own = past.prior.types_of(agent)
-    return np.divide(
-        past.rates[own].sum(axis=0),
-        past.able[own].sum(axis=0),
-        out=np.full(len(past.jobs), np.inf),
-        where=past.allowed[agent],
-    )
 
 
 def _expected_lists(rounds: int, source: Source | Problem, past: Problem) -> list[JobList]:

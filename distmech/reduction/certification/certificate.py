@@ -99,6 +99,10 @@ class Findings:
     measured_profiles: int
     work_cost: float
     sampling_premium: float | None = None
+    accepted_regret: float = 0.0  # what stands in for an ε of 0, where sampling error rules that out
+
+    def is_truthful(self, options: Options) -> bool:
+        return self.regret_bound <= (options.epsilon or self.accepted_regret)
 
 
 @dataclass(frozen=True, eq=False)

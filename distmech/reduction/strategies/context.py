@@ -1,12 +1,11 @@
 """What every strategy works with, and what it ends with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from distmech.mechanism.evidence import Dual, Evidence
-from distmech.mechanism.summary import Summary
+from distmech.mechanism.evidence import Dual, Query
 from distmech.monitor import Monitor
 from distmech.options import Method, Options
 from distmech.reduction.certification.certificate import Certificate, Estimates
@@ -16,15 +15,16 @@ from distmech.reduction.lp.program import Goal
 from distmech.reduction.lp.search import Search
 from distmech.reduction.methods.optimise import begin, lower_payments, refuse_budget
 from distmech.rules.direction import Direction, Lottery
-from distmech.rules.payments import PaymentRule, least_payments
+from distmech.rules.job_rule import JobRule
+from distmech.rules.payments import least_payments
 from distmech.rules.rule import Rule
+from distmech.sampling.deadline_evaluator import DeadlineEvaluator
 from distmech.sampling.evaluator import Evaluator
 from distmech.sampling.implicit_forms import Forms
 from distmech.sampling.journal import Journal
 from distmech.sampling.measurement import Differences, measure
 from distmech.sampling.samples import Draws, Sample, Support, usual_chunk
 from distmech.sampling.streams import Stream
-from distmech.schemes.menu.menu import Menu
 
 ASCENT = "ascent-"  # begins the name of each sample that gradient ascent queries
 _PILOT_DRAWS = 4096  # More would size the first margins better, and delay the search.
@@ -52,16 +52,27 @@ class Context:
 
     rule: Rule
     options: Options
-    method: Method
     evaluator: Evaluator
-    journal: Journal
     monitor: Monitor
-    start: Sequence[Direction]  # directions to try first, as from the last solve of a sweep
+    method: Method = Method.AUTO  # that a search uses
+    journal: Journal = field(default_factory=Journal)
+    resumed: Sequence[Query] = ()  # the queries of the solve that this one goes on from
+    start: Sequence[Direction] = ()  # directions to try first, as from the last solve of a sweep
     label: str = ""  # of the queries, if the solve searches under several rules
 
     @property
     def goal(self) -> Goal:
         return Goal.of(self.rule, self.options)
+
+    @property
+    def job_rule(self) -> JobRule:
+        assert isinstance(self.rule, JobRule)
+        return self.rule
+
+    @property
+    def giving_up_when_overdue(self) -> "Context":
+        """The same, but a pass over profiles that is long overdue raises `GaveUpError`."""
+        return replace(self, evaluator=DeadlineEvaluator(self.evaluator, self.monitor, gives_up=True))
 
     def begin(self, sample: Sample, margins: Margins | None, start: Sequence[Direction], refuse: bool = True) -> Search:
         forms, goal = self.forms(sample), self.goal
@@ -98,14 +109,3 @@ class Context:
             self.rule.prior, self.options.payments, estimates.difference, self.options.epsilon
         )
         return Certificate(self.rule.prior, estimates, payment_rule)
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A solved mechanism, before it is stored."""
-
-    rule: Rule  # With a menu, it is not the one that the solve started from.
-    lottery: Lottery
-    payment_rule: PaymentRule | Menu
-    summary: Summary
-    evidence: Evidence

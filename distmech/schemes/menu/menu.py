@@ -39,8 +39,6 @@ class Menu:
     temperatures: Floats  # [agent]
     ceilings: Floats  # [agent, kind]: the highest rate that is refunded
     proportional: bool = False
-    # Whether each job is auctioned instead. The ceilings are then its reserves, and the entries only show the means.
-    is_auction: bool = False
 
     def choose(self, agent: int, quotes: Floats) -> Choices:
         """`quotes` is [quote, kind], with infinity for a bar. A quote that no entry pays for sits out."""

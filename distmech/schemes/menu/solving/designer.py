@@ -26,21 +26,29 @@ from distmech.sampling.measurement import Moments, measure
 from distmech.sampling.samples import Draws, Sobol, Support, usual_samples
 from distmech.sampling.streams import Stream
 from distmech.schemes.menu.menu import CUTOFF, Menu, worth_of_entries
+from distmech.schemes.menu.scheme import ByMenu
 from distmech.schemes.menu.solving import transport
 from distmech.schemes.menu.solving.entries import Entries, OnEntries, Quotes
 from distmech.schemes.menu.solving.regret import expected_payments
-from distmech.schemes.menu.solving.rounds import Design, exceeds, rounds_to_try, totals
+from distmech.schemes.menu.solving.trials import WithoutChoice, exceeds, rounds_to_try, tried
 
-# A trial menu is searched and measured on a sample that is so many times smaller, to this gap. A better trial would
-# choose the size more surely, and take longer.
-_TRIAL_SHARE, _TRIAL_TOLERANCE = 8, 0.005
-_TOLERANCE = 0.003  # Entries only stand in for the quotes, so a closer search on them gains next to nothing.
-_TRIAL_DRAWS_AN_ENTRY = 96
-# If taking the entries on trust loses less than this share to quotes that choose another entry, no search is made.
-_NOT_WORTH_A_SEARCH = 0.03
-_ASCENTS = 2  # Rounds of gradient ascent in the last search. More gain little.
-_PASSES = 2  # of centring and searching again. Each takes a search, and gains less than the one before.
-_HALVINGS = 6  # of the range of the search's budget. Each takes a search, and wastes less of the real budget.
+
+@dataclass(frozen=True)
+class Tuning:
+    """How closely a menu is searched for. A better trial chooses the size more surely, and takes longer."""
+
+    trial_share: int = 8  # A trial is searched and measured on a sample that is so many times smaller,
+    trial_tolerance: float = 0.005  # to this gap,
+    trial_draws_an_entry: int = 96  # and with at least so many draws for each entry.
+    tolerance: float = 0.003  # Entries only stand in for the quotes, so a closer search on them gains next to nothing.
+    # If taking the entries on trust loses less than this share to quotes that choose another entry, no search is made.
+    not_worth_a_search: float = 0.03
+    ascents: int = 2  # rounds of gradient ascent in the last search. More gain little.
+    passes: int = 2  # of centring and searching again. Each takes a search, and gains less than the one before.
+    halvings: int = 6  # of the range of the search's budget. Each takes a search, and wastes less of the real budget.
+
+
+TUNING = Tuning()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +69,7 @@ class Designer:
     """Makes menus of one size from one history, or from a part of it."""
 
     def __init__(self, context: Context, size: int, kept: Bools | None = None) -> None:
-        assert isinstance(context.rule, JobRule)
-        self._context, self._history, self._is_trial = context, context.rule.given, kept is not None
+        self._context, self._history, self._is_trial = context, context.job_rule.given, kept is not None
         history = self._history
         self._quotes = Quotes.of(history, kept)
         named = zip(self._quotes, history.agents, strict=True)
@@ -87,27 +94,20 @@ class Designer:
         if self.one_entry_per_quote or len(entries.masses) == len(self._quotes):
             return self._search(entries, budget, [], roughly=self._is_trial)
         draft = self._search(entries, budget, [], roughly=True)
-        design, total = self._tried(draft)
-        if not self._searches and self._is_gamed(design, total):
+        scheme, total = self._tried(draft)
+        if not self._searches and self._is_gamed(scheme, total):
             self._searches = True
             return self.draft(budget)
         best, least = draft, total.mean()
-        for _ in range(_PASSES if self._searches else 1):
+        for _ in range(TUNING.passes if self._searches else 1):
             if self._context.monitor.deadline.expired:
                 break
-            entries = Entries.of(self._history, self._quotes, self._chances(design.menu), self._able)
+            entries = Entries.of(self._history, self._quotes, self._chances(scheme.menu), self._able)
             draft = self._search(entries, budget, draft.lottery.directions, roughly=True)
-            design, total = self._tried(draft)
+            scheme, total = self._tried(draft)
             if total.mean() < least:
                 best, least = draft, total.mean()
         return best if self._is_trial else self._search(best.entries, budget, best.lottery.directions, roughly=False)
-
-    def loses_to(self, draft: Draft, rival: "Designer") -> Draft | None:
-        """The rival's draft, if it does better than this one beyond chance, on the same rounds."""
-        if self.one_entry_per_quote and draft.complete:
-            return None
-        other = rival.draft(None)
-        return other if exceeds(self._tried(draft)[1] - rival._tried(other)[1], 0.0) else None
 
     def within(self, draft: Draft, target: float) -> tuple[Draft, float]:
         """A draft on the same entries that pays at most `target`, or else the one that pays least; and its payments.
@@ -115,19 +115,19 @@ class Designer:
         Real quotes cost more than their entries' means, so the search must be given less to spend than that.
         """
 
-        def tried(budget: float) -> tuple[Draft, float]:
+        def searched(budget: float) -> tuple[Draft, float]:
             found = self._search(draft.entries, budget, draft.lottery.directions, roughly=False)
             return found, self._payments(found)
 
         if (paid := self._payments(draft)) <= target or draft.budget is None:
             return draft, paid
-        best = tried(-LARGEST_NUMBER)
+        best = searched(-LARGEST_NUMBER)
         enough, too_much = best[0].budget or 0.0, min(draft.budget, paid)
-        for _ in range(_HALVINGS):
+        for _ in range(TUNING.halvings):
             if best[1] > target or self._context.monitor.deadline.expired:
                 break
             middle = (enough + too_much) / 2
-            found = tried(middle)
+            found = searched(middle)
             best, enough, too_much = (found, middle, too_much) if found[1] <= target else (best, enough, middle)
         return min(best, (draft, paid), key=lambda each: each[1])
 
@@ -137,10 +137,12 @@ class Designer:
 
     def rough_source(self, draft: Draft) -> Support | Draws:
         prior, options = draft.rule.prior, self._context.options
-        size = max(usual_samples(draft.rule) // _TRIAL_SHARE, _TRIAL_DRAWS_AN_ENTRY * int(prior.counts.max()))
+        size = max(
+            usual_samples(draft.rule) // TUNING.trial_share, TUNING.trial_draws_an_entry * int(prior.counts.max())
+        )
         if draft.rule.problem.objective.definition.worth_weight is not None:
-            size *= _TRIAL_SHARE  # Its oracle costs next to nothing.
-        few = prior.support * len(draft.lottery.directions) <= _TRIAL_SHARE * size
+            size *= TUNING.trial_share  # Its oracle costs next to nothing.
+        few = prior.support * len(draft.lottery.directions) <= TUNING.trial_share * size
         return Support(prior.support) if few else Draws(size, options.seed, Stream.MENU_TRIAL_AMOUNTS, oversampling=0.5)
 
     def measure(self, draft: Draft, source: Support | Draws) -> Moments:
@@ -150,7 +152,7 @@ class Designer:
             draft.rule, DeadlineEvaluator(evaluator, self._context.monitor, fewest), draft.lottery, source
         ).amounts
 
-    def price(self, draft: Draft, amounts: Floats) -> Design:
+    def price(self, draft: Draft, amounts: Floats) -> ByMenu:
         entries, history, options = draft.rule.problem, self._history, self._context.options
         prices, temperatures = np.zeros(len(amounts)), np.ones(len(history.agents))
         for agent, own in enumerate(self._quotes):
@@ -177,7 +179,7 @@ class Designer:
             ceilings=options.ceiling * highest,
             proportional=options.payments is Payments.PROPORTIONAL,
         )
-        return Design(draft.entries, draft.lottery, menu)
+        return ByMenu(lottery=draft.lottery, menu=menu)
 
     @property
     def _payments_are_free(self) -> bool:
@@ -203,14 +205,15 @@ class Designer:
             nothing = Dual(np.zeros(len(prior.pair_type)), 0.0)
             return Draft(entries, rule, Lottery((goal.on_trust(prior),), np.ones(1)), nothing, method, None, 0, True)
         tolerance = max(
-            outer.options.tolerance, _TRIAL_TOLERANCE if roughly else 0.0 if self.one_entry_per_quote else _TOLERANCE
+            outer.options.tolerance,
+            TUNING.trial_tolerance if roughly else 0.0 if self.one_entry_per_quote else TUNING.tolerance,
         )
         options = replace(outer.options, budget=budget, tolerance=tolerance)
         evaluator = OnEntries(outer.evaluator, entries)
         context = replace(
             outer, rule=rule, options=options, method=method, evaluator=evaluator, label=f"menu-{entries.key}-"
         )
-        size = usual // _TRIAL_SHARE if roughly else options.samples or usual
+        size = usual // TUNING.trial_share if roughly else options.samples or usual
         enumerates = (
             prior.support <= (size if options.samples and not roughly else 2 * size) and not options.always_sample
         )
@@ -221,7 +224,7 @@ class Designer:
             forms, on_trust = context.forms(sample), goal.on_trust(prior)
             program = Program(rule, goal, Units.of(prior, goal, forms.query(on_trust)))
             ascents = gradient.rounds(forms, program, None, lambda: outer.monitor.deadline.expired)
-            if found := list(itertools.islice(ascents, 1 if roughly else _ASCENTS)):
+            if found := list(itertools.islice(ascents, 1 if roughly else TUNING.ascents)):
                 return Draft(entries, rule, *found[-1], method, None, sample.size, not outer.monitor.deadline.expired)
         search = context.begin(sample, self._strictness(rule), start, refuse=False)
         complete = optimise(search, method)
@@ -238,24 +241,26 @@ class Designer:
         typical = np.add.reduceat(prior.probability * loads, prior.first_type) / len(prior.agents)
         return Margins(2 * CUTOFF * transport.LAST_TEMPERATURE * typical[prior.agent_of[prior.pair_type]], 0.0)
 
-    def _tried(self, draft: Draft) -> tuple[Design, Floats]:
+    def _tried(self, draft: Draft) -> tuple[ByMenu, Floats]:
         """Roughly priced, and what the solve minimises on some rounds of the designer's own quotes."""
-        design = self.price(draft, self.measure(draft, self.rough_source(draft)).mean)
-        return design, totals(self._context.evaluator, design, self._context.goal, self._own_rounds[0])[0]
+        scheme = self.price(draft, self.measure(draft, self.rough_source(draft)).mean)
+        return scheme, tried(self._context, scheme, self._own_rounds)[0]
 
-    def _is_gamed(self, design: Design, total: Floats) -> bool:
+    def _is_gamed(self, scheme: ByMenu, total: Floats) -> bool:
         """Whether quotes that choose for themselves do clearly worse than if each stayed in its own cluster."""
-        rounds, labels = self._own_rounds
-        clusters = design.menu.entries.prior.first_type + labels
-        kept = totals(self._context.evaluator, design, self._context.goal, rounds, clusters)[0]
-        return exceeds(total - kept, _NOT_WORTH_A_SEARCH * abs(kept.mean()))
+        rule, menu = self._context.job_rule, scheme.menu
+        entry_of = np.zeros(len(rule.prior.agent_of), np.int64)
+        for first, (own, labels) in zip(menu.entries.prior.first_type, self._each(), strict=True):
+            entry_of[rule.merged[own.numbers]] = first + labels
+        in_clusters = WithoutChoice(lottery=scheme.lottery, menu=menu, entry_of=entry_of)
+        kept = tried(self._context, in_clusters, self._own_rounds)[0]
+        return exceeds(total - kept, TUNING.not_worth_a_search * abs(kept.mean()))
 
     @cached_property
-    def _own_rounds(self) -> tuple[Profiles, Ints]:
-        """Independent draws, and the cluster of each quote in them."""
+    def _own_rounds(self) -> Profiles:
+        """Independent draws from the designer's own quotes."""
         chances, count = self._history.prior.list_probability, rounds_to_try(self._history)
         generator = streams.generator(self._context.options.seed, streams.Use.MENU_TRIALS)
         picks = [generator.choice(len(own.weights), count, p=own.weights) for own in self._quotes]
         types = np.column_stack([own.numbers[pick] for own, pick in zip(self._quotes, picks, strict=True)])
-        labels = np.column_stack([each[pick] for each, pick in zip(self._labels, picks, strict=True)])
-        return Profiles(types, generator.choice(len(chances), count, p=chances)), labels
+        return Profiles(types, generator.choice(len(chances), count, p=chances))

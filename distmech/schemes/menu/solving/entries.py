@@ -164,13 +164,6 @@ class OnEntries(Evaluator):
         return self._evaluator.partials(_Nested(self._entries, task), chunks)
 
 
-def workspace_for(entries: Entries, workspace: Workspace) -> Workspace:
-    """The one for these entries, inside the history's."""
-    if workspace.inner is None or workspace.inner[0] != entries.key:
-        workspace.inner = entries.key, Workspace(entries.rule(workspace.rule))
-    return workspace.inner[1]
-
-
 @dataclass(frozen=True)
 class _Nested:
     """A task, with the entries that it is about."""
@@ -183,4 +176,6 @@ class _Nested:
         return self.task.chunks
 
     def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
-        return self.task.run(workspace_for(self.entries, workspace), chunks)
+        if workspace.inner is None or workspace.inner[0] != self.entries.key:
+            workspace.inner = self.entries.key, Workspace(self.entries.rule(workspace.rule))
+        return self.task.run(workspace.inner[1], chunks)

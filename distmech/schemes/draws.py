@@ -7,10 +7,10 @@ import secrets
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distmech.arrays import Floats
 from distmech.errors import InputError, quoted
-from distmech.mechanism.game import as_uniform
 
 SECRET_VARIABLE = "DISTMECH_SECRET"
 
@@ -38,3 +38,16 @@ def required_secret(given: str | None = None) -> bytes:
     if secret := os.fsencode(os.environ.get(SECRET_VARIABLE, "") if given is None else given):
         return secret
     raise InputError(f"a round's draw follows from the server's secret, so put that in {SECRET_VARIABLE}")
+
+
+def for_agent(draws: Floats, agent: int) -> Floats:
+    """A uniform draw of the agent's own, from the round's, by SplitMix64's mixing."""
+    bits = (draws * 2.0**53).astype(np.uint64) + np.uint64((agent + 1) * 0x9E3779B97F4A7C15 % 2**64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return as_uniform(bits ^ (bits >> np.uint64(31)))
+
+
+def as_uniform(bits: NDArray[np.uint64]) -> Floats:
+    """A draw from [0, 1) for each 64 random bits."""
+    return (bits >> np.uint64(11)) / 2.0**53

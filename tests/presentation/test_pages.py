@@ -11,8 +11,8 @@ from playwright.sync_api import sync_playwright
 
 import distmech
 from distmech.mechanism.mechanism import runner_of
-from distmech.mechanism.verdict import figure
 from distmech.presentation.report_page import report_html
+from distmech.schemes.words import figure
 from tests.support.problems import EXAMPLES, case, first_reports, random_history, random_problem, rebuilt, solved
 
 pytestmark = pytest.mark.browser

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 import distmech
-from distmech.mechanism.mechanism import Mechanism, runner_of
+from distmech.mechanism.mechanism import runner_of
 from distmech.problem.io.files import problem_bytes
 from tests.support.calibration import broken_bounds
+from tests.support.damage import altered_scheme
 from tests.support.problems import EXPECTED, case, rebuilt, solved
 from tests.support.reference import explicit_lp, truth_of
 
 
 def with_bonus(mechanism, change):
-    runner = runner_of(mechanism)
-    payment_rule = replace(runner.contents.payment_rule, bonus=change(runner.contents.payment_rule.bonus))
-    return Mechanism(replace(runner, contents=replace(runner.contents, payment_rule=payment_rule)))
+    terms = runner_of(mechanism).contents.scheme.payment_rule
+    return altered_scheme(mechanism, payment_rule=replace(terms, bonus=change(terms.bonus)))
 
 
 @pytest.mark.parametrize("name", EXPECTED)

@@ -10,11 +10,12 @@ from scipy.stats import binom
 
 import distmech
 from distmech import InputError, Problem
-from distmech.mechanism.mechanism import Mechanism, runner_of
+from distmech.mechanism.mechanism import runner_of
 from distmech.schemes.menu import menu as menus
-from distmech.schemes.menu.solving import transport
+from distmech.schemes.menu.solving import solver, transport
 from tests.support.assertions import total
 from tests.support.calibration import broken_bounds, solve_by_sampling
+from tests.support.damage import altered_scheme
 from tests.support.folders import data_in, interrupt_at
 from tests.support.problems import case, random_history, random_problem, rebuilt, with_lists, with_outages
 from tests.support.quotes import quoting, strangers_to
@@ -82,9 +83,9 @@ def test_a_huge_quote_earns_no_more_than_the_bound_on_a_sampled_menu():
     summary, runner = mechanism.summary, runner_of(mechanism)
     assert (summary.exact, summary.status, summary.epsilon) == (False, "converged", summary.regret_bound)
     assert gain_of_huge_quotes(mechanism) <= summary.regret_bound < 0.2 * summary.value
-    menu = runner.contents.payment_rule
-    uncapped = replace(runner.contents, payment_rule=replace(menu, ceilings=1e9 * menu.ceilings))
-    assert gain_of_huge_quotes(Mechanism(replace(runner, contents=uncapped))) > 100 * summary.regret_bound
+    menu = runner.contents.scheme.menu
+    uncapped = altered_scheme(mechanism, menu=replace(menu, ceilings=1e9 * menu.ceilings))
+    assert gain_of_huge_quotes(uncapped) > 100 * summary.regret_bound
 
 
 @pytest.mark.parametrize("objective", ["makespan", "revenue"])
@@ -106,8 +107,8 @@ def test_an_epsilon_is_met_by_more_draws_or_else_the_menu_is_uncertified(monkeyp
     summary = solve_by_sampling(problem, epsilon=wanted, **options).summary
     assert summary.status == "converged"
     assert 0 < summary.regret_bound <= summary.epsilon == wanted
-    monkeypatch.setattr("distmech.schemes.menu.solving.solver._MOST_DRAWS", 8192)
-    assert solve_by_sampling(problem, epsilon=wanted, **options).summary.status == "uncertified"
+    monkeypatch.setattr(solver, "TUNING", solver.Tuning(most_draws=8192))
+    assert solve_by_sampling(problem, epsilon=wanted, scheme="menu", **options).summary.status == "uncertified"
 
 
 @pytest.mark.parametrize("seed", range(8))

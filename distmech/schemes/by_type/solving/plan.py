@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distmech.errors import InputError, located
+from distmech.errors import InputError
 from distmech.mechanism.evidence import Query
 from distmech.options import Method, Options, Payments
 from distmech.problem.prior import check_entries
@@ -32,10 +32,6 @@ class Plan:
 
     @classmethod
     def of(cls, rule: Rule, options: Options) -> "Plan":
-        if reason := _unsupported(rule, options):
-            raise InputError(reason)
-        if options.quotes:
-            return cls._for_quotes(rule, options)
         try:
             check_entries(rule.prior.counts)
         except InputError as error:
@@ -57,13 +53,6 @@ class Plan:
         is_chosen = options.method is Method.AUTO and self.method is Method.GRADIENT
         return replace(self, method=Method.COLUMNS) if by_columns and is_chosen else self
 
-    @classmethod
-    def _for_quotes(cls, rule: Rule, options: Options) -> "Plan":
-        """The rest is decided for each menu that is tried."""
-        with located("--menu"):
-            check_entries(np.minimum(rule.prior.counts, options.menu or 1))
-        return cls(options.method, options.samples or usual_samples(rule), False, False)
-
     def carry_out(self, context: Context) -> Candidate:
         if self.enumerates:
             return search_everywhere(context)
@@ -71,36 +60,6 @@ class Plan:
             return check_everywhere(context, self.samples)
         strategy = Batched if context.method is Method.GRADIENT and not context.rule.has_budgets else Sampled
         return strategy(context, self.samples, context.options.risk_of_certificate).run()
-
-
-def _unsupported(rule: Rule, options: Options) -> str | None:
-    """Why the options do not go together on this rule, if they do not."""
-    prior, balanced = rule.prior, options.payments is Payments.BALANCED
-    reasons = {
-        "proportional payments charge a share of the value received, so they need values, not costs": (
-            options.payments is Payments.PROPORTIONAL and rule.worth_sign <= 0
-        ),
-        "balanced payments need values (--cells values): with costs, the money for the work has to come from outside": (
-            balanced and rule.worth_sign <= 0
-        ),
-        "balanced payments sum to 0, so they bring no revenue": balanced and rule.price_weight,
-        "balanced payments pass between agents, so they need at least two": (
-            balanced and len(prior.agents) == 1 and prior.counts[0] > 1
-        ),
-        "--quotes needs costs or values that add up over jobs, which a setting does not have": (
-            options.quotes and not rule.assigns_jobs
-        ),
-        "--quotes lets an agent sit a round out unpaid, but balanced payments need every agent in every round": (
-            options.quotes and balanced
-        ),
-        "--quotes charges by the value quoted, which could pass an agent's budget; solve for a few types instead": (
-            options.quotes and rule.has_budgets
-        ),
-        f"--quotes makes menus of whole jobs, so it does not work with {rule.objective_name}; solve for a few types": (
-            options.quotes and rule.divides_jobs
-        ),
-    }
-    return next((reason for reason, applies in reasons.items() if applies), None)
 
 
 def _suits_ascent(rule: Rule, options: Options) -> bool:

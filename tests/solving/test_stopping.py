@@ -79,9 +79,8 @@ def test_the_grace_is_spent_on_finding_room_for_a_certificate(monkeypatch):
     assert summary.value > 10 * summary.vcg.value + 1
 
 
-def test_without_that_room_it_is_uncertified_and_no_lie_is_made_to_pay(impatient, monkeypatch):
-    monkeypatch.setattr("distmech.rules.job_rule.JobRule.standbys", lambda _: [])
-    summary = distmech.solve(case("large-fairness-8x32"), samples=1024, time_limit=0, workers=0).summary
+def test_without_that_room_it_is_uncertified_and_no_lie_is_made_to_pay(impatient):
+    summary = distmech.solve(case("large-fairness-8x32"), scheme="types", samples=1024, time_limit=0, workers=0).summary
     assert (summary.status, summary.best_lie.shown_to_pay) == ("uncertified", False)
     assert summary.regret < 0.1 * summary.regret_bound
 
@@ -96,7 +95,7 @@ def test_a_step_that_is_long_overdue_is_given_up_for_a_mechanism_that_needs_no_s
     assert resumed.summary.value == pytest.approx(EXPECTED["fairness-3x5"]["optimum"], rel=1e-3)
 
 
-def test_an_overdue_menu_gets_one_entry(impatient, monkeypatch):
+def test_an_overdue_menu_falls_back_on_a_kind_that_needs_none(impatient, monkeypatch):
     keep_time(monkeypatch, last_seconds=0.0)
     mechanism = distmech.solve(case("quotes-3x4"), quotes=True, time_limit=0, workers=0)
     assert (mechanism.summary.status, mechanism.summary.menu) == ("time_limit", 1)

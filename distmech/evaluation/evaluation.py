@@ -1,0 +1,143 @@
+"""Plays truthful rounds of any scheme on the workers, and keeps each round's figures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distmech.arrays import Floats, Ints
+from distmech.mechanism.summary import Baseline
+from distmech.monitor import Monitor
+from distmech.oracles.protocol import NOBODY
+from distmech.problem.work import Work
+from distmech.rules.rule import Rule
+from distmech.sampling import confidence
+from distmech.sampling.deadline_evaluator import DeadlineEvaluator
+from distmech.sampling.evaluator import Evaluator, Workspace
+from distmech.sampling.measurement import prior_weights
+from distmech.sampling.samples import Draws, Listed, Rows, Support
+from distmech.schemes.protocol import Played, Reports, Scheme
+
+Rounds = Support | Draws | Listed
+FEWEST_ROUNDS = 4096  # Once time is up, a pass over draws stops after so many. More are more precise, and later.
+
+
+class Figures(NamedTuple):
+    """What a way to assign the jobs gave, with an entry for each round."""
+
+    weights: Floats
+    objective: Floats
+    value: Floats  # the objective as the user knows it, which for revenue is what the agents pay
+    payments: Floats  # in all
+    work: Floats  # the agents' total load
+    undone: Floats  # what the jobs that should have been done, and were not, would cost at the highest rates
+    bounds: Floats  # of hindsight, as in `Hindsight`
+
+    def mean(self, figure: Floats) -> float:
+        return float((self.weights * figure).sum() / self.weights.sum()) + 0.0
+
+    def deviation(self, figure: Floats) -> float:
+        return self.mean((figure - self.mean(figure)) ** 2) ** 0.5
+
+    @property
+    def baseline(self) -> Baseline:
+        return Baseline(self.mean(self.value), self.mean(self.payments))
+
+
+def figures_of(scheme: Scheme, reports: Reports, lists: Ints, draws: Floats | None, work: Work) -> Figures:
+    """Each round under its draw, or without draws its mean over them. A fractional objective always scores means."""
+    parts = []
+    for part in scheme.parts(len(lists), work):
+        if scheme.rule.divides_jobs:
+            parts.append(_rows(scheme, scheme.expected(reports[part], lists[part], work), lists[part], work))
+        elif draws is not None:
+            parts.append(_rows(scheme, scheme.play(reports[part], lists[part], draws[part], work), lists[part], work))
+        else:
+            rounds, chances, played = scheme.every_way(reports[part], lists[part], work)
+            parts.append(
+                [np.bincount(rounds, chances * row) for row in _rows(scheme, played, lists[part][rounds], work)]
+            )
+    objective, payments, loads, undone = np.hstack(parts)
+    value, ones = objective - scheme.rule.price_weight * payments + 0.0, np.ones(len(lists))
+    return Figures(ones, objective, value, payments, loads, undone, np.nan * ones)
+
+
+def _rows(scheme: Scheme, played: Played, lists: Ints, work: Work) -> list[Any]:
+    undone = np.zeros(len(lists))
+    if scheme.rule.assigns_jobs and scheme.job_rule.problem.assigns_every_job and not scheme.rule.divides_jobs:
+        costs = scheme.job_rule.dearest[work.kinds[lists]] * work.sizes[lists]
+        undone = (costs * (played.outcomes == NOBODY)).sum(axis=1)
+    return [played.objective, played.payments.sum(axis=1), played.loads.sum(axis=1), undone]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Plays schemes on the same rounds, each only once."""
+
+    evaluator: Evaluator
+    monitor: Monitor
+    rounds: Rounds
+    payment_weight: float = 0.0  # that hindsight goes by, with any weight of prices
+    _played: dict[Scheme, Figures] = field(default_factory=dict, init=False)
+
+    @property
+    def is_exact(self) -> bool:
+        return isinstance(self.rounds, Support)
+
+    def of(self, scheme: Scheme) -> Figures:
+        """The scheme is sent to the workers, so it must be without its rule."""
+        if scheme not in self._played:
+            self._played[scheme] = self._gathered(scheme)
+        return self._played[scheme]
+
+    @cached_property
+    def hindsight(self) -> Figures:
+        """The best that is found for each round if nobody lies, paying only for the work."""
+        return self._gathered(None)
+
+    def resized(self, size: int) -> "Evaluation":
+        """The same with so many draws. Rounds that are not drawn stay as they are."""
+        return replace(self, rounds=replace(self.rounds, size=size)) if isinstance(self.rounds, Draws) else self
+
+    def interval(self, figures: Figures, figure: Floats, limits: Floats, risk: float) -> Floats:
+        """[least, estimate, most] of a figure's mean, if no round passes the limits. Each end fails with that risk."""
+        mean, count, variance = map(np.array, (figures.mean(figure), len(figure), figures.deviation(figure) ** 2))
+        low, high = (mean, mean) if self.is_exact else confidence.interval(count, mean, variance, limits, risk)
+        return np.array([low, mean, high])
+
+    def _gathered(self, scheme: Scheme | None) -> Figures:
+        enough = FEWEST_ROUNDS / self.rounds.chunk_size if isinstance(self.rounds, Draws) else np.inf
+        in_time = DeadlineEvaluator(self.evaluator, self.monitor, enough)
+        return Figures(*np.hstack(in_time.total(_RoundsTask(scheme, self.rounds, self.payment_weight))))
+
+
+@dataclass(frozen=True, eq=False)
+class _RoundsTask:
+    """Gives each chunk's figures in a list, so that their sum lists all chunks in order. No scheme means hindsight."""
+
+    scheme: Scheme | None
+    rounds: Rounds
+    payment_weight: float
+
+    @property
+    def chunks(self) -> int:
+        return self.rounds.chunks
+
+    def run(self, workspace: Workspace, chunks: range) -> Iterator[list[Floats]]:
+        rule, scheme = workspace.rule, self.scheme and self.scheme.using(workspace.rule)
+        for rows in self.rounds.rows(rule.prior, chunks):
+            if scheme:
+                found = figures_of(
+                    scheme, scheme.truths(rows.profiles.types), rows.profiles.lists, rows.draws, rule.work
+                )
+            else:
+                found = self._in_hindsight(rule.strongest(), rows)
+            yield [np.array([prior_weights(rule, rows), *found[1:]])]
+
+    def _in_hindsight(self, rule: Rule, rows: Rows) -> Figures:
+        profiles, place = rows.profiles.distinct()
+        objective, payments, bounds = (each[place] for each in rule.in_hindsight(profiles, self.payment_weight))
+        value = objective - rule.price_weight * payments
+        return Figures(rows.weights, objective, value, payments, np.abs(payments), 0.0 * value, bounds)

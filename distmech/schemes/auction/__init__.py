@@ -1,0 +1,1 @@
+"""VCG: each job is auctioned by itself."""

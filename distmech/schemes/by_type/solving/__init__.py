@@ -1,0 +1,1 @@
+"""Searches for a lottery over directions, and certifies it."""

@@ -1,0 +1,102 @@
+"""VCG and the fixed split: every mechanism is compared with them, and one of them is returned if it does better."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distmech.errors import GaveUpError, note
+from distmech.evaluation.evaluation import FEWEST_ROUNDS, Evaluation
+from distmech.mechanism.summary import Baseline
+from distmech.options import Options
+from distmech.reduction.certification.certificate import Findings
+from distmech.reduction.certification.conclusion import total_of
+from distmech.reduction.methods.optimise import refuse_budget
+from distmech.reduction.strategies.context import Context
+from distmech.schemes.protocol import Scheme
+from distmech.schemes.registry import BASELINES
+from distmech.solving.found import Found
+from distmech.solving.solver import Solver
+
+_UNCERTIFIED = 0.05  # A fallback may be worse by this share than a mechanism that is not certified, and still be taken.
+_DOUBT = 3.0  # A baseline is measured closely unless it seems worse by so many standard errors.
+_MOST_DRAWS = 2**18  # That takes as many draws as the mechanism was measured on, up to these.
+
+
+class OverBudgetError(GaveUpError):
+    """A search found nothing that pays less than `least`."""
+
+    def __init__(self, least: float) -> None:
+        self.least = least
+
+
+class Baselines:
+    """The baselines that the problem allows, with their figures, each under the name of its field in a summary."""
+
+    def __init__(self, context: Context, evaluation: Evaluation) -> None:
+        self._context, self._evaluation = context, evaluation
+        self._rough = evaluation.resized(min(evaluation.rounds.size, FEWEST_ROUNDS))
+        self._measured: dict[str, Findings] = {}
+        self.schemes = {
+            name: kind.made_for(context.job_rule.given, context.options)
+            for name, kind in BASELINES.items()
+            if not kind.refusal(context.rule, Options())
+        }
+
+    def figures(self, found: Found) -> dict[str, Any]:
+        """A baseline of the kind that was found has that mechanism's own figures."""
+        figures: dict[str, Baseline | None] = dict.fromkeys(BASELINES)
+        for name, scheme in self.schemes.items():
+            if findings := found.findings if scheme.name == found.scheme.name else self._measured.get(name):
+                objective, paid = float(findings.objective[1]), float(findings.payments[1])
+                figures[name] = Baseline(objective - self._context.rule.price_weight * paid + 0.0, paid)
+            else:
+                figures[name] = self._rough.of(scheme).baseline
+        return figures
+
+    def or_better(self, found: Found) -> Found:
+        """What was found, unless a baseline does better. It is kept if it is proved to be within the tolerance."""
+        rank, draws = self._rank(found.findings), min(found.findings.measured_profiles, _MOST_DRAWS)
+        is_near_optimal = found.bound[0] >= rank - self._context.options.tolerance * abs(rank)
+        if is_near_optimal or not (best := self._best(rank, draws)):
+            return found
+        scheme, findings = best
+        evidence = Solver.of(type(scheme)).evidence(self._context, scheme)
+        return replace(found, scheme=scheme, findings=findings, evidence=evidence, extras={})
+
+    def in_place_of(self, failure: GaveUpError, may_fall_back: bool) -> Found:
+        """The best baseline, for a search that found nothing."""
+        context = self._context
+        context.monitor.stage("falling back on VCG or a fixed split")
+        best = self._best(np.inf, self._evaluation.rounds.size) if may_fall_back else None
+        if isinstance(failure, OverBudgetError) and not best:
+            least = min([failure.least, *(float(each.payments[2]) for each in self._measured.values())])
+            raise refuse_budget(context.options.budget or 0.0, least, True, context.monitor.deadline.expired)
+        if not best:
+            raise failure
+        scheme, findings = best
+        if not isinstance(failure, OverBudgetError):
+            note(f"{failure}, so the mechanism is {scheme.words({}).title}")
+        return Solver.of(type(scheme)).found(context, scheme, self._evaluation, findings)
+
+    def _best(self, to_beat: float, draws: int) -> tuple[Scheme, Findings] | None:
+        """The best baseline that may be returned, if it ranks below `to_beat` when measured on so many draws."""
+        context, goal, best = self._context, self._context.goal, None
+        closely = self._evaluation.resized(draws)
+        for name, scheme in self.schemes.items():
+            rough = self._rough.of(scheme)
+            totals = goal.sign * rough.objective + goal.payment_weight * rough.payments
+            doubt = 0.0 if self._rough.is_exact else _DOUBT * rough.deviation(totals) / np.sqrt(len(totals))
+            if scheme.refusal(context.rule, context.options) or rough.mean(totals) - doubt > to_beat:
+                continue
+            findings = self._measured[name] = Solver.of(type(scheme)).findings(context, scheme, closely)
+            if not findings.overspends and (rank := self._rank(findings)) + 1e-9 * abs(rank) < to_beat:
+                best, to_beat = (scheme, findings), rank
+        return best
+
+    def _rank(self, findings: Findings) -> float:
+        """The total that is minimised, made worse for what is not certified."""
+        options, total = self._context.options, total_of(self._context.goal, findings.objective, findings.payments)
+        if findings.overspends and findings.payments[1] > (options.budget or 0.0):
+            return np.inf
+        return total + _UNCERTIFIED * abs(total) * (findings.overspends or not findings.is_truthful(options))

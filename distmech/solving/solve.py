@@ -1,0 +1,41 @@
+"""A whole solve: find a mechanism of the kind asked for, fall back on a simpler one if that is better, and sum up."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from distmech.errors import GaveUpError
+from distmech.mechanism.evidence import Evidence
+from distmech.mechanism.summary import Summary
+from distmech.reduction.strategies.context import Context
+from distmech.schemes.protocol import Scheme
+from distmech.solving.fallback import Baselines
+from distmech.solving.solver import Solver
+from distmech.solving.summary import summarise
+
+
+def solve(solver: Solver, context: Context) -> tuple[Scheme, Summary, Evidence]:
+    """A kind that was asked for by name is never replaced, and nor is what the user's own code found."""
+    monitor, may_fall_back = context.monitor, context.options.scheme is None
+    try:
+        found = solver.solve(context)
+    except GaveUpError as failure:
+        baselines = Baselines(context, solver.evaluation(context))
+        found = baselines.in_place_of(failure, may_fall_back)
+    else:
+        monitor.stage("comparing with the baselines")
+        baselines = Baselines(context, found.evaluation)
+        found = baselines.or_better(found) if may_fall_back and not context.rule.runs_users_code else found
+    summary = summarise(context, found, baselines)
+    if not monitor.convergence:
+        monitor.improved(summary.value, summary.bound)
+    pictured = replace(found.evaluation, rounds=solver.pictured_rounds(context, found.scheme))
+    own, vcg = pictured.of(found.scheme).value, baselines.schemes.get("vcg")
+    rounds = [own, pictured.hindsight.value, pictured.of(vcg).value if vcg else np.nan * own]
+    evidence = replace(
+        found.evidence,
+        queries=context.journal.queries,
+        convergence=np.array(monitor.convergence),
+        rounds=np.column_stack(rounds),
+    )
+    return found.scheme, replace(summary, seconds=monitor.deadline.seconds), evidence
