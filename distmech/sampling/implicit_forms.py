@@ -17,6 +17,7 @@ from distmech.rules.direction import Direction
 from distmech.rules.rule import Rule
 from distmech.sampling.evaluator import Evaluator, Workspace
 from distmech.sampling.journal import Journal
+from distmech.sampling.measurement import Pass, sums_by_report
 from distmech.sampling.samples import Sample
 
 _CELLS_IN_A_BLOCK = 2**20  # Larger blocks find more repeated profiles, and take more memory.
@@ -51,7 +52,7 @@ class Forms:
         return query
 
     def evaluate(self, direction: Direction) -> Query:
-        """Without a record in the journal."""
+        """The implicit form of a direction, without a record in the journal."""
         masses, total = self._masses_and_total
         sums = self.evaluator.total(FormTask(self.sample, direction))
         prior = self.rule.prior
@@ -90,39 +91,25 @@ def _blocks(rule: Rule, sample: Sample, chunks: range) -> Iterator[_Block]:
         yield _Block(profiles, place, weights, np.cumsum([len(rows.weights) for rows in group]))
 
 
-@dataclass(frozen=True)
-class _MassTask:
+class _MassTask(Pass[Sample]):
     """Each type's total weight in the sample."""
 
-    sample: Sample
-
-    @property
-    def chunks(self) -> int:
-        return self.sample.chunks
-
     def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
-        prior = workspace.rule.prior
-        for block in _shard(workspace, self.sample, chunks):
+        for block in _shard(workspace, self.source, chunks):
             for place, weights in zip(*(np.split(rows, block.ends[:-1]) for rows in block[1:3]), strict=True):
-                each = np.repeat(weights, len(prior.agents))
-                yield np.bincount(block.profiles.types[place].ravel(), each, len(prior.agent_of)).astype(np.float64)
+                yield sums_by_report(workspace.rule.prior, block.profiles.types[place], weights)
 
 
 @dataclass(frozen=True)
-class FormTask:
+class FormTask(Pass[Sample]):
     """The weighted sums of the objective, the oracle's bound, each pair's worth, and any excess by type."""
 
-    sample: Sample
     direction: Direction
-
-    @property
-    def chunks(self) -> int:
-        return self.sample.chunks
 
     def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
         prior, allocate = workspace.rule.prior, workspace.rule.allocator(self.direction)
         layout = [owned(array) for array in (prior.first_type, prior.counts, prior.first_pair)]
-        for block in _shard(workspace, self.sample, chunks):
+        for block in _shard(workspace, self.source, chunks):
             _, objective, worth, bounds = allocate(block.profiles)
             sums = np.zeros((len(block.ends), 2 + len(prior.pair_type)))
             _add_up(block.profiles.types, *block[1:], objective, bounds, worth, layout[0], layout[1], layout[2], sums)
@@ -130,7 +117,7 @@ class FormTask:
 
 
 def _excess(rule: Rule, block: _Block, worth: Floats) -> Floats:
-    """[chunk, type]"""
+    """[chunk, type]: the weighted sum of what a type receives beyond its budget."""
     excess = np.maximum(block.profiles.at_types(worth) - rule.agent_budgets, 0.0)[block.place] * block.weights[:, None]
     sums, chunk = np.zeros((len(block.ends), worth.shape[1])), np.searchsorted(block.ends, range(len(excess)), "right")
     np.add.at(sums, (chunk[:, None], block.profiles.types[block.place]), excess)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,29 @@ from distmech.rules.direction import Lottery
 from distmech.rules.rule import Allocations, Rule, allocate_drawn
 from distmech.sampling.evaluator import Evaluator, Workspace
 from distmech.sampling.samples import EVERYONE, Rows, Source, Support
+
+AnySource = TypeVar("AnySource", bound=Source)
+
+
+@dataclass(frozen=True)
+class Pass(Generic[AnySource]):
+    """The base of a task that goes once over a set of profiles."""
+
+    source: AnySource
+
+    @property
+    def chunks(self) -> int:
+        return self.source.chunks
+
+
+def moment_sums(weights: Floats, values: Floats) -> Floats:
+    """The count, the total and the sum of squares, as `Moments.from_sums` takes them."""
+    return np.array([weights.sum(), (weights * values).sum(), (weights * values * values).sum()])
+
+
+def sums_by_report(prior: Prior, reports: Ints, by_row: Floats) -> Floats:
+    """[type]: the sum of a figure over the rows that hold that report. `reports` is [row, agent]."""
+    return np.bincount(reports.ravel(), np.repeat(by_row, reports.shape[1]), len(prior.agent_of)).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +57,7 @@ class Moments:
 
 @dataclass(frozen=True, eq=False)
 class Differences(Moments):
-    """[pair], as in `differences_of`.
+    """The moments of each pair's difference, as `differences_of` defines it.
 
     With budgets, a lie's mean is net of its true type's excess. That is measured on other rows, those in which the
     type is reported, so it has moments of its own and is no part of the lie's variance.
@@ -72,7 +96,7 @@ def without_effects(prior: Prior, limits: Floats, effects: Floats) -> Floats:
 def measure(
     rule: Rule, evaluator: Evaluator, lottery: Lottery, source: Source, effects: Floats | None = None
 ) -> Measurement:
-    """Any `effects` are taken out of the objective."""
+    """Run the lottery on the profiles. Any `effects` are taken out of the objective."""
     prior = rule.prior
     types, pairs = len(prior.agent_of), len(prior.pair_type)
     sums = evaluator.total(_MeasureTask(source, lottery, effects))
@@ -101,30 +125,23 @@ def prior_weights(rule: Rule, rows: Rows) -> Floats:
 
 
 @dataclass(frozen=True)
-class _MeasureTask:
+class _MeasureTask(Pass[Source]):
     """The sums from which a `Measurement` is made."""
 
-    source: Source
     lottery: Lottery
     effects: Floats | None
-
-    @property
-    def chunks(self) -> int:
-        return self.source.chunks
 
     def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
         rule, lottery = workspace.rule, self.lottery
         allocators = [rule.allocator(direction) for direction in lottery.directions]
         for rows in self.source.rows(rule.prior, chunks):
             if rows.draws is not None:
-                yield _sums(
-                    rule, rows, allocate_drawn(allocators, lottery.pick(rows.draws), rows.profiles), self.effects
-                )
+                allocations = allocate_drawn(allocators, lottery.pick(rows.draws), rows.profiles)
+                yield _sums(rule, rows, allocations, self.effects)
             else:
                 each = zip(lottery.probabilities, allocators, strict=True)
-                yield np.asarray(
-                    sum(chance * _sums(rule, rows, allocate(rows.profiles), None) for chance, allocate in each)
-                )
+                parts = (chance * _sums(rule, rows, allocate(rows.profiles), None) for chance, allocate in each)
+                yield np.asarray(sum(parts))
 
 
 def _sums(rule: Rule, rows: Rows, allocations: Allocations, effects: Floats | None) -> Floats:
@@ -142,13 +159,10 @@ def _sums(rule: Rule, rows: Rows, allocations: Allocations, effects: Floats | No
     _add_differences(counted, rows.weights, owned(allocations.worth), budgets, layout, counts, differences, excess)
     holdings = rule.holdings(allocations.outcomes, rows.profiles.lists)
     _add_amounts(counted, rows.weights, *holdings, held, amounts)
-    moments = [weights.sum(), (weights * objective).sum(), (weights * objective * objective).sum()]
     sizes = weights[:, None] * holdings.sizes[holdings.lists]
-    moments += [(sizes * (holdings.owners == NOBODY)).sum(), sizes.sum()]
-    reports = types.ravel() % len(counts)  # An agent who is away has no type, and nothing then reads these sums.
-    by_report = [
-        np.bincount(reports, np.repeat(each, types.shape[1]), len(counts)) for each in (weights, weights * objective)
-    ]
+    moments = [*moment_sums(weights, objective), (sizes * (holdings.owners == NOBODY)).sum(), sizes.sum()]
+    reports = types % len(counts)  # An agent who is away has no type, and nothing then reads these sums.
+    by_report = [sums_by_report(prior, reports, each) for each in (weights, weights * objective)]
     return np.concatenate([moments, *by_report, counts, differences.ravel(), excess.ravel(), amounts.ravel()])
 
 

@@ -13,16 +13,8 @@ from distmech.rules.direction import Direction
 from distmech.rules.rule import Rule
 from distmech.sampling import confidence
 from distmech.sampling.evaluator import Evaluator, Workspace
-from distmech.sampling.measurement import Moments, effects_of, without_effects
-from distmech.sampling.samples import (
-    EVERYONE,
-    Draws,
-    Source,
-    Support,
-    has_quick_rounds,
-    masses_of,
-    small_chunk,
-)
+from distmech.sampling.measurement import Moments, Pass, effects_of, moment_sums, sums_by_report, without_effects
+from distmech.sampling.samples import EVERYONE, Draws, Source, Support, has_quick_rounds, masses_of, small_chunk
 from distmech.sampling.streams import Stream
 
 _PILOT_DRAWS = 1024  # More would take out more of the variance, but count for nothing themselves.
@@ -158,52 +150,37 @@ def _bound_limits(rule: Rule, direction: Direction) -> Floats:
 
 
 @dataclass(frozen=True)
-class _BoundTask:
+class _BoundTask(Pass[Source]):
     """The moments of the oracle's bound less each report's effect, and its sums by report."""
 
-    source: Source
     direction: Direction
     effects: Floats
     limits: Floats
 
-    @property
-    def chunks(self) -> int:
-        return self.source.chunks
-
     def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
         rule = workspace.rule.strongest()
-        allocate, types = rule.allocator(self.direction), len(rule.prior.agent_of)
+        allocate = rule.allocator(self.direction)
         for rows in self.source.rows(rule.prior, chunks):
             common = rows.forced == EVERYONE
             reports, weights = rows.profiles.types[common], rows.weights[common]
             profiles, place = rows.profiles[common].distinct()
             # The optimum lies within the limits, so a bound moved into them is still a bound.
             bounds = np.clip(allocate(profiles).bounds, *self.limits)[place] - self.effects[reports].sum(axis=1)
-            by_type = [
-                np.bincount(reports.ravel(), np.repeat(each, reports.shape[1]), types) for each in (weights, bounds)
-            ]
-            yield np.concatenate(
-                [[weights.sum(), (weights * bounds).sum(), (weights * bounds * bounds).sum()], *by_type]
-            )
+            by_report = [sums_by_report(rule.prior, reports, each) for each in (weights, bounds)]
+            yield np.concatenate([moment_sums(weights, bounds), *by_report])
 
 
 @dataclass(frozen=True)
-class _ExcessTask:
+class _ExcessTask(Pass[Source]):
     """The moments of what the slow bound adds to the oracle's, up to `most`."""
 
-    source: Source
     direction: Direction
     limits: Floats
     most: float
-
-    @property
-    def chunks(self) -> int:
-        return self.source.chunks
 
     def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
         quick = workspace.rule.strongest()
         allocators = [rule.allocator(self.direction) for rule in (quick, quick.tightest() or quick)]
         for rows in self.source.rows(quick.prior, chunks):
             before, after = (np.clip(allocate(rows.profiles).bounds, *self.limits) for allocate in allocators)
-            excess = np.clip(after - before, 0.0, self.most)
-            yield np.array([(rows.weights * excess**power).sum() for power in range(3)])
+            yield moment_sums(rows.weights, np.clip(after - before, 0.0, self.most))

@@ -14,7 +14,7 @@ from distmech.rules.direction import Lottery
 from distmech.rules.rule import Rule
 from distmech.sampling import confidence
 from distmech.sampling.evaluator import Evaluator, Workspace
-from distmech.sampling.measurement import Moments, prior_weights
+from distmech.sampling.measurement import Moments, Pass, moment_sums, prior_weights
 from distmech.sampling.samples import Draws, Source, Support, has_quick_rounds, small_chunk
 from distmech.sampling.streams import Stream
 
@@ -50,19 +50,13 @@ def pooled_objective(
 
 
 @dataclass(frozen=True)
-class _GainTask:
+class _GainTask(Pass[Source]):
     """The moments of what pooling gains."""
 
-    source: Source
     lottery: Lottery
-
-    @property
-    def chunks(self) -> int:
-        return self.source.chunks
 
     def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
         rule = workspace.rule
         for rows in self.source.rows(rule.prior, chunks):
             pooled, apart = pooled_and_apart(rule, self.lottery, rows.profiles)
-            gain, weights = np.abs(pooled - apart), prior_weights(rule, rows)
-            yield np.array([(weights * gain**power).sum() for power in range(3)])
+            yield moment_sums(prior_weights(rule, rows), np.abs(pooled - apart))
