@@ -73,8 +73,7 @@ def test_dropping_the_incentive_constraints_is_caught(monkeypatch):
 
 
 def test_an_ellipsoid_that_starts_too_small_grows(monkeypatch):
-    monkeypatch.setattr(outer_ellipsoid.run, "__defaults__", (1e-6,))
-    monkeypatch.setattr(outer_ellipsoid, "_STEPS_BETWEEN_CENTRES", 0)
+    monkeypatch.setattr(outer_ellipsoid.run, "__defaults__", (outer_ellipsoid.EllipsoidTuning(1e-6, 0),))
     assert_optimal(
         distmech.solve(case("fairness-2x4"), method="ellipsoid", workers=0), EXPECTED["fairness-2x4"]["optimum"]
     )

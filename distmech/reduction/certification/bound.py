@@ -17,13 +17,23 @@ from distmech.sampling.measurement import Moments, Pass, effects_of, moment_sums
 from distmech.sampling.samples import EVERYONE, Draws, Source, Support, has_quick_rounds, masses_of, small_chunk
 from distmech.sampling.streams import Stream
 
-_PILOT_DRAWS = 1024  # More would take out more of the variance, but count for nothing themselves.
-_FEWEST_BOUNDED, _MOST_BOUNDED = 2**12, 2**16  # Draws. More give a tighter bound, and take longer.
-_UPPER_END = 0.1  # of an interval's risk. Only the lower end proves anything.
-_ENOUGH = 5e-4  # What sampling may take off the bound, as a share of it.
-# The slow bound takes a hundred times as long, so only its excess over the oracle's is measured, on so many draws.
-_SLOW_PILOT_DRAWS, _SLOW_DRAWS, _SLOW_CHUNK = 16, 320, 4
-_MOST_SLOW_CELLS = 2**20  # Agents × jobs × profiles of a prior that is bounded slowly in full, in some ten seconds.
+
+@dataclass(frozen=True)
+class BoundTuning:
+    """How many draws the bound gets. The slow one takes a hundred times as long, so only its excess is measured."""
+
+    pilot_draws: int = 1024  # More would take out more of the variance, but count for nothing themselves.
+    fewest_draws: int = 2**12  # More give a tighter bound, and take longer.
+    most_draws: int = 2**16  # More tighten the bound where its spread is wide, and take longer.
+    sampling_loss: float = 5e-4  # The share of the bound that sampling may take off. Less takes more draws.
+    upper_end_risk: float = 0.1  # of an interval's. More widens the lower end, which alone proves anything.
+    slow_pilot_draws: int = 16  # More foresee the excess better, and count for nothing.
+    slow_draws: int = 320  # More prove more of the excess, and take longer.
+    slow_chunk: int = 4  # Larger chunks keep fewer workers busy.
+    most_slow_cells: int = 2**20  # Agents × jobs × profiles that are bounded slowly in full. More take over 10 s.
+
+
+TUNING = BoundTuning()
 
 
 def lower_bound(
@@ -35,16 +45,17 @@ def lower_bound(
     source: Support | Draws,
     risk: float,
     enough: float = np.inf,
+    tuning: BoundTuning = TUNING,
 ) -> Floats:
-    """[least, estimate, most], of the total that is minimised. Below `enough`, the slow bound is worth its time."""
+    """[least, estimate, most] of a bound on the total that is minimised. Below `enough`, the slow bound is tried."""
     prior = rule.prior
     duals = [Dual(np.zeros(len(dual.pairs)), 0.0)]
     if (dual.pairs.any() or dual.budget) and is_feasible(prior, goal, dual):
         duals.insert(0, dual)
     # No multipliers may do better: a rare type's virtual costs widen the interval, and any weaken the slow bound.
-    options = [_Bound(rule, goal, evaluator, each, source, risk) for each in duals]
+    options = [_Bound(rule, goal, evaluator, each, source, risk, tuning) for each in duals]
     cells = len(prior.agents) * rule.work.longest * source.size
-    slowly = rule.tightest() is not None and (isinstance(source, Draws) or cells <= _MOST_SLOW_CELLS)
+    slowly = rule.tightest() is not None and (isinstance(source, Draws) or cells <= tuning.most_slow_cells)
     slowly = slowly and max(each.forecast(False) for each in options) < enough
     return max(options, key=lambda each: each.forecast(slowly)).measured(slowly)
 
@@ -53,9 +64,16 @@ class _Bound:
     """The mean of the oracle's bounds under one dual. Its forecasts use other draws than its measurement."""
 
     def __init__(
-        self, rule: Rule, goal: Goal, evaluator: Evaluator, dual: Dual, source: Support | Draws, risk: float
+        self,
+        rule: Rule,
+        goal: Goal,
+        evaluator: Evaluator,
+        dual: Dual,
+        source: Support | Draws,
+        risk: float,
+        tuning: BoundTuning,
     ) -> None:
-        prior, self._rule, self._evaluator = rule.prior, rule, evaluator
+        prior, self._rule, self._evaluator, self._tuning = rule.prior, rule, evaluator, tuning
         self._source, self._risk = source, risk / 2  # for the mean, and again for the excess
         self._direction = goal.direction(
             prior, masses_of(prior), dual.pairs[prior.lies], goal.payment_weight + dual.budget
@@ -65,10 +83,10 @@ class _Bound:
         if isinstance(source, Draws):
             self._limits = _bound_limits(rule, self._direction)
             # Most of the variance is each report's own effect, which a pilot measures so that it can be taken out.
-            sums = self._sums(self._draws(_PILOT_DRAWS, 1))
+            sums = self._sums(self._draws(tuning.pilot_draws, 1))
             counts, totals = sums[3:].reshape(2, -1)
             self._effects = effects_of(prior, counts, totals - counts * sums[1] / sums[0])
-        self._shifted = without_effects(prior, self._limits, self._effects)
+        self._limits_without_effects = without_effects(prior, self._limits, self._effects)
 
     def forecast(self, slowly: bool) -> float:
         trial = self._trial
@@ -79,52 +97,51 @@ class _Bound:
         if isinstance(self._source, Support):
             return np.full(3, self.forecast(slowly))
         moments = Moments.from_sums(*self._sums(self._draws(self._draws_needed, 0))[:3])
-        bound = np.clip(self._interval(moments, self._trial, self._shifted), *self._limits) - self._rebate
+        bound = (
+            np.clip(self._interval(moments, self._trial, self._limits_without_effects), *self._limits) - self._rebate
+        )
         if slowly and self._trial_excess.mean > 0:
             # A smaller excess is still a bound, so it may be cut off where draws seldom reach.
             most = float(2 * self._trial_excess.mean + 6 * np.sqrt(self._trial_excess.variance))
-            excess = self._excess(self._draws(_SLOW_DRAWS, 3), most)
+            excess = self._excess(self._draws(self._tuning.slow_draws, 3), most)
             bound += self._interval(excess, self._trial_excess, np.array([0.0, most]))
         return bound
 
     @cached_property
     def _trial(self) -> Moments:
-        return Moments.from_sums(*self._sums(self._draws(_PILOT_DRAWS, 2))[:3])
+        return Moments.from_sums(*self._sums(self._draws(self._tuning.pilot_draws, 2))[:3])
 
     @cached_property
     def _trial_excess(self) -> Moments:
-        return self._excess(self._draws(_SLOW_PILOT_DRAWS, 2), np.inf)
+        return self._excess(self._draws(self._tuning.slow_pilot_draws, 2), np.inf)
 
     @cached_property
     def _draws_needed(self) -> int:
-        count, scale = _FEWEST_BOUNDED, abs(self._trial.mean - self._rebate)
-        is_cheap = has_quick_rounds(self._rule)
-        while (
-            count < (_MOST_BOUNDED if is_cheap else min(_MOST_BOUNDED, self._source.size // 4))
-            and self._width(count) > _ENOUGH * scale
-        ):
+        tuning, scale = self._tuning, abs(self._trial.mean - self._rebate)
+        most = tuning.most_draws if has_quick_rounds(self._rule) else min(tuning.most_draws, self._source.size // 4)
+        count = tuning.fewest_draws
+        while count < most and self._width(count) > tuning.sampling_loss * scale:
             count += count // 2
         return count
 
     def _width(self, count: int) -> float:
         trial = replace(self._trial, count=np.array(count))
-        return float(trial.mean - self._interval(trial, trial, self._shifted)[0])
+        return float(trial.mean - self._interval(trial, trial, self._limits_without_effects)[0])
 
     def _interval(self, found: Moments, trial: Moments, limits: Floats) -> Floats:
-        """`trial` is from other draws."""
-        risk = (1 - _UPPER_END) * self._risk
+        """[least, estimate, most] of a mean. The bet is sized by `trial`, which must come from other draws."""
+        risk, upper_risk = (1 - self._tuning.upper_end_risk) * self._risk, self._tuning.upper_end_risk * self._risk
         bet = confidence.best_bet(found.count * trial.variance, trial.mean - limits[0], risk)
         below = confidence.width(found.count, found.variance, found.mean - limits[0], risk, bet)
-        above = confidence.width(found.count, found.variance, limits[1] - found.mean, _UPPER_END * self._risk)
+        above = confidence.width(found.count, found.variance, limits[1] - found.mean, upper_risk)
         return np.asarray(found.mean + np.array([-below, 0.0, above]))
 
     def _draws(self, size: int, number: int) -> Support | Draws:
         source = self._source
         if isinstance(source, Support):
             return source
-        chunk_size = (
-            _SLOW_CHUNK if size <= _SLOW_DRAWS else small_chunk(self._rule) * (1 + has_quick_rounds(self._rule))
-        )
+        usual = small_chunk(self._rule) * (1 + has_quick_rounds(self._rule))
+        chunk_size = self._tuning.slow_chunk if size <= self._tuning.slow_draws else usual
         return Draws(size, source.seed, source.stream + (1 + number) * Stream.BOUND, 0.0, chunk_size)
 
     def _sums(self, source: Source) -> Floats:

@@ -18,8 +18,18 @@ from distmech.sampling.measurement import Moments, Pass, moment_sums, prior_weig
 from distmech.sampling.samples import Draws, Source, Support, has_quick_rounds, small_chunk
 from distmech.sampling.streams import Stream
 
-# Each draw asks every direction, so it is the oracle's calls that are limited. More narrow the interval.
-_CALLS, _SLOW_CALLS, _FEWEST_DRAWS, _MOST_DRAWS = 2**19, 2**14, 64, 2**16
+
+@dataclass(frozen=True)
+class PoolingTuning:
+    """Each draw asks every direction, so it is the oracle's calls that are limited."""
+
+    calls: int = 2**19  # More narrow the interval, and take longer.
+    slow_calls: int = 2**14  # The same where rounds are slow.
+    fewest_draws: int = 64  # Fewer would save time on a long lottery, and prove next to nothing.
+    most_draws: int = 2**16  # More would narrow a short lottery's interval, which is narrow already.
+
+
+TUNING = PoolingTuning()
 
 
 def pooled_and_apart(rule: Rule, lottery: Lottery, profiles: Profiles) -> tuple[Floats, Floats]:
@@ -32,14 +42,21 @@ def pooled_and_apart(rule: Rule, lottery: Lottery, profiles: Profiles) -> tuple[
 
 
 def pooled_objective(
-    rule: Rule, evaluator: Evaluator, lottery: Lottery, apart: Floats, *, source: Support | Draws, risk: float
+    rule: Rule,
+    evaluator: Evaluator,
+    lottery: Lottery,
+    apart: Floats,
+    *,
+    source: Support | Draws,
+    risk: float,
+    tuning: PoolingTuning = TUNING,
 ) -> Floats:
-    """[least, estimate, most], from the same for the directions apart."""
+    """[least, estimate, most] of the pooled objective. `apart` is that of the directions' mean objective."""
     if not rule.divides_jobs or len(lottery.directions) == 1:
         return apart
     if isinstance(source, Draws):
-        calls = _CALLS if has_quick_rounds(rule) else _SLOW_CALLS
-        size = min(max(calls // len(lottery.directions), _FEWEST_DRAWS), _MOST_DRAWS)
+        calls = tuning.calls if has_quick_rounds(rule) else tuning.slow_calls
+        size = min(max(calls // len(lottery.directions), tuning.fewest_draws), tuning.most_draws)
         source = Draws(size, source.seed, source.stream + Stream.POOLING, 0.0, min(2 * small_chunk(rule), size // 4))
     found = Moments.from_sums(*evaluator.total(_GainTask(source, lottery)))
     gain = np.full(3, found.mean)

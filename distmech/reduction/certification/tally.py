@@ -1,6 +1,7 @@
 """Intervals for an even lottery over directions, of which each was fixed before its own batch was drawn."""
 
 import hashlib
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +17,23 @@ from distmech.sampling import confidence
 from distmech.sampling.measurement import Measurement, without_effects
 from distmech.sampling.samples import Draws, rows_per_type
 
-_OBJECTIVES_SHARE = 0.2  # of the risk. More narrows its interval, and widens every margin.
-# Later directions may raise the cap on the objective. These multiples of the first are tried, and share the risk.
-_CAPS, _SHARES_OF_CAPS = np.array([1.0, 1.5, 2.5, 5.0, np.inf]), np.array([0.4, 0.3, 0.1, 0.1, 0.1])
-_LOWER_END = 0.05  # A lie's lower end certifies nothing, so it has this part of the risk that its upper end has.
+
+@dataclass(frozen=True)
+class TallyTuning:
+    """How the risk is shared among the intervals."""
+
+    objective_share: float = 0.2  # More narrows the objective's interval, and widens every margin.
+    lower_end_share: float = 0.05  # of the risk of a lie's upper end. More narrows an end that certifies nothing.
+    # Later directions may raise the cap on the objective to these multiples of the first. More split the risk further.
+    caps: tuple[float, ...] = (1.0, 1.5, 2.5, 5.0, np.inf)
+    cap_shares: tuple[float, ...] = (0.4, 0.3, 0.1, 0.1, 0.1)  # More for a cap narrows the intervals that end under it.
+
+
+TUNING = TallyTuning()
 
 
 class Figures(NamedTuple):
-    """One batch's. The first three are for the objective and then for each pair's difference."""
+    """The count, mean and variance of the objective and then of each pair's difference, in one batch."""
 
     counts: Floats
     means: Floats
@@ -49,7 +59,7 @@ class Figures(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """What earlier batches lead one to expect, of the objective and then of each pair's difference."""
+    """The mean and variance that earlier batches foretell, of the objective and then of each pair's difference."""
 
     means: Floats
     variances: Floats
@@ -61,17 +71,17 @@ class Forecast(NamedTuple):
 class Tally:
     """Running sums about a centre, for the objective and then each pair. The batches must have chunks of one size."""
 
-    def __init__(self, rule: Rule, forecast: Forecast, risk: float) -> None:
-        self._rule, self._barred_lie_slack, self._forecast = rule, rule.barred_lie_slack(), forecast
+    def __init__(self, rule: Rule, forecast: Forecast, risk: float, tuning: TallyTuning = TUNING) -> None:
+        self._rule, self._slack, self._forecast, self._tuning = rule, rule.barred_lie_slack(), forecast, tuning
         is_capped = 0 < forecast.cap < np.inf
-        self._caps = forecast.cap * _CAPS if is_capped else _CAPS[-1:]
-        self._risks = risk * (_SHARES_OF_CAPS if is_capped else np.ones(1))
+        self._caps = forecast.cap * np.array(tuning.caps) if is_capped else np.array([np.inf])
+        self._risks = risk * (np.array(tuning.cap_shares) if is_capped else np.ones(1))
         self._cap, self._limits = self._caps[0], np.column_stack(rule.ranges(self._caps[0])[:2])
         # A centre at a limit would leave no room on that side.
         self._centre = np.clip(forecast.means, *(self._limits + np.outer([1e-3, -1e-3], np.ptp(self._limits, axis=0))))
         self._planned = self._counts(forecast.draws)
         self._expected, self._sums, self._squares = np.zeros((3, len(self._centre)))
-        self._deterred = np.zeros(len(self._barred_lie_slack), np.bool_)
+        self._deterred = np.zeros(len(self._slack), np.bool_)
         self._sizes: dict[bytes, tuple[Direction, int]] = {}
         self.draws = 0
 
@@ -80,9 +90,8 @@ class Tally:
         self._expected += self._counts(draws)
         self._sums += counts * (means - self._centre)
         self._squares += counts * (variances + (means - self._centre) ** 2)
-        self._deterred |= (
-            (self._barred_lie_slack > 0) & (variances[1:] == 0) & (means[1:] < -self._barred_lie_slack)
-        )  # See `measure`.
+        # As in `measure`, a lie that is barred from a job which its report was seen to get has no sampling error.
+        self._deterred |= (self._slack > 0) & (variances[1:] == 0) & (means[1:] < -self._slack)
         key = hashlib.sha256(query.direction.weights.tobytes()).digest()
         if key not in self._sizes and (largest := self._rule.largest_objective(query.direction)) > self._cap:
             self._cap = self._caps[self._caps >= largest][0]
@@ -97,10 +106,10 @@ class Tally:
 
     @property
     def estimates(self) -> Estimates:
-        """All ends hold at once, however often they are asked for."""
+        """The lottery's intervals. All their ends hold at once, however often they are asked for."""
         mean, (below, above) = self._centre + self._sums / self._expected, self._widths(self._expected, self._squares)
         figures = np.clip([mean - below, mean, mean + above], *self._limits)
-        figures[:, 1:][:, self._deterred] = -2 * self._barred_lie_slack[self._deterred]
+        figures[:, 1:][:, self._deterred] = -2 * self._slack[self._deterred]
         return Estimates(figures[:, 0], figures[:, 1:]).beyond_cap(self._rule, self._cap)
 
     @property
@@ -115,13 +124,13 @@ class Tally:
         return np.append(draws.size, rows_per_type(self._rule.prior, draws)[self._rule.prior.pair_report])
 
     def _widths(self, counts: Floats, squares: Floats) -> Floats:
-        """[below or above, figure]."""
+        """[below or above, figure]: how far each end of an interval lies from its estimate."""
         prior, limits = self._rule.prior, self._limits.copy()
         limits[:, 0] = without_effects(prior, limits[:, 0], self._forecast.effects)
         shares = np.ones_like(limits)
-        shares[0, 1 + prior.lies] = _LOWER_END
-        shares *= (1 - _OBJECTIVES_SHARE) / shares[:, 1:].sum()
-        shares[:, 0] = _OBJECTIVES_SHARE / 2  # The distance from optimal rests on these.
+        shares[0, 1 + prior.lies] = self._tuning.lower_end_share
+        shares *= (1 - self._tuning.objective_share) / shares[:, 1:].sum()
+        shares[:, 0] = self._tuning.objective_share / 2  # The distance from optimal rests on these.
         risks, room = shares * self._risks[self._caps == self._cap], (limits - self._centre) * [[-1], [1]]
         bets = confidence.best_bet(self._planned * self._forecast.variances, room, risks)
         return confidence.drifting_width(counts, squares, room, risks, bets)

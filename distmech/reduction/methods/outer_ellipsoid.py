@@ -5,6 +5,7 @@ tried first, so the oracle is asked only at a centre that none of them separates
 """
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,27 +16,35 @@ from distmech.reduction.lp.search import Search
 from distmech.reduction.methods.columns import Smoother
 from distmech.reduction.methods.ellipsoid import Ellipsoid, Verdict
 
-_FIRST_RADIUS = 0.25  # Too small a ball must be grown again; too large a one takes more cuts.
-_STEPS_BETWEEN_CENTRES = 3  # Steps of column generation. They improve the lottery, as the centres do the bound.
-_CUTS_PER_DIMENSION = 100  # Stored cuts tried between two queries. They cost the driver's time, not the oracle's.
+
+@dataclass(frozen=True)
+class EllipsoidTuning:
+    """How the work is shared between cuts and queries."""
+
+    first_radius: float = 0.25  # Too small a ball must be grown again; too large a one takes more cuts.
+    steps_between_centres: int = 3  # of column generation. More improve the lottery sooner, and fewer the bound.
+    cuts_per_dimension: int = 100  # Stored cuts between two queries. More spend the driver's time for the oracle's.
+
+
+TUNING = EllipsoidTuning()
 
 
 def dimension(prior: Prior, payments_are_free: bool) -> int:
     return int(((prior.counts - 1) ** 2).sum()) if payments_are_free else len(prior.lies) + 1
 
 
-def run(search: Search, radius: float = _FIRST_RADIUS) -> None:
+def run(search: Search, tuning: EllipsoidTuning = TUNING) -> None:
     if search.finished:
         return
     basis, domain, domain_limits = _domain(search.program)
+    radius, smoother = tuning.first_radius, Smoother(search)
     ellipsoid = Ellipsoid(_times(search.best_multipliers[None], basis)[0], radius)
-    smoother = Smoother(search)
     while not search.finished:
         cuts, limits = _stored_cuts(search)
         verdict = ellipsoid.seek(
             np.vstack([domain, _times(cuts, basis)]),
             np.concatenate([domain_limits, limits]),
-            _CUTS_PER_DIMENSION * basis.shape[1],
+            tuning.cuts_per_dimension * basis.shape[1],
         )
         if verdict is Verdict.INSIDE:
             search.try_multipliers(np.maximum(_times(ellipsoid.centre[None], basis.T)[0], 0.0))
@@ -44,9 +53,7 @@ def run(search: Search, radius: float = _FIRST_RADIUS) -> None:
             best = search.best_multipliers
             radius = min(4 * radius, 2 * float(np.sqrt(((search.mixture.multipliers - best) ** 2).sum())) + radius)
             ellipsoid = Ellipsoid(_times(best[None], basis)[0], radius)
-        for _ in range(_STEPS_BETWEEN_CENTRES):
-            if not search.finished:
-                smoother.step()
+        smoother.run(tuning.steps_between_centres)
 
 
 def _stored_cuts(search: Search) -> tuple[Floats, Floats]:

@@ -6,33 +6,47 @@ softmax they minimise the smooth function Σ weight·utility − Σ mass·price,
 temperature falls.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from distmech.arrays import Floats
 from distmech.compiled import kernel_in_place, owned
 from distmech.schemes.menu.menu import CUTOFF, softmax
 
-# Temperatures, as shares of a typical entry's worth. The first leaves room between quotes and the edges of their
-# entries, so that a new quote near an old one chooses alike; more room costs more in payments. A lower last one splits
-# fewer quotes, but float error in a price then moves more of them.
-_FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.02, 2e-6
-_COOLING = 4.0  # Faster takes fewer stages, and more steps in each.
-_REACH = 30.0  # temperatures. More looks at more quotes in each step, and sorts them less often.
-_STEPS = 200  # at one temperature; far more than it takes
-_LOOSE, _TIGHT = 0.01, 1e-11  # The mismatch at which a stage ends: of the mass that it resolves; at the last, of all.
+
+@dataclass(frozen=True)
+class TransportTuning:
+    """How the temperature falls, as a share of a typical entry's worth, and when each stage ends."""
+
+    # More leaves more room between quotes and the edges of their entries, so that a new quote near an old one chooses
+    # alike, and costs more in payments.
+    first_temperature: float = 0.02
+    last_temperature: float = 2e-6  # Less splits fewer quotes, but float error in a price then moves more of them.
+    cooling: float = 4.0  # Faster takes fewer stages, and more steps in each.
+    reach: float = 30.0  # temperatures. More looks at more quotes in each step, and sorts them less often.
+    steps: int = 200  # at one temperature; far more than it takes. Fewer could end a stage before it is matched.
+    stage_mismatch: float = 0.01  # of the mass that a stage resolves. Less takes more steps, and eases the next stage.
+    last_mismatch: float = 1e-11  # of all the mass. Less would chase float error.
 
 
-def match(worth: Floats, weights: Floats, masses: Floats) -> tuple[Floats, float]:
+TUNING = TransportTuning()
+LAST_TEMPERATURE = TUNING.last_temperature
+
+
+def match(worth: Floats, weights: Floats, masses: Floats, tuning: TransportTuning = TUNING) -> tuple[Floats, float]:
     """The prices and the temperature. `worth` is [quote, entry], and the weights and the masses have the same sum."""
     known = np.where(np.isfinite(worth), worth, 0.0)
     means = (weights[:, None] * known).sum(axis=0) / (weights[:, None] * np.isfinite(worth)).sum(axis=0)
     scale = float((masses * np.abs(means)).sum() / masses.sum()) or 1e-100
-    worth, prices, temperature = owned(worth), -means, _FIRST_TEMPERATURE * scale
-    while temperature > LAST_TEMPERATURE * scale:
-        fineness = max(masses.min() * temperature / (_FIRST_TEMPERATURE * scale), min(masses.min(), weights.mean()))
-        prices = _settle(worth, weights, masses, prices, temperature, _LOOSE * fineness)
-        temperature /= _COOLING
-    return _settle(worth, weights, masses, prices, temperature, _TIGHT), temperature
+    first = tuning.first_temperature * scale
+    worth, prices, temperature = owned(worth), -means, first
+    while temperature > tuning.last_temperature * scale:
+        fineness = max(masses.min() * temperature / first, min(masses.min(), weights.mean()))
+        tolerance = max(tuning.stage_mismatch * fineness, tuning.last_mismatch)
+        prices = _Stage(worth, weights, masses, temperature, tuning).settle(prices, tolerance)
+        temperature /= tuning.cooling
+    return _Stage(worth, weights, masses, temperature, tuning).settle(prices, tuning.last_mismatch), temperature
 
 
 def lowered(worth: Floats, prices: Floats, temperature: float, each_alone: bool) -> Floats:
@@ -56,55 +70,51 @@ def lowered(worth: Floats, prices: Floats, temperature: float, each_alone: bool)
     return prices - np.where(np.isfinite(cuts), cuts, cuts[np.isfinite(cuts)].max())
 
 
-def _settle(
-    worth: Floats, weights: Floats, masses: Floats, prices: Floats, temperature: float, tolerance: float
-) -> Floats:
-    """Only the quotes near an edge are looked at, for as long as the prices move too little to reach the others."""
-    for _ in range(_STEPS):
-        scores = worth + prices
-        best = scores.argmax(axis=1)
-        near = (scores >= scores[np.arange(len(best)), best, None] - (CUTOFF + _REACH) * temperature).sum(axis=1) > 1
-        others = np.bincount(best[~near], weights[~near], len(prices))
-        before, prices = (
-            prices,
-            _Newton(owned(worth[near]), weights[near], masses - others, temperature).run(prices, tolerance),
-        )
-        if np.ptp(prices - before) < _REACH * temperature:
-            break
-    return prices
+class _Stage:
+    """Minimises the smooth function over some quotes, at one temperature."""
 
-
-class _Newton:
-    """Minimises the smooth function at one temperature."""
-
-    def __init__(self, worth: Floats, weights: Floats, masses: Floats, temperature: float) -> None:
+    def __init__(
+        self, worth: Floats, weights: Floats, masses: Floats, temperature: float, tuning: TransportTuning
+    ) -> None:
         self._worth, self._weights, self._masses, self._temperature = worth, weights, masses, temperature
+        self._tuning, self._reach = tuning, tuning.reach * temperature
         self._chances, self._utilities = np.empty(worth.shape), np.empty(len(worth))
 
-    def run(self, start: Floats, tolerance: float) -> Floats:
-        """Until no entry's mass is off by more than `tolerance`, or the prices have moved out of reach."""
+    def settle(self, prices: Floats, tolerance: float) -> Floats:
+        """The best prices. Only quotes near an edge are looked at, while the prices stay out of the others' reach."""
+        worth, weights, temperature, tuning = self._worth, self._weights, self._temperature, self._tuning
+        for _ in range(tuning.steps):
+            scores = worth + prices
+            near = (scores >= scores.max(axis=1, keepdims=True) - (CUTOFF + tuning.reach) * temperature).sum(axis=1) > 1
+            masses = self._masses - np.bincount(scores.argmax(axis=1)[~near], weights[~near], len(prices))
+            part = _Stage(owned(worth[near]), weights[near], masses, temperature, tuning)
+            before, prices = prices, part._newton(prices, tolerance)
+            if np.ptp(prices - before) < self._reach:
+                break
+        return prices
+
+    def _newton(self, start: Floats, tolerance: float) -> Floats:
+        """Take steps until no entry's mass is off by more than `tolerance`, or the prices have moved out of reach."""
         prices, excess, size = start, self._excess(start), len(start)
-        for _ in range(_STEPS):
-            if np.abs(excess).max() <= max(tolerance, _TIGHT) or np.ptp(prices - start) >= _REACH * self._temperature:
+        for _ in range(self._tuning.steps):
+            if np.abs(excess).max() <= tolerance or np.ptp(prices - start) >= self._reach:
                 break
             curvature = np.zeros((size, size))
             _add_curvature(self._chances, self._weights, curvature)
             # Where no quote is split the function is flat, and the damping then makes the step about one temperature.
             step = -self._temperature * _solve(curvature + np.abs(excess).max() / 2 * np.eye(size), excess)
-            before, (prices, excess) = prices, self._along(prices, step, float((excess * step).sum()))
+            before, (prices, excess) = prices, self._line_search(prices, step, float((excess * step).sum()))
             if (prices == before).all():
                 break
         return prices
 
-    def _along(self, prices: Floats, step: Floats, slope: float) -> tuple[Floats, Floats]:
-        """The function is convex, so its slope says whether to go further. That has less float error than its value."""
+    def _line_search(self, prices: Floats, step: Floats, slope: float) -> tuple[Floats, Floats]:
+        """The prices along a step, and their excess. It goes by the slope, which has less float error than a value."""
         short, length, long = 0.0, 1.0, np.inf
-        for _ in range(_STEPS):
+        for _ in range(self._tuning.steps):
             excess = self._excess(moved := prices + length * step)
             reached = (excess * step).sum()
-            if 0.7 * slope <= reached <= -0.3 * slope or (
-                reached < 0 and np.ptp(length * step) > _REACH * self._temperature
-            ):
+            if 0.7 * slope <= reached <= -0.3 * slope or (reached < 0 and np.ptp(length * step) > self._reach):
                 break
             short, long = (length, long) if reached < 0 else (short, length)
             length = min(2 * length, (short + long) / 2)
@@ -116,7 +126,7 @@ class _Newton:
 
 
 def _solve(matrix: Floats, target: Floats) -> Floats:
-    """By elimination, for a matrix whose diagonal dominates. LAPACK's answer would depend on its threads."""
+    """Solve a system whose diagonal dominates, by elimination. LAPACK's answer would depend on its threads."""
     rows = np.column_stack([matrix, target])
     for place in range(len(rows)):
         pivot = rows[place] / rows[place, place]
