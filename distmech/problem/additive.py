@@ -88,16 +88,11 @@ class Problem:
         self.work = work if isinstance(work, Work) else Work.parse(work, self.jobs)
         agents = _numbered("agent", len(tables)) if agents is None else agents
         types = [_numbered("type", len(rows)) for rows in tables] if types is None else _as_list(types, "types")
-        if isinstance(probabilities, Mapping):
+        if probabilities is None:
+            probabilities = [[1 / len(rows) for _ in rows] for rows in tables]
+        elif isinstance(probabilities, Mapping):
             probabilities = chances_in_order(probabilities, agents, types)
-        self.prior = Prior(
-            agents,
-            types,
-            [[1 / len(rows) for _ in rows] for rows in tables]
-            if probabilities is None
-            else _as_list(probabilities, "probabilities"),
-            self.work.probabilities,
-        )
+        self.prior = Prior(agents, types, _as_list(probabilities, "probabilities"), self.work.probabilities)
         if [len(rows) for rows in tables] != self.prior.counts.tolist():
             raise InputError(f"the {self.cells} need a table for each agent, with a row for each of its types")
         check_size("cells", len(self.jobs) * len(self.prior.agent_of))

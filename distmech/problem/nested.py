@@ -1,47 +1,33 @@
 """A problem's numbers as nested dictionaries, by agent, perhaps by type, and by job."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from distmech.errors import InputError, quoted, suggestion
 
 
-class Unnested(NamedTuple):
-    """The same as `Problem` takes it in lists."""
-
-    tables: list[Any]
-    agents: list[str]
-    types: list[list[str]]
-    jobs: Sequence[str] | None
-
-
-def unnest(given: Mapping[Any, Any], jobs: Sequence[str] | None) -> Unnested:
+def unnest(
+    given: Mapping[Any, Any], jobs: Sequence[str] | None
+) -> tuple[list[Any], list[str], list[list[str]], Sequence[str] | None]:
+    """The tables, and the names of the agents, types and jobs, as `Problem` takes them in lists."""
     by_type = {agent: _by_type(entry) for agent, entry in given.items()}
     rows = [row for types in by_type.values() for row in types.values()]
     named = list(dict.fromkeys(job for row in rows if isinstance(row, Mapping) for job in row))
     jobs = named or None if jobs is None else jobs
     tables = [
-        [
-            _in_order(row, jobs or (), f"agent {quoted(agent)}, type {quoted(name)}", "job")
-            if isinstance(row, Mapping)
-            else row
-            for name, row in types.items()
-        ]
-        for agent, types in by_type.items()
+        [_in_order(row, jobs or (), f"agent {quoted(agent)}, type {quoted(name)}", "job") for name, row in own.items()]
+        for agent, own in by_type.items()
     ]
-    return Unnested(tables, list(by_type), [list(types) for types in by_type.values()], jobs)
+    return tables, list(by_type), [list(types) for types in by_type.values()], jobs
 
 
 def chances_in_order(given: Mapping[Any, Any], agents: Sequence[str], types: Sequence[Sequence[str]]) -> list[Any]:
-    """An agent that is left out has equally likely types."""
+    """The probabilities as lists. An agent that is left out has equally likely types."""
     even = {agent: [1 / len(names) for _ in names] for agent, names in zip(agents, types, strict=False)}
+    entries = _in_order(even | dict(given), agents, "the probabilities", "agent")
     return [
         _in_order(entry, names, f"the probabilities of agent {quoted(agent)}", "type")
-        if isinstance(entry, Mapping)
-        else entry
-        for agent, names, entry in zip(
-            agents, types, _in_order(even | dict(given), agents, "the probabilities", "agent"), strict=False
-        )
+        for agent, names, entry in zip(agents, types, entries, strict=False)
     ]
 
 
@@ -59,7 +45,10 @@ def _by_type(entry: Any) -> Mapping[str, Any]:
     return entry if isinstance(entry, Mapping) else {f"type-{number}": row for number, row in enumerate(inner, 1)}
 
 
-def _in_order(given: Mapping[Any, Any], names: Sequence[str], place: str, what: str) -> list[Any]:
+def _in_order(given: Any, names: Sequence[str], place: str, what: str) -> Any:
+    """A mapping's values in the order of `names`. Anything else is taken to be in order already."""
+    if not isinstance(given, Mapping):
+        return given
     known = set(names)
     if unknown := [name for name in given if name not in known]:
         raise InputError(f"{place}: there is no {what} {quoted(unknown[0])}; {suggestion(unknown[0], map(str, names))}")

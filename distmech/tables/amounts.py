@@ -61,12 +61,10 @@ class Amounts:
             if (meant := special(cell)) is not None:
                 return meant
             number = self._amount(cell)
-            if not 0 <= number < math.inf:
-                raise InputError(
-                    f"{what} must not be negative, but is {number:g}"
-                    if number < 0
-                    else f"{what} must be finite, not {number}"
-                )
+            if number < 0:
+                raise InputError(f"{what} must not be negative, but is {number:g}")
+            if not math.isfinite(number):
+                raise InputError(f"{what} must be finite, not {number}")
             return number + 0.0
 
         if bulk is None:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, TypeAlias, TypeVar
@@ -45,6 +45,9 @@ class Column(ABC):
     @abstractmethod
     def coded(self) -> tuple[list[Cell], Ints]:
         """Some cells in the order in which they first come, and each row's place among them. They may repeat."""
+
+    def head(self, rows: int) -> "Column":
+        return self.take(np.arange(min(len(self), rows)))
 
     def each(self, read: Callable[[Cell], Read]) -> tuple[list[Read], Ints]:
         """What `read` makes of each distinct cell, and each row's place among those."""
@@ -116,9 +119,8 @@ class InArrow(Column):
         return len(self.array)
 
     def take(self, rows: Ints) -> "InArrow":
-        places = pa.Array.from_buffers(
-            pa.int64(), len(rows), [None, pa.py_buffer(np.ascontiguousarray(rows, np.int64))]
-        )
+        buffer = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
+        places = pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer])
         return InArrow(self.array.take(places), self.as_cell)
 
     def as_text(self) -> pa.Array:
@@ -129,9 +131,8 @@ class InArrow(Column):
     def may_be(self, text: str) -> NDArray[np.bool_]:
         if self.array.type != pa.string():
             return as_numpy(self.array.is_null())
-        return as_numpy(
-            pc.ends_with(self.as_text(), text) if text else pc.invert(pc.binary_length(self.as_text()).cast(pa.bool_()))
-        )
+        cells = self.as_text()
+        return as_numpy(pc.ends_with(cells, text)) if text else as_numpy(pc.binary_length(cells)) == 0
 
     def coded(self) -> tuple[list[Cell], Ints]:
         coded = pc.dictionary_encode(self.array, "encode").combine_chunks()
@@ -168,6 +169,12 @@ def as_name(cell: Cell) -> str:
 def folded(cell: Cell) -> str:
     """A heading without its case, spacing or Unicode form."""
     return re.sub(r"[\s_\u200b-]+", "", unicodedata.normalize("NFKC", as_name(cell)).casefold())
+
+
+def places_of(name: str, names: Sequence[str], fold: Callable[[Cell], str] = folded) -> list[int]:
+    """Where a name stands among others: spelt exactly so, or failing that, in any way that folds alike."""
+    exact = [place for place, each in enumerate(names) if each == name]
+    return exact or [place for place, each in enumerate(names) if each and fold(each) == fold(name)]
 
 
 def look_alikes(names: Iterable[str]) -> tuple[str, str] | None:

@@ -1,13 +1,12 @@
 """The rows of a source that may be a header, whatever its format. The content decides that, not the name."""
 
 import contextlib
-import functools
 from collections.abc import Iterator
 from dataclasses import replace
 
 from distmech.errors import InputError, quoted
 from distmech.tables import delimited, frames, json_lines, workbook
-from distmech.tables.sheet import Body, RowLimit, Start
+from distmech.tables.sheet import Start
 from distmech.tables.source import Source
 from distmech.tables.text import as_utf8
 
@@ -28,7 +27,7 @@ def starts(source: Source) -> Iterator[Start]:
     kind = "table" if source.frame is not None else "xlsx file" if source.data.startswith(_WORKBOOK) else "Parquet file"
     with _blaming(kind):
         for start in _binary_starts(source):
-            yield replace(start, body=functools.partial(_body, kind, start))
+            yield replace(start, body=_blaming(kind)(start.body))
 
 
 def _binary_starts(source: Source) -> Iterator[Start]:
@@ -38,11 +37,6 @@ def _binary_starts(source: Source) -> Iterator[Start]:
         yield from workbook.starts(source.data, source.sheet)
     else:
         yield frames.parquet_start(source.data)
-
-
-def _body(kind: str, start: Start, limit: RowLimit) -> Body:
-    with _blaming(kind):
-        return start.body(limit)
 
 
 @contextlib.contextmanager

@@ -26,19 +26,15 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 def elapsed(table: Table, places: tuple[int, int], source: str, special: Special) -> Floats:
     """In seconds. `special` gives NaN for a cell that has no time."""
-    columns = [table.body.columns[place] for place in places]
-    first = next(
-        (cell for cell in columns[0].take(np.arange(min(len(table), 1000))).distinct() if special(cell) is None), ""
-    )
+    starts = table.body.columns[places[0]].head(1000).distinct()
+    first = next((cell for cell in starts if special(cell) is None), "")
     if isinstance(first, str) and (_is_a_date(first) or not first):
         start, end = _dates(table, places, special)
         seconds = (end - start) / 1e6
     else:
         start, end = Amounts(table, places, source).read(places, "a start or an end", special)
         earliest = np.nanmin(start, initial=math.inf, where=start > 0)
-        unit, name = next(
-            ((unit, name) for least, unit, name in _SINCE_1970 if least <= earliest < math.inf), (1.0, "")
-        )
+        _, unit, name = next((each for each in _SINCE_1970 if each[0] <= earliest < math.inf), (0.0, 1.0, ""))
         if name:
             note(f"{source}: starts such as {quoted(first)} were taken as {name} since 1970")
         elif _are_day_numbers(start, end):

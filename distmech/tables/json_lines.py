@@ -55,7 +55,6 @@ def _records(text: bytes) -> Iterator[tuple[int, dict[str, Any]]]:
 
 
 def _parsed(text: str, line: int) -> Any:
-
     try:
         value = json.loads(text, object_pairs_hook=without_repeats)
         if "\\ud" in text.lower():

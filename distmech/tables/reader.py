@@ -10,7 +10,7 @@ import numpy as np
 
 from distmech.arrays import Ints
 from distmech.errors import InputError, listed, note, quoted
-from distmech.tables.column import Cell, CellError, Column, as_name, folded, is_blank
+from distmech.tables.column import Cell, CellError, Column, as_name, folded, is_blank, places_of
 from distmech.tables.formats import starts
 from distmech.tables.sheet import Body, Row, RowLimit, Start
 from distmech.tables.source import Source
@@ -40,10 +40,8 @@ class Table:
         return len(self.body.numbers)
 
     def find(self, name: str, fold: Fold = folded) -> int | None:
-        """The place of a heading. One that is spelt exactly so comes before any that only folds alike."""
-        places = [place for place, heading in enumerate(self.header) if heading == name]
-        places = places or [place for place, heading in enumerate(self.header) if fold(heading) == fold(name)]
-        if len(places) > 1:
+        """The place of a heading, which must not stand twice."""
+        if len(places := places_of(name, self.header, fold)) > 1:
             raise InputError(
                 f"row {self.start.number}: columns {places[0] + 1} and {places[1] + 1} are both headed {quoted(name)}"
             )
@@ -85,8 +83,7 @@ class Table:
         each = []
         for column in columns:
             with self.reading(column) as cells:
-                found, codes = cells.each(lambda cell: cell)
-            each.append([found[code] for code in codes.tolist()])
+                each.append(cells.mapped(lambda cell: cell, object))
         return itertools.starmap(Row, enumerate(map(list, zip(*each, strict=True))))
 
     def check_headed(self, but: int | None = None) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from distmech.errors import InputError, quoted, suggestion
 from distmech.limits import check_size
-from distmech.tables.column import Cell, Unsaved, as_name, folded, from_value
+from distmech.tables.column import Cell, Unsaved, as_name, from_value, places_of
 from distmech.tables.sheet import ROWS_ABOVE_A_HEADER, Body, Row, Start
 
 # The end of a formula with no result, or with the 0 that some programs write in its place.
@@ -25,12 +25,9 @@ def starts(data: bytes, wanted: str | None) -> Iterator[Start]:
     values, formulas = _load(data, True), _load(data, False) if unsaved else None
     names = [sheet.title for sheet in sorted(values.worksheets, key=lambda sheet: sheet.sheet_state != "visible")]
     if wanted is not None:
-        chosen = [name for name in names if name == wanted] or [
-            name for name in names if folded(name) == folded(wanted)
-        ]
-        if not chosen:
+        if not (places := places_of(wanted, names)):
             raise InputError(f"there is no sheet {quoted(wanted)}; {suggestion(wanted, names)}")
-        names = chosen[:1]
+        names = [names[places[0]]]
     for name in names:
         rows = functools.partial(_rows, values[name], formulas and formulas[name], unsaved)
         for number, cells in itertools.islice(rows(0), ROWS_ABOVE_A_HEADER):

@@ -116,12 +116,8 @@ class _Reader:
             kept = np.flatnonzero(~np.isnan(time) & (size > 0))
             self.timeless += int(np.isnan(time).sum())
             self.sizeless += int((~np.isnan(time)).sum()) - len(kept)
-            lack = (
-                f"a size above 0 in the column {columns.size!r}"
-                if self.sizeless
-                else f"a time in {listed(columns.timed)}"
-            )
-            self.why_empty = f"no row has {lack}"
+            sized, timed = f"a size above 0 in the column {columns.size!r}", f"a time in {listed(columns.timed)}"
+            self.why_empty = f"no row has {sized if self.sizeless else timed}"
             if not len(kept):
                 return None
             table, places = table.take(kept), [table.at(name) for name in named]
@@ -147,9 +143,8 @@ class _Reader:
         return np.flatnonzero(kept)
 
     def _numbers(self, table: Table, source: str) -> tuple[Floats, Floats]:
-        timed, sized = (
-            [table.at(name) for name in each if name] for each in (self._columns.timed, [self._columns.size])
-        )
+        timed = [table.at(name) for name in self._columns.timed if name]
+        sized = [table.at(self._columns.size)] if self._columns.size else []
         amounts = Amounts(table, sized + timed * (len(timed) == 1), source)
         if len(timed) == 1:
             (time,) = amounts.read(timed, "the time", _no_time)

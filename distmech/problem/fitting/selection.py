@@ -4,7 +4,7 @@ import operator
 import re
 import shlex
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,43 +49,38 @@ _DATE = re.compile(r"\d{4}-\d\d(-\d\d|$)")
 
 
 @dataclass(frozen=True)
-class Match:
-    """A column must hold one of some values, or none of them. Case does not matter."""
+class Condition:
+    """A test that a column's cell must pass."""
 
     column: str
-    values: tuple[str, ...]
-    excludes: bool = False
-
-    def holds(self, table: Table) -> Bools:
-        (names, codes), wanted = table.names(table.at(self.column)), set(map(_caseless, self.values))
-        return np.array([(_caseless(name) in wanted) != self.excludes for name in names])[codes]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A column must lie before or after a number, or a date that begins with its year."""
-
-    column: str
-    sign: str
-    limit: str
+    accepts: Callable[[str], bool]
 
     def holds(self, table: Table) -> Bools:
         names, codes = table.names(table.at(self.column))
-        return np.array([name != "" and _SIGNS[self.sign](*self._comparable(name)) for name in names], np.bool_)[codes]
+        return np.array(list(map(self.accepts, names)), np.bool_)[codes]
 
-    def _comparable(self, cell: str) -> tuple[Any, Any]:
-        if _DATE.match(cell) and _DATE.match(self.limit):  # A limit without a time of day stands for the whole day.
-            return cell.replace("T", " ")[: len(self.limit)], self.limit.replace("T", " ")
+
+def _match(column: str, excludes: bool, values: Sequence[str]) -> Condition:
+    """The column must hold one of some values, or none of them. Case does not matter."""
+    wanted = set(map(_caseless, values))
+    return Condition(column, lambda cell: (_caseless(cell) in wanted) != excludes)
+
+
+def _comparison(column: str, sign: str, limit: str) -> Condition:
+    """The column must lie before or after a number, or a date that begins with its year."""
+
+    def accepts(cell: str) -> bool:
+        if _DATE.match(cell) and _DATE.match(limit):  # A limit without a time of day stands for the whole day.
+            return _SIGNS[sign](cell.replace("T", " ")[: len(limit)], limit.replace("T", " "))
         try:
-            return float(cell), float(self.limit)
+            return cell != "" and _SIGNS[sign](float(cell), float(limit))
         except ValueError:
             raise InputError(
-                f"--where cannot compare {quoted(cell)} in the column {quoted(self.column)} with {quoted(self.limit)}; "
+                f"--where cannot compare {quoted(cell)} in the column {quoted(column)} with {quoted(limit)}; "
                 "both must be numbers, or dates such as 2025-01-31"
             ) from None
 
-
-Condition = Match | Comparison
+    return Condition(column, accepts)
 
 
 def _caseless(text: str) -> str:
@@ -104,11 +99,11 @@ def conditions(where: Mapping[str, Any] | str | Sequence[str] | None) -> list[Co
         if not (parts := re.fullmatch(r"(.+?)(!=|==?|[<>]=?)(.*)", str(entry), re.DOTALL)):
             raise InputError(f"--where is written COLUMN=VALUE, as in State=COMPLETED, not {quoted(entry)}")
         if parts[2] in _SIGNS:
-            comparisons.append(Comparison(parts[1].strip(), parts[2], parts[3].strip()))
+            comparisons.append(_comparison(parts[1].strip(), parts[2], parts[3].strip()))
             continue
         column = next((known for known, _ in values if folded(known) == folded(parts[1])), parts[1].strip())
         values.setdefault((column, parts[2] == "!="), []).append(parts[3].strip())
-    return [*(Match(column, tuple(each), excludes) for (column, excludes), each in values.items()), *comparisons]
+    return [*(_match(column, excludes, each) for (column, excludes), each in values.items()), *comparisons]
 
 
 def why_none(table: Table, where: Sequence[Condition]) -> str:
@@ -153,11 +148,8 @@ def doubts(statuses: Mapping[str, Sequence[str]], zeros: int) -> list[str]:
     for heading, values in statuses.items():
         if len(values) > 1 or _BAD.match(values[0]):
             good = next((value for value in values if value.casefold() in _GOOD), None)
-            entry = (
-                f"{heading}={good}"
-                if good is not None
-                else f"{heading}!={next(filter(_BAD.match, values), values[-1])}"
-            )
+            bad = next(filter(_BAD.match, values), values[-1])
+            entry = f"{heading}!={bad}" if good is None else f"{heading}={good}"
             remedy = f"--where {shlex.quote(entry)} keeps only the runs that ended well"
             warnings.append(f"the column {quoted(heading)} has {listed(values)}, and every such run counts; {remedy}")
             break

@@ -65,19 +65,15 @@ def read_problem(
 
 def problem_bytes(problem: Problem, suffix: str) -> bytes:
     """The file that `read_problem` reads back as `problem`. A table holds only the types."""
-    prior = problem.prior
-    entries = list(zip(prior.probability.tolist(), problem.vectors.tolist(), strict=True))
-    if suffix.lower() in TABLE_SUFFIXES:
-        bar = math.inf if suffix.lower() == ".parquet" else "inf"
-        rows = [
-            [*prior.names(number), chance, *(bar if cell == math.inf else cell for cell in vector)]
-            for number, (chance, vector) in enumerate(entries)
-        ]
-        return table_bytes([*HEADINGS, *problem.jobs], rows, suffix)
-    types = [
-        _json({"name": prior.names(number)[1], "probability": chance, problem.cells: _with_nulls(vector)})
-        for number, (chance, vector) in enumerate(entries)
+    prior, chances, suffix = problem.prior, problem.prior.probability.tolist(), suffix.lower()
+    bar = math.inf if suffix == ".parquet" else "inf" if suffix in TABLE_SUFFIXES else None
+    rows = [
+        [*prior.names(number), chances[number], *(bar if cell == math.inf else cell for cell in vector)]
+        for number, vector in enumerate(problem.vectors.tolist())
     ]
+    if suffix in TABLE_SUFFIXES:
+        return table_bytes([*HEADINGS, *problem.jobs], rows, suffix)
+    types = [_json({"name": name, "probability": chance, problem.cells: row}) for _, name, chance, *row in rows]
     budgets = {name: f'"budget": {_json(most)}, ' for name, most in problem.agent_budget.items()}
     agents = [
         f'  {{"name": {_json(name)}, {budgets.get(name, "")}"types": [\n    '
@@ -94,11 +90,8 @@ def problem_bytes(problem: Problem, suffix: str) -> bytes:
 def is_json(source: Source) -> bool:
     """Whether it is one JSON problem, and not a table, which may be in JSON too."""
     start = source.data[:4096].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if (
-        not is_text(source)
-        or source.suffix in (".jsonl", ".ndjson")
-        or re.match(rb'\[\s*\{\s*"|\{[^\r\n]*\}\s*[\r\n]\s*\{', start)
-    ):
+    has_records = re.match(rb'\[\s*\{\s*"|\{[^\r\n]*\}\s*[\r\n]\s*\{', start)
+    if not is_text(source) or source.suffix in (".jsonl", ".ndjson") or has_records:
         return False
     return bool(re.match(rb'\{\s*"', start)) or source.suffix == ".json"
 
@@ -110,10 +103,6 @@ def _from_table(source: Source, objective: Objective | None, cells: Cells | None
         raise InputError("the table holds values, so say what to aim at: --objective fairness, welfare or revenue")
     objective, cells = objective or Objective.usual_for(Cells.COSTS), cells or drafts.cells or usual
     return build(drafts.agents, drafts.jobs, objective=objective, cells=cells, source=source.name)
-
-
-def _with_nulls(vector: list[float]) -> list[float | None]:
-    return [None if cell == math.inf else cell for cell in vector]
 
 
 def _json(value: object) -> str:

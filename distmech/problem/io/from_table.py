@@ -8,18 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from distmech.arrays import Floats, Ints
-from distmech.errors import InputError, listed, quoted, warn
+from distmech.errors import InputError, listed, quoted, suggestion, warn
 from distmech.limits import check_size
 from distmech.problem.io.draft import AgentDraft
-from distmech.problem.io.layouts import (
-    IN_PERCENT,
-    Layout,
-    check_ignored,
-    find_layout,
-    holds_text,
-    is_a_heading,
-    stated_cells,
-)
+from distmech.problem.io.layouts import IN_PERCENT, Layout, find_layout, holds_text, is_a_heading, stated_cells
 from distmech.problem.objectives import Cells
 from distmech.problem.prior import checked_number
 from distmech.problem.profiles import distinct_rows, groups_of
@@ -44,12 +36,14 @@ class Drafts(NamedTuple):
 def table_drafts(source: Source, cells: Cells, ignore: Sequence[str] = ()) -> Drafts:
     layout = find_layout(source, ignore)
     table = layout.table
-    jobs = [table.header[place] for place in layout.numbers] if layout.job is None else _filled(layout, layout.job)[0]
+    jobs = [table.header[place] for place in layout.numbers] if layout.job is None else _names_in(layout, layout.job)[0]
     agents = table.names(layout.agent, fill_down=True)[0]
-    check_ignored(layout.ignored, [*filter(None, table.header), *jobs, *agents])
+    known = [*filter(None, table.header), *jobs, *agents]
+    if unknown := [name for name in layout.ignored if name not in known]:
+        raise InputError(f"there is no column {quoted(unknown[0])} to ignore; {suggestion(unknown[0], known)}")
     if layout.ignored:
-        layout = _without(layout)
-        jobs = jobs if layout.job is None else _filled(layout, layout.job)[0]
+        layout = _without_ignored_rows(layout)
+        jobs = jobs if layout.job is None else _names_in(layout, layout.job)[0]
     check_size("jobs", len(jobs))
     check_size("cells", len(layout.table) * len(layout.numbers))
     chance_at = [] if layout.probability is None else [layout.probability]
@@ -60,8 +54,7 @@ def table_drafts(source: Source, cells: Cells, ignore: Sequence[str] = ()) -> Dr
     return Drafts(drafts, jobs, stated_cells(layout))
 
 
-def _without(layout: Layout) -> Layout:
-    """The names to ignore may be those of rows too."""
+def _without_ignored_rows(layout: Layout) -> Layout:
     kept = np.ones(len(layout.table), np.bool_)
     for place in (layout.agent, layout.job):
         if place is not None:
@@ -72,7 +65,7 @@ def _without(layout: Layout) -> Layout:
     return replace(layout, table=layout.table.take(np.flatnonzero(kept)))
 
 
-def _filled(layout: Layout, place: int, fill_down: bool = False) -> tuple[list[str], Ints]:
+def _names_in(layout: Layout, place: int, fill_down: bool = False) -> tuple[list[str], Ints]:
     names, codes = layout.table.names(place, fill_down)
     if "" in names and (empty := codes == names.index("")).any():
         raise InputError(f"{layout.table.place(int(empty.argmax()), place)}: the cell is empty")
@@ -124,10 +117,10 @@ def _probabilities(layout: Layout, numerals: Numerals) -> Floats:
 
 
 def _by_type(layout: Layout, numbers: Floats, chances: Floats, jobs: list[str]) -> list[AgentDraft]:
-    table, (agents, agent_of) = layout.table, _filled(layout, layout.agent, fill_down=True)
+    table, (agents, agent_of) = layout.table, _names_in(layout, layout.agent, fill_down=True)
     check_size("agents", len(agents) - ("" in agents))
     if layout.type is not None:
-        types, type_of = _filled(layout, layout.type, fill_down=layout.job is not None)
+        types, type_of = _names_in(layout, layout.type, fill_down=layout.job is not None)
     else:  # Each row is a type, or all of an agent's cells are one.
         type_of = np.zeros(len(table), np.int64)
         for rows in groups_of(agent_of) if layout.job is None else ():
@@ -140,7 +133,7 @@ def _by_type(layout: Layout, numbers: Floats, chances: Floats, jobs: list[str]) 
 
     if layout.job is not None:
         check_size("cells", len(first) * len(jobs))
-        numbers, chances = _gathered(layout, row_of, numbers[:, 0], chances, named)
+        numbers, chances = _rows_by_type(layout, row_of, numbers[:, 0], chances, named)
     elif len(first) < len(table):
         row = int((first[row_of] != np.arange(len(table))).argmax())
         raise InputError(f"{table.place(row, layout.type or 0)}: duplicate {named(row)}")
@@ -158,12 +151,12 @@ def _by_type(layout: Layout, numbers: Floats, chances: Floats, jobs: list[str]) 
     return drafts
 
 
-def _gathered(
+def _rows_by_type(
     layout: Layout, row_of: Ints, cells: Floats, chances: Floats, named: Callable[[int], str]
 ) -> tuple[Floats, Floats]:
     """From a row for each cell to a row for each type."""
     assert layout.job is not None
-    table, (jobs, job_of) = layout.table, _filled(layout, layout.job)
+    table, (jobs, job_of) = layout.table, _names_in(layout, layout.job)
     numbers, stated = np.full((row_of.max() + 1, len(jobs)), np.nan), np.full(row_of.max() + 1, np.nan)
     numbers[row_of, job_of] = cells
     stated[row_of[chances >= 0]] = chances[chances >= 0]

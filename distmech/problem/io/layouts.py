@@ -2,15 +2,15 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distmech.errors import InputError, listed, note, quoted, suggestion
+from distmech.errors import InputError, listed, note, quoted
 from distmech.limits import check_size
 from distmech.problem.objectives import Cells
-from distmech.tables.column import Cell, Column, Listed, as_name, folded, is_blank
+from distmech.tables.column import Cell, Column, Listed, as_name, folded, is_blank, places_of
 from distmech.tables.reader import Table, first_start, no_header, note_other_sheets
 from distmech.tables.sheet import Body, RowLimit, Start
 from distmech.tables.source import Source
@@ -42,7 +42,7 @@ class Layout:
 
 def find_layout(source: Source, ignore: Sequence[str]) -> Layout:
     tried: list[Start] = []
-    start = first_start(source, lambda header: set(HEADINGS).issubset(map(_exactly, header)), tried)
+    start = first_start(source, lambda header: set(HEADINGS).issubset(map(_as_heading, header)), tried)
     is_usual = start is not None
     start = start or _likeliest(source, tried)
     # All but the few columns that name things hold cells, unless there is a row for each cell.
@@ -50,8 +50,7 @@ def find_layout(source: Source, ignore: Sequence[str]) -> Layout:
     table = replace(table, header=["" if re.fullmatch(r"Unnamed: \d+", name) else name for name in table.header])
     if not is_usual and _is_turned(table):
         table = _turned(table)
-    spare = [name for name in ignore if name in table.header or folded(name) in map(folded, table.header)]
-    dropped = {place for name in spare for place in _places(table, name)}
+    dropped = {place for name in ignore for place in places_of(name, table.header)}
     roles = _roles(table, is_usual, dropped)
     table.check_headed(but=roles["agent"])
     others = [at for at, name in enumerate(table.header) if name and at not in dropped and at not in roles.values()]
@@ -73,7 +72,7 @@ def find_layout(source: Source, ignore: Sequence[str]) -> Layout:
             f"with a row for each job, there must be one column of numbers, not {quoted(table.header[numbers[0]])} and "
             f"{quoted(table.header[numbers[1]])}; --ignore drops one, and `distmech fit` reads a log of runs"
         )
-    left = [name for name in ignore if name not in spare]
+    left = [name for name in ignore if not places_of(name, table.header)]
     return Layout(table, agent, roles["type"], roles["probability"], job, numbers, left)
 
 
@@ -85,7 +84,7 @@ def stated_cells(layout: Layout) -> Cells | None:
 
 def holds_text(column: Column) -> bool:
     """Whether it has words, and no number."""
-    cells = [cell for cell in column.take(np.arange(min(len(column), 1000))).distinct() if not is_blank(cell)]
+    cells = [cell for cell in column.head(1000).distinct() if not is_blank(cell)]
     return bool(cells) and not any(map(_is_numeric, cells))
 
 
@@ -93,18 +92,18 @@ def _is_numeric(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_NUMERIC.fullmatch(cell) or re.fullmatch(r"PT?\d.*[DHMSW]", cell))
 
 
-def _exactly(cell: Cell) -> str:
+def _as_heading(cell: Cell) -> str:
     return "probability" if folded(cell) in IN_PERCENT else folded(cell)
 
 
 def is_a_heading(cell: Cell) -> bool:
     """Whether it is one of the usual three, however it is spelt."""
-    return _exactly(cell) in HEADINGS
+    return _as_heading(cell) in HEADINGS
 
 
 def _role(cell: Cell) -> str | None:
     """What a heading such as "Machines" or "Job name" stands for."""
-    word = _exactly(cell).removesuffix(":")
+    word = _as_heading(cell).removesuffix(":")
     forms = {word, word.removesuffix("s"), word.removesuffix("name"), word.removesuffix("id")}
     return next((role for role, words in _WORDS.items() if forms.intersection(words.split())), None)
 
@@ -123,13 +122,12 @@ def _likeliest(source: Source, tried: list[Start]) -> Start:
         raise InputError("no table was found: it needs a column for the agents, and one for each job")
     note_other_sheets(source, best[0], best[1:])
     if not named:
-        corner, *names = best[0].header[_first_used(best[0].header) :]
+        corner, *names = best[0].header[_corner(best[0].header) :]
         if corner and all(map(_is_numeric, names)):
             # That is a row of numbers. If there is a header, the row has too many cells for it, as will be said.
-            if headed := next(
-                (start for start in tried if _width(start) > 1 and "agent" in map(_role, start.header)), None
-            ):
-                return headed
+            for start in tried:
+                if _width(start) > 1 and "agent" in map(_role, start.header):
+                    return start
             raise InputError("a table needs a first row that names the jobs, and none was found")
         note(f"{source.name}: no column is headed 'agent', so the rows were taken as agents, and the columns as jobs")
     return best[0]
@@ -144,7 +142,7 @@ def _rank(start: Start, sheet: list[Start]) -> tuple[int, int]:
     ]
     # A line of the title, such as "Owner, Ann", is narrower than the table. So is a row of merged cells.
     spans = not below or _width(start) >= np.median(list(map(_width, below)))
-    spans = spans or _exactly(next(filter(None, below[0].header))) in HEADINGS[1:]
+    spans = spans or _as_heading(next(filter(None, below[0].header))) in HEADINGS[1:]
     if len(filled) > 1 and spans and ("agent" in roles or roles[0] in ("job", "type")):
         return 1 + ("agent" in roles), len(filled)
     return 0, _width(start)
@@ -154,72 +152,54 @@ def _width(start: Start) -> int:
     return next((place for place in range(len(start.header), 0, -1) if start.header[place - 1]), 0)
 
 
-def _first_used(header: list[str]) -> int:
+def _corner(header: list[str]) -> int:
     """The corner of a matrix: the first heading, or the empty cell before it."""
     return max(next(place for place, name in enumerate(header) if name) - 1, 0)
 
 
-def _first_column(table: Table) -> int:
-    columns = table.body.columns
-    return next((at for at, name in enumerate(table.header) if name or not columns[at].where(is_blank).all()), 0)
+def _used_columns(table: Table) -> Iterator[int]:
+    """The places of the columns that have a heading or a cell."""
+    return (at for at, name in enumerate(table.header) if name or not table.body.columns[at].where(is_blank).all())
 
 
 def _is_turned(table: Table) -> bool:
     """Whether its first column is what a header would be."""
-    first, roles = _first_column(table), list(map(_role, table.header))
-    below = {_exactly(cell) for cell in table.body.columns[first].take(np.arange(min(len(table), 3))).cells()}
+    first, roles = next(_used_columns(table), 0), list(map(_role, table.header))
+    below = {_as_heading(cell) for cell in table.body.columns[first].head(3).cells()}
     return bool(below.intersection(HEADINGS)) or (roles[first] == "job" and "agent" not in roles)
 
 
 def _turned(table: Table) -> Table:
-    first = _first_column(table)
     check_size("jobs", len(table) - 2)
-    used = [
-        at
-        for at in range(first + 1, len(table.header))
-        if table.header[at] or not table.body.columns[at].where(is_blank).all()
-    ]
+    first, *used = list(_used_columns(table)) or [0]
     if not used:
         raise InputError("its first column names the jobs, but no column beside it names an agent")
     labels = list(map(as_name, table.body.columns[first].cells()))
-    corner = table.header[first] if "agent" in map(_exactly, labels) else "agent"
+    corner = table.header[first] if "agent" in map(_as_heading, labels) else "agent"
     rows = zip(*([table.header[place], *table.body.columns[place].cells()] for place in used), strict=True)
     body = Body([Listed(list(row)) for row in rows], np.array(used) + 1)
     numbers = [table.start.number, *table.body.numbers.tolist()]
     return replace(table, header=[corner, *labels], body=body, turned=numbers, start=replace(table.start, indexed=0))
 
 
-def _places(table: Table, name: str) -> list[int]:
-    exact = [place for place, heading in enumerate(table.header) if heading == name]
-    return exact or [place for place, heading in enumerate(table.header) if heading and folded(heading) == folded(name)]
-
-
 def _roles(table: Table, is_usual: bool, dropped: set[int]) -> dict[str, int | None]:
     """The usual headings come first. Beside all three of those, any other word is a job's name."""
     kept = replace(table, header=["" if at in dropped else name for at, name in enumerate(table.header)])
     kept = _without_namesakes(kept)
-    roles = {name: kept.find(name, _exactly) for name in HEADINGS}
+    roles = {name: kept.find(name, _as_heading) for name in HEADINGS}
     if is_usual and roles["agent"] is not None:
         return roles
+    first = next(_used_columns(table), 0)
     for role in (role for role, place in roles.items() if place is None):
-        places = [
-            at for at, name in enumerate(kept.header) if name and _role(name) == role and at not in roles.values()
-        ]
+        places = [at for at, name in enumerate(kept.header) if _role(name) == role and at not in roles.values()]
         # A job may be called "server" or "case" too, but such a column holds numbers, and stands after the names.
-        early = (
-            places
-            if role == "probability"
-            else [at for at in places if at <= _first_column(table) + 1 + table.start.indexed]
-        )
+        early = [at for at in places if role == "probability" or at <= first + 1 + table.start.indexed]
         roles[role] = next(iter([at for at in places if holds_text(table.body.columns[at])] or early), None)
     if roles["agent"] is None:
-        roles["agent"] = first = _first_column(table)
-        if (
-            first in dropped
-            or sum(place == first for place in roles.values()) > 1
-            or (table.header[first] and not holds_text(table.body.columns[first]))
-        ):
+        holds_numbers = table.header[first] and not holds_text(table.body.columns[first])
+        if first in dropped or first in roles.values() or holds_numbers:
             raise InputError(no_header(HEADINGS[:1], [replace(table.start, header=kept.header)]))
+        roles["agent"] = first
     for role in ("type", "probability"):
         spare = {folded(name): name for at, name in enumerate(kept.header) if name and at not in roles.values()}
         if roles[role] is None and (close := difflib.get_close_matches(role, spare, 1, 0.8)):
@@ -230,7 +210,7 @@ def _roles(table: Table, is_usual: bool, dropped: set[int]) -> dict[str, int | N
 def _without_namesakes(table: Table) -> Table:
     """After the usual three columns, a column of numbers is a job, even if it is headed "type"."""
     headed = [at for at, name in enumerate(table.header) if name]
-    if {_exactly(table.header[at]) for at in headed[:3]} != set(HEADINGS):
+    if {_as_heading(table.header[at]) for at in headed[:3]} != set(HEADINGS):
         return table
     jobs = [at for at in headed[3:] if is_a_heading(table.header[at]) and not holds_text(table.body.columns[at])]
     return replace(table, header=["" if at in jobs else name for at, name in enumerate(table.header)])
@@ -252,8 +232,3 @@ def _has_a_row_for_each_cell(table: Table, job: int, roles: dict[str, int | None
         return True
     keys = [table.names(place, True)[1] for place in (roles["agent"], roles["type"]) if place is not None]
     return len(np.unique(np.column_stack(keys), axis=0)) < len(table) and len(table.names(job)[0]) < len(table)
-
-
-def check_ignored(names: Sequence[str], choices: Sequence[str]) -> None:
-    if unknown := [name for name in names if name not in choices]:
-        raise InputError(f"there is no column {quoted(unknown[0])} to ignore; {suggestion(unknown[0], choices)}")
