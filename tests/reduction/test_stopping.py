@@ -13,7 +13,7 @@ from distmech.mechanism.binding import rule_for
 from distmech.mechanism.mechanism import Mechanism
 from distmech.monitor import Monitor
 from distmech.options import Options, Payments
-from distmech.reduction.lp.highs import LinearProgram
+from distmech.reduction.lp.highs import HighsTuning, LinearProgram
 from distmech.rules.payments import least_payments
 from distmech.runtime.placement import Placement
 from tests.support.calibration import broken_bounds, solve_by_sampling
@@ -113,19 +113,20 @@ def test_a_menu_whose_search_is_cut_short_is_no_worse_than_a_fixed_split():
     assert cut_short.value >= fixed.value
 
 
-def test_highs_can_be_stopped_between_its_runs(monkeypatch):
+def test_highs_can_be_stopped_between_its_runs():
     def stop():
         raise KeyboardInterrupt
 
     def solved(raise_if_overdue):
-        lp, entries = LinearProgram(raise_if_overdue=raise_if_overdue), np.random.default_rng(0).random((150, 150))
+        lp, entries = LinearProgram(False, raise_if_overdue, tuning), np.random.default_rng(0).random((150, 150))
         lp.add_empty_rows(np.full(150, -np.inf), np.ones(150))
         for column in entries:
             lp.add_column(-column.sum(), 0.0, np.inf, np.arange(150), column)
         return lp.solve().value
 
+    tuning = HighsTuning()
     whole = solved(stop)
-    monkeypatch.setattr("distmech.reduction.lp.highs._WORK_A_RUN", 1)
+    tuning = HighsTuning(work_a_run=1)
     assert solved(lambda: None) == pytest.approx(whole)
     with pytest.raises(KeyboardInterrupt):
         solved(stop)

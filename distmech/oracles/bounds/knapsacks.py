@@ -114,16 +114,7 @@ def _pack(
     count, rate, shortfall = _select(weight, profit, focus, chosen, keys)
     for level in range(cells):
         table[0, level] = max(rate * level + shortfall, 0.0)
-    for item in range(count):
-        before, after, shift, gain = (
-            table[item],
-            table[item + 1],
-            weight[chosen[item]],
-            np.float32(profit[chosen[item]]),
-        )
-        for level in range(shift):
-            after[level] = before[level]
-        _larger(before[shift:], before[: cells - shift], gain, after[shift:])
+    _fill(weight, profit, chosen[:count], False, table)
     focus = _trace(weight, focus, table, chosen, count, now, slope)
     if table[0, focus] > 0:
         slope[chosen[count]] -= min(focus / weight[chosen[count]], 1.0)
@@ -134,7 +125,7 @@ def _pack(
 def _cover(
     weight: Ints, profit: Floats, focus: int, table: Singles, chosen: Ints, keys: Floats, now: Floats, slope: Floats
 ) -> float:
-    """The same for bundles that reach each level."""
+    """Add the best profit that reaches each level to `now`, and take the bundle for `focus` off `slope`."""
     free, had, cells = 0.0, 0, len(now)
     for job in range(len(weight)):
         if profit[job] >= 0:
@@ -144,16 +135,7 @@ def _cover(
     count, rate, shortfall = _select(weight, profit, focus - had, chosen, keys)
     for level in range(cells):
         table[0, level] = 0.0 if level <= had else max(rate * (level - had) + shortfall, _NEVER)
-    for item in range(count):
-        before, after, shift, gain = (
-            table[item],
-            table[item + 1],
-            weight[chosen[item]],
-            np.float32(profit[chosen[item]]),
-        )
-        for level in range(shift):
-            after[level] = max(before[level], before[0] + gain)
-        _larger(before[shift:], before[: cells - shift], gain, after[shift:])
+    _fill(weight, profit, chosen[:count], True, table)
     focus = _trace(weight, focus, table, chosen, count, now, slope)
     if focus > had and shortfall > -_HUGE:
         slope[chosen[count]] -= min((focus - had) / weight[chosen[count]], 1.0)
@@ -181,6 +163,16 @@ def _select(weight: Ints, profit: Floats, room: int, chosen: Ints, keys: Floats)
         if profit[job] > -np.inf:
             count = _insert(job, profit[job] - rate * weight[job], chosen, keys, count)
     return count - 1, rate, keys[count - 1]
+
+
+@kernel_in_place
+def _fill(weight: Ints, profit: Floats, jobs: Ints, may_overshoot: bool, table: Singles) -> None:
+    """Add a row for each job to the table's first: the best profit at each level, with the jobs so far."""
+    for item in range(len(jobs)):
+        before, after, shift, gain = table[item], table[item + 1], weight[jobs[item]], np.float32(profit[jobs[item]])
+        for level in range(shift):
+            after[level] = max(before[level], before[0] + gain) if may_overshoot else before[level]
+        _larger(before[shift:], before[: len(before) - shift], gain, after[shift:])
 
 
 @kernel_in_place

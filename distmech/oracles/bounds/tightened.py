@@ -10,20 +10,31 @@ from distmech.oracles.kernels.instance import peak_and_virtual
 from distmech.oracles.local_search_v1.prices import find_prices, fit_slopes
 from distmech.oracles.protocol import Answers, Approximation, Batch, Identity, Oracle
 
-_PRICE_STEPS = 200  # of the prices on loads, from which those on jobs start
-_COARSE, _FINE = Schedule(60, 1.5, 3.0), Schedule(60, 0.3, 2.2)
-# Rounding loses half a cell for each job of a bundle. More cells lose less, in proportionally more time.
-_CELLS_A_JOB, _FEWEST_CELLS, _MOST_CELLS, _FINER = 50, 128, 512, 20
-_ITEMS_A_JOB, _MORE_ITEMS, _MOST_ITEMS = 2, 12, 100  # in a knapsack. The rest are a fluid, which is a little weaker.
-_REACHES = (1.001, 1.02, 1.05, 1.1, 1.2, 1.5, 2.0, 4.0)  # times the best assignment's peak, where the grid may end
-_SCALES = np.array([0.05, 0.1, 0.2, 0.4, 0.7, 1.0])  # by which the loads' prices are changed to bound peaks beyond it
+
+@dataclass(frozen=True)
+class TighteningTuning:
+    """The grids and the steps. More of any gives a tighter bound, in more time."""
+
+    price_steps: int = 200  # of the prices on loads, from which those on jobs start
+    coarse: tuple[int, float, float] = (60, 1.5, 3.0)  # the `Schedule` of the coarse grid
+    fine: tuple[int, float, float] = (60, 0.3, 2.2)  # and of the fine one
+    cells_a_job: int = 50  # in the coarse grid. Rounding loses half a cell for each job of a bundle.
+    fewest_cells: int = 128  # in the coarse grid, however short the bundles
+    most_cells: int = 512  # and however long
+    finer: int = 20  # cells of the fine grid for each of the coarse one
+    items_a_job: int = 2  # in a knapsack, for each job of an even share. The rest are a fluid, which is weaker.
+    more_items: int = 12  # beside those
+    most_items: int = 100  # in all
+    reaches: tuple[float, ...] = (1.001, 1.02, 1.05, 1.1, 1.2, 1.5, 2.0, 4.0)  # times the peak, where the grid may end
+    scales: tuple[float, ...] = (0.05, 0.1, 0.2, 0.4, 0.7, 1.0)  # of the loads' prices, to bound the peaks beyond it
 
 
 @dataclass(frozen=True)
 class Tightened:
-    """It gives the same assignments, a few hundred times more slowly."""
+    """An oracle with tighter bounds. It gives the same assignments, a few hundred times more slowly."""
 
     oracle: Oracle
+    tuning: TighteningTuning = TighteningTuning()
 
     @property
     def identity(self) -> Identity:
@@ -36,14 +47,12 @@ class Tightened:
     def solve(self, batch: Batch) -> Answers:
         answers = self.oracle.solve(batch)
         for number, profile in enumerate(batch.profiles):
-            known, owner = float(answers.bounds[number]), answers.owners[number]
-            answers.bounds[number] = self._bound(
-                batch.costs[profile], batch.virtuals[profile], batch.optional, owner, known
-            )
+            cost, virtual, known = batch.costs[profile], batch.virtuals[profile], float(answers.bounds[number])
+            answers.bounds[number] = self._bound(cost, virtual, batch.optional, answers.owners[number], known)
         return answers
 
     def _bound(self, cost: Floats, virtual: Floats, goods: bool, owner: Ints, known: float) -> float:
-        agents, jobs = cost.shape
+        (agents, jobs), tuning = cost.shape, self.tuning
         peak, total = peak_and_virtual(cost, virtual, agents, owner)
         if known >= peak + total - 1e-12 * (abs(peak) + abs(total)):
             return known
@@ -52,17 +61,15 @@ class Tightened:
         best = peak + total - offset
         tables = (np.vstack([cost, np.zeros(jobs)]), np.vstack([virtual, unassigned])) if goods else (cost, virtual)
         on_loads = np.zeros(len(tables[0]))
-        by_loads, level = find_prices(tables[0], tables[1], fit_slopes(cost, virtual), _PRICE_STEPS, on_loads)
-        priced = on_loads[:, None] * tables[0]
-
-        for reach in _REACHES:
+        by_loads, level = find_prices(tables[0], tables[1], fit_slopes(cost, virtual), tuning.price_steps, on_loads)
+        priced, scales = on_loads[:, None] * tables[0], np.array(tuning.scales)
+        has_virtuals = np.isfinite(tables[1][tables[1] > 0]).any()
+        factors = np.append(1 / scales, 1 + scales / 4) if goods else np.append(1 - scales, 1 - scales / 4)
+        for reach in tuning.reaches:
             end = reach * max(abs(peak), abs(level))
-            factors = np.append(1 / _SCALES, 1 + _SCALES / 4) if goods else np.append(1 - _SCALES, 1 - _SCALES / 4)
             tails = (factors[:, None, None] * priced + tables[1]).min(axis=1).sum(axis=1) + np.abs(1 - factors) * end
             # Without virtual costs, no assignment is fairer than the bound from the loads.
-            beyond = (
-                np.inf if goods and not np.isfinite(tables[1][tables[1] > 0]).any() and end > -by_loads else tails.max()
-            )
+            beyond = np.inf if goods and not has_virtuals and end > -by_loads else tails.max()
             if beyond >= best:
                 break
         bound = by_loads
@@ -71,26 +78,27 @@ class Tightened:
             prices = np.column_stack([(priced + tables[1]).min(axis=0), unassigned])
             bound = max(bound, min(self._within(end, cost, virtual, prices, best), beyond))
         bound = max(bound, known - offset)
-        if quantum and not np.isfinite(tables[1][tables[1] > 0]).any():
+        if quantum and not has_virtuals:
             bound = max(bound, np.ceil(bound / quantum - 1e-6 - 1e-12 * abs(bound / quantum)) * quantum)
         return float(min(bound, best) + offset)
 
     def _within(self, end: float, cost: Floats, virtual: Floats, prices: Floats, best: float) -> float:
         """A bound on the assignments whose peak is at most `end` in size. A coarse grid finds prices for a fine one."""
-        (agents, jobs), quantum = cost.shape, _quantum(cost)
+        (agents, jobs), quantum, tuning = cost.shape, _quantum(cost), self.tuning
         goods, sign = (True, -1) if prices[0, 1] < np.inf else (False, 1)
-        coarse = min(max(_CELLS_A_JOB * jobs // agents, _FEWEST_CELLS), _MOST_CELLS)
-        fine = _FINER * coarse
+        coarse = min(max(tuning.cells_a_job * jobs // agents, tuning.fewest_cells), tuning.most_cells)
+        fine = tuning.finer * coarse
         cell = quantum if quantum and end / quantum <= 1.5 * fine else end / fine
         finer = max(round(end / cell / coarse), 1)
-        items = min(_ITEMS_A_JOB * jobs // agents + _MORE_ITEMS, _MOST_ITEMS, jobs)
+        items = min(tuning.items_a_job * jobs // agents + tuning.more_items, tuning.most_items, jobs)
         cell, prices = finer * cell, prices / (finer * cell)
         proved = np.zeros(int(end / cell) + 2)
-        raise_bounds(cost / cell, virtual / cell, prices, best / cell, proved, items, _COARSE)
+        raise_bounds(cost / cell, virtual / cell, prices, best / cell, proved, items, Schedule(*tuning.coarse))
         cell, prices, proved = cell / finer, prices * finer, finer * np.repeat(proved, finer)[(finer - 1) * goods :]
         levels = sign * np.arange(len(proved))
         if len(doubtful := np.flatnonzero(levels + proved < best / cell)):
-            raise_bounds(cost / cell, virtual / cell, prices, best / cell, proved[: doubtful[-1] + 1], items, _FINE)
+            unsettled = proved[: doubtful[-1] + 1]
+            raise_bounds(cost / cell, virtual / cell, prices, best / cell, unsettled, items, Schedule(*tuning.fine))
         return float(cell * (levels + proved).min())
 
 

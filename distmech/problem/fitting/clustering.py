@@ -7,11 +7,20 @@ import numpy as np
 
 from distmech.arrays import Bools, Floats, Ints
 
-_STARTS, _STEPS = 8, 50  # More of either finds tighter clusters, more slowly.
-# A further type must explain this share of the variance, and this share of a load. Less would only add to the problem.
-_LEAST_GAIN, _LEAST_EFFECT = 0.01, 0.005
-_MOST_RUNS = 20_000  # The types of a longer log are found on about so many of its runs.
-_FOLDS = 5  # More would measure the error better, and take longer.
+
+@dataclass(frozen=True)
+class ClusteringTuning:
+    """How hard types are sought, and when a further one is worth having."""
+
+    starts: int = 8  # More find tighter clusters, more slowly.
+    steps: int = 50  # from each start. More do the same.
+    least_gain: float = 0.01  # The share of the variance that a further type must explain. Less finds more types.
+    least_effect: float = 0.005  # The share of a load that it must explain. Less would only add to the problem.
+    most_runs: int = 20_000  # A longer log is thinned to about so many runs. More find rarer types, more slowly.
+    folds: int = 5  # More would measure the error better, and take longer.
+
+
+TUNING = ClusteringTuning()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +65,13 @@ class Runs:
         return np.array([np.bincount(self.rounds, self.weights * each) for each in squares])
 
 
-def cluster(runs: Runs, most_types: int) -> Ints:
+def cluster(runs: Runs, most_types: int, tuning: ClusteringTuning = TUNING) -> Ints:
     """Each round's type."""
-    some, best = _thinned(runs), np.zeros(runs.round_count, np.int64)
+    some, best = _thinned(runs, tuning.most_runs), np.zeros(runs.round_count, np.int64)
     total = error = float(some.distances(some.centres(best[: some.round_count])).sum())
     for count in range(2, min(most_types, some.round_count) + 1):
-        labels, reached = _best_of_starts(some, count, _STARTS)
-        if error - reached <= max(_LEAST_GAIN * total, _LEAST_EFFECT**2 * some.weights.sum()):
+        labels, reached = _best_of_starts(some, count, tuning.starts, tuning.steps)
+        if error - reached <= max(tuning.least_gain * total, tuning.least_effect**2 * some.weights.sum()):
             break
         best, error = labels, reached
     if some is runs or not best.any():
@@ -70,30 +79,30 @@ def cluster(runs: Runs, most_types: int) -> Ints:
     return np.unique(runs.distances(some.centres(best)).argmin(axis=0), return_inverse=True)[1]
 
 
-def held_out_error(runs: Runs, count: int) -> float | None:
+def held_out_error(runs: Runs, count: int, tuning: ClusteringTuning = TUNING) -> float | None:
     """How far a run lies from its type's time, as a share, if the types were fitted without its round.
 
     None if no job was run in two rounds.
     """
-    runs, squares, weight = _thinned(runs), 0.0, 0.0
-    folds = np.random.default_rng(0).permutation(runs.round_count) % _FOLDS
-    for fold in range(min(_FOLDS, runs.round_count) if runs.round_count > 1 else 0):
+    runs, squares, weight = _thinned(runs, tuning.most_runs), 0.0, 0.0
+    folds = np.random.default_rng(0).permutation(runs.round_count) % tuning.folds
+    for fold in range(min(tuning.folds, runs.round_count) if runs.round_count > 1 else 0):
         seen, unseen = runs.among(folds != fold), runs.among(folds == fold)
-        squares += unseen.distances(seen.centres(_best_of_starts(seen, count, 3)[0])).min(axis=0).sum()
+        squares += unseen.distances(seen.centres(_best_of_starts(seen, count, 3, tuning.steps)[0])).min(axis=0).sum()
         weight += unseen.weights[np.isfinite(seen.usual)[unseen.jobs]].sum()
     return float(np.expm1(np.sqrt(squares / weight))) if weight else None
 
 
-def _thinned(runs: Runs) -> Runs:
-    wanted = max(runs.round_count * _MOST_RUNS // len(runs.logs), 200)
+def _thinned(runs: Runs, most_runs: int) -> Runs:
+    wanted = max(runs.round_count * most_runs // len(runs.logs), 200)
     if wanted >= runs.round_count:
         return runs
     return runs.among(np.random.default_rng(0).permutation(runs.round_count) < wanted)
 
 
-def _best_of_starts(runs: Runs, count: int, starts: int) -> tuple[Ints, float]:
+def _best_of_starts(runs: Runs, count: int, starts: int, steps: int) -> tuple[Ints, float]:
     generator = np.random.default_rng(count)
-    tries = (_lloyd(runs, _start(runs, count, generator)) for _ in range(starts if count > 1 else 1))
+    tries = (_lloyd(runs, _start(runs, count, generator), steps) for _ in range(starts if count > 1 else 1))
     return min(tries, key=lambda each: each[1])
 
 
@@ -111,9 +120,9 @@ def _start(runs: Runs, count: int, generator: np.random.Generator) -> Floats:
     return np.array(centres)
 
 
-def _lloyd(runs: Runs, centres: Floats) -> tuple[Ints, float]:
+def _lloyd(runs: Runs, centres: Floats, steps: int) -> tuple[Ints, float]:
     labels = np.empty(0, np.int64)
-    for _ in range(_STEPS):
+    for _ in range(steps):
         distances = runs.distances(centres)
         labels, before = np.unique(distances.argmin(axis=0), return_inverse=True)[1], labels
         if np.array_equal(labels, before):

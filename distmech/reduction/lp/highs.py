@@ -1,25 +1,32 @@
 """A small face on HiGHS, for LPs that grow a row or a column at a time and restart from their last basis."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import highspy
 import numpy as np
+from numpy.typing import ArrayLike
 
-from distmech.arrays import Floats, Ints
+from distmech.arrays import Floats
 from distmech.errors import GaveUpError
 
 INFINITY = np.inf
-# The thread count is left alone: HiGHS fixes it for the whole process, and refuses a second opinion.
-_OPTIONS = {
-    "output_flag": False,
-    "small_matrix_value": 1e-12,
-    "presolve": "off",
-}
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
-_TOLERANCE, _LOOSE_TOLERANCE = 1e-9, 1e-7
-# HiGHS is deaf to signals, so it runs for so many iterations × rows at a time. A count, unlike a clock, is repeatable.
-_WORK_A_RUN, _RUNS, _IPM_ITERATIONS = 2**20, 2000, 300
+
+
+@dataclass(frozen=True)
+class HighsTuning:
+    """HiGHS is deaf to signals, so it runs a little at a time. A count of work, unlike a clock, is repeatable."""
+
+    work_a_run: int = 2**20  # iterations × rows. Less hears the deadline sooner, and restarts more often.
+    runs: int = 2000  # More would wait longer on a simplex method that has stalled.
+    ipm_iterations: int = 300  # More would wait longer on the interior-point method, which is one run.
+    tolerance: float = 1e-9  # More would let lies gain by float error; less is seldom reached.
+    loose_tolerance: float = 1e-7  # of the last try. More gives up less often, and is less exact.
+
+
+TUNING = HighsTuning()
 
 
 class Optimum(NamedTuple):
@@ -33,12 +40,20 @@ class Optimum(NamedTuple):
 class LinearProgram:
     """Always a minimisation."""
 
-    def __init__(self, grows_by_columns: bool = False, raise_if_overdue: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        grows_by_columns: bool = False,
+        raise_if_overdue: Callable[[], None] = lambda: None,
+        tuning: HighsTuning = TUNING,
+    ) -> None:
         """`raise_if_overdue` is called now and then during a long solve, and may raise."""
-        self._raise_if_overdue = raise_if_overdue
-        self._highs = highspy.Highs()
+        self._highs, self._raise_if_overdue, self._tuning = highspy.Highs(), raise_if_overdue, tuning
         self._strategy = _PRIMAL_SIMPLEX if grows_by_columns else _DUAL_SIMPLEX
-        for name, value in _OPTIONS.items():
+        # The thread count is left alone: HiGHS fixes it for the whole process, and refuses a second opinion.
+        self._set(output_flag=False, small_matrix_value=1e-12, presolve="off")
+
+    def _set(self, **options: object) -> None:
+        for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
     def add_empty_rows(self, lower: Floats, upper: Floats) -> None:
@@ -46,13 +61,11 @@ class LinearProgram:
         self._highs.addRows(len(lower), lower, upper, 0, starts, np.empty(0, np.int32), np.empty(0))
 
     def add_column(
-        self, cost: float, lower: float, upper: float, rows: Ints | None = None, entries: Floats | None = None
+        self, cost: float, lower: float, upper: float, rows: ArrayLike = (), entries: ArrayLike = ()
     ) -> bool:
-        """False if HiGHS refuses it for the size of its entries."""
-        places = np.empty(0, np.int32) if rows is None else rows.astype(np.int32)
-        status = self._highs.addCol(
-            cost, lower, upper, len(places), places, np.empty(0) if entries is None else entries
-        )
+        """Add a column, and say whether HiGHS took it. It refuses one whose entries are too large."""
+        places = np.asarray(rows, np.int32)
+        status = self._highs.addCol(cost, lower, upper, len(places), places, np.asarray(entries, float))
         return bool(status != highspy.HighsStatus.kError)
 
     def add_row(self, entries: Floats, upper: float) -> None:
@@ -64,22 +77,19 @@ class LinearProgram:
 
     def solve(self) -> Optimum | None:
         """None if the program is infeasible or unbounded."""
-        status, highs = highspy.HighsModelStatus, self._highs
+        status, highs, tuning = highspy.HighsModelStatus, self._highs, self._tuning
+        iterations = min(max(tuning.work_a_run // max(highs.getNumRow(), 1), 50), 5000)
+        self._set(simplex_iteration_limit=iterations, ipm_iteration_limit=tuning.ipm_iterations)
         # A stale basis or bad scaling can stall one algorithm where another, started afresh, succeeds.
         for solver, strategy, tolerance in (
-            ("simplex", self._strategy, _TOLERANCE),
-            ("simplex", _DUAL_SIMPLEX, _TOLERANCE),
-            ("ipm", _DUAL_SIMPLEX, _TOLERANCE),
-            ("simplex", _DUAL_SIMPLEX, _LOOSE_TOLERANCE),
+            ("simplex", self._strategy, tuning.tolerance),
+            ("simplex", _DUAL_SIMPLEX, tuning.tolerance),
+            ("ipm", _DUAL_SIMPLEX, tuning.tolerance),
+            ("simplex", _DUAL_SIMPLEX, tuning.loose_tolerance),
         ):
-            rows = highs.getNumRow()
-            options = {"solver": solver, "simplex_strategy": strategy, "ipm_iteration_limit": _IPM_ITERATIONS}
-            options |= {f"{side}_feasibility_tolerance": tolerance for side in ("primal", "dual")}
-            for name, value in (
-                options | {"simplex_iteration_limit": min(max(_WORK_A_RUN // max(rows, 1), 50), 5000)}
-            ).items():
-                highs.setOptionValue(name, value)
-            for _ in range(_RUNS if solver == "simplex" else 1):
+            self._set(solver=solver, simplex_strategy=strategy)
+            self._set(primal_feasibility_tolerance=tolerance, dual_feasibility_tolerance=tolerance)
+            for _ in range(tuning.runs if solver == "simplex" else 1):
                 highs.run()
                 if (outcome := highs.getModelStatus()) != status.kIterationLimit:
                     break
