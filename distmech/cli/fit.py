@@ -3,7 +3,7 @@
 import csv
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -30,7 +30,7 @@ _POOR_FIT = 0.5  # a typical error beyond which the user is told
     metavar="COLUMN=VALUE",
     help="Keep only such rows. Also !=, and < or > for numbers and dates.",
 )
-@click.option("--round", "occasion", metavar="COLUMN", help="Which runs belong together, such as a day.")
+@click.option("--round", metavar="COLUMN", help="Which runs belong together, such as a day.")
 @click.option("--size", metavar="COLUMN", help="Each job's size. The costs are then for one unit of it.")
 @click.option(
     "--types",
@@ -51,14 +51,8 @@ _POOR_FIT = 0.5  # a typical error beyond which the user is told
 def fit(
     logs: tuple[str, ...],
     output: Path,
-    agent: str,
     job: tuple[str, ...],
-    time: str | None,
-    start: str | None,
-    end: str | None,
     where: tuple[str, ...],
-    occasion: str | None,
-    size: str | None,
     types: str,
     work: Path | None,
     missing: str,
@@ -67,6 +61,7 @@ def fit(
     sheet: str | None,
     force: bool,
     as_json: bool,
+    **columns: Any,
 ) -> None:
     """Make a problem file from logs of how long jobs took."""
     from distmech.api.fitting import EVERY_ROUND, FitRequest
@@ -79,7 +74,7 @@ def fit(
     # A column's own name may hold a comma too, and is then written in quotes, as in a CSV file.
     job_columns = [name.strip() for names in csv.reader(job) for name in names] or [""]
     request = FitRequest(
-        columns=Columns(agent, job_columns, time, occasion, size, start, end),
+        columns=Columns(job=job_columns, **columns),
         where=conditions(where),
         types=int(types) if types.strip().lstrip("+").isdecimal() else types.lower(),
         missing=policy,
@@ -95,16 +90,8 @@ def fit(
     if as_json:
         figures = {"agents": list(map(asdict, result.agents)), "dependent": list(map(asdict, result.dependent))}
         counts = {"jobs": len(log.jobs), "measurements": len(log.time), "rows_without_time": log.skipped}
-        console.say_json(
-            {
-                "problem": str(output),
-                **counts,
-                "work": work and str(work),
-                "missing": policy,
-                **figures,
-                "warnings": warnings,
-            }
-        )
+        choices = {"work": work and str(work), "missing": policy}
+        console.say_json({"problem": str(output), **counts, **choices, **figures, "warnings": warnings})
         return
     shape = f"{counted(len(log.agents), 'agent')} and {counted(len(log.jobs), 'job')}"
     console.say(f"Wrote {output}: {shape}, from {counted(len(log.time), 'measurement')}.")
@@ -123,28 +110,18 @@ def _say_fit(result: "Fit", bars: bool, is_history: bool) -> None:
     remedy, absence = (
         ("barred (see --missing)", "taken to be down (see --missing)") if bars else ("given an estimate",) * 2
     )
-    rows = [
-        (
-            each.name,
-            each.measurements,
-            each.types,
-            *(
-                f"{error:.1%}" if each.error_is_known else "unknown"
-                for error in (each.typical_error, each.error_with_one_type)
-            ),
-        )
-        for each in result.agents
-    ]
+    rows = []
+    for each in result.agents:
+        errors = [f"{error:.1%}" for error in (each.typical_error, each.error_with_one_type)]
+        rows.append((each.name, each.measurements, each.types, *(errors if each.error_is_known else ["unknown"] * 2)))
     if is_history:  # Each round is its own type, so there is no fit whose error could be told.
         console.say_aligned([("agent", "runs", "rounds", "its costs vary by"), *((*row[:3], row[4]) for row in rows)])
     else:
         console.say_aligned([("agent", "runs", "types", "typical error of the fit", "with one type"), *rows])
     if max(each.typical_error for each in result.agents) > _POOR_FIT:
         console.say("The fit is poor: runs of one job in one type take very different times, so plans will be rough.")
-    unmeasured, filled = (
-        sum(getattr(each, key) for each in result.agents) for key in ("unmeasured_jobs", "filled_cells")
-    )
-    if unmeasured:
+    filled = sum(each.filled_cells for each in result.agents)
+    if unmeasured := sum(each.unmeasured_jobs for each in result.agents):
         console.say(f"Missing: in {counted(unmeasured, 'case')} an agent never ran a job, and was {remedy}.")
     if filled and is_history:
         console.say(

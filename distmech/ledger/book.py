@@ -3,9 +3,9 @@
 import contextlib
 import re
 import secrets
-import threading
 from concurrent.futures import Future
 from datetime import UTC, datetime
+from queue import SimpleQueue
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -40,8 +40,7 @@ class Book:
 
     def __init__(self, folder: Folder) -> None:
         self._folder, self._writer, self._files = folder, secrets.token_hex(6), 0
-        self._waiting: list[tuple[list[Entry], Future[None]]] = []
-        self._has_work = threading.Condition()
+        self._waiting: SimpleQueue[tuple[list[Entry], Future[None]]] = SimpleQueue()
         pa.array([datetime.now(UTC)], SCHEMA.field("time").type)  # Arrow is slow the first time.
         in_the_background(self._keep_writing)
 
@@ -49,16 +48,13 @@ class Book:
         """The future ends once they are stored."""
         stored: Future[None] = Future()
         stored.set_running_or_notify_cancel()  # A caller who leaves cannot take a round back.
-        with self._has_work:
-            self._waiting.append((entries, stored))
-            self._has_work.notify()
+        self._waiting.put((entries, stored))
         return stored
 
     def _keep_writing(self) -> None:
         while True:
-            with self._has_work:
-                self._has_work.wait_for(lambda: self._waiting)
-                taken, self._waiting = self._waiting, []
+            taken = [self._waiting.get()]
+            taken += [self._waiting.get() for _ in range(self._waiting.qsize())]
             try:
                 self._write([entry for entries, _ in taken for entry in entries])
             except Exception as error:

@@ -28,9 +28,8 @@ class Mechanisms:
     def __init__(self, packed_bundle: bytes) -> None:
         keep_grpc_on_the_nodes_address()
         bundle: Bundle = cloudpickle.loads(packed_bundle)
-        if (
-            bundle.policy.token is None and bundle.link is None
-        ):  # It may have been built on a node that lacks the token.
+        # It may have been built on a node that lacks the token.
+        if bundle.policy.token is None and bundle.link is None:
             bundle = replace(bundle, policy=replace(bundle.policy, token=token_from_environment()))
         self._rounds = metrics.Counter("distmech_rounds", "Rounds played.", ("mechanism",))
         self._seconds = metrics.Histogram("distmech_play_seconds", "Time to play a request.", _SECONDS, ("mechanism",))

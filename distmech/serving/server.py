@@ -120,9 +120,8 @@ def serving(
         finally:
             with uninterrupted():
                 server.drain()
-                if (
-                    not connection.is_embedded
-                ):  # An embedded Ray ends whole, with no moment at which routes are missing.
+                # An embedded Ray ends whole, with no moment at which routes are missing.
+                if not connection.is_embedded:
                     _take_down(name)
 
 

@@ -25,8 +25,6 @@ _INDEX = ir.IntType(32)
 class _LanesType(types.Type):
     """numba's type for eight numbers."""
 
-    pass
-
 
 _LANES = _LanesType("Lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))

@@ -56,9 +56,8 @@ class Goal:
         weights = np.zeros(len(prior.pair_type))
         weights[prior.lies] = lies
         on_reports = np.bincount(prior.pair_report, weights, len(masses))
-        weights[prior.truths] = (
-            -on_reports - ((self.payment_weight if money is None else money) + self.worth_weight) * prior.probability
-        )
+        money = self.payment_weight if money is None else money
+        weights[prior.truths] = -on_reports - (money + self.worth_weight) * prior.probability
         direction = Direction(abs(self.sign), weights / masses[prior.pair_report] + 0.0, self.seed)
         if not self.has_budgets:
             return direction
@@ -128,9 +127,8 @@ class Program:
     def incidence(self, type_number: int) -> tuple[Ints, Floats]:
         """The rows in which one type's utility stands, and its coefficients."""
         prior = self.rule.prior
-        signs = (prior.pair_report[prior.lies] == type_number).astype(float) - (
-            prior.pair_type[prior.lies] == type_number
-        )
+        reports, types = prior.pair_report[prior.lies], prior.pair_type[prior.lies]
+        signs = (reports == type_number).astype(float) - (types == type_number)
         column = signs if self.goal.budget is None else np.append(signs, prior.probability[type_number])
         return np.flatnonzero(column), column[column != 0]
 
@@ -150,15 +148,11 @@ class Program:
 
     def column(self, query: Query) -> tuple[float, Floats]:
         """cost(form) and rows(form)."""
-        objective, differences, refund = self.coordinates(query)
-        rows = (
-            differences
-            if self.goal.budget is None
-            else np.append(differences, refund - self.goal.budget / self.units.worth)
-        )
-        return objective + (
-            self.money_cost + self.goal.worth_weight * self.units.worth / self.units.objective
-        ) * refund, rows
+        objective, rows, refund = self.coordinates(query)
+        if self.goal.budget is not None:
+            rows = np.append(rows, refund - self.goal.budget / self.units.worth)
+        price = self.money_cost + self.goal.worth_weight * self.units.worth / self.units.objective
+        return objective + price * refund, rows
 
     def margin_term(self, multipliers: Floats) -> float:
         """What the margins add to the Lagrangian."""
@@ -178,9 +172,8 @@ class Program:
     def direction(self, multipliers: Floats, masses: Floats, scale: float = 1.0) -> Direction:
         """The direction whose best form minimises the Lagrangian, with every cost times `scale`."""
         prior, dual = self.rule.prior, self.dual(scale * multipliers)
-        return self.goal.direction(
-            prior, masses, dual.pairs[prior.lies], scale * self.goal.payment_weight + dual.budget
-        )
+        money = scale * self.goal.payment_weight + dual.budget
+        return self.goal.direction(prior, masses, dual.pairs[prior.lies], money)
 
     def dual_bound(self, multipliers: Floats, mean_bound: float) -> float:
         """What no truthful mechanism beats, from the mean of the oracle's bounds in the multipliers' direction."""

@@ -60,13 +60,8 @@ def begin(
     program = Program(forms.rule, goal, Units.of(prior, goal, forms.query(unconstrained)), margins)
     welfare = np.zeros(len(prior.pair_type))
     welfare[prior.truths] = -1.0
-    search = Search(
-        forms,
-        program,
-        tolerance,
-        [unconstrained, Direction(0.0, welfare, goal.seed), *start],
-        method is Method.GRADIENT,
-    )
+    directions = [unconstrained, Direction(0.0, welfare, goal.seed), *start]
+    search = Search(forms, program, tolerance, directions, lazy=method is Method.GRADIENT)
     search.try_multipliers(np.zeros(program.size))
     return search
 
@@ -102,8 +97,8 @@ def lower_payments(
     forms: Forms, goal: Goal, target: float, margins: Floats | None, method: Method
 ) -> tuple[float, list[Direction]]:
     """A lottery whose expected payment is at most `target`, or failing that the least possible, and that payment."""
-    thrift = replace(goal, sign=0.0, payment_weight=1.0, budget=None)
-    search = begin(forms, thrift, _BUDGET_TOLERANCE, margins, [], method)
+    only_payments = replace(goal, sign=0.0, payment_weight=1.0, budget=None)
+    search = begin(forms, only_payments, _BUDGET_TOLERANCE, margins, [], method)
     unit = search.program.units.objective
     search.good_enough = target / unit
     (gradient if method is Method.GRADIENT else columns).run(search)

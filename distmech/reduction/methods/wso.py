@@ -4,6 +4,7 @@ A point is (β·objective, each lie's difference, the refund, each type's utilit
 leave every type a utility of 0, and is left out when payments are free.
 """
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -24,18 +25,14 @@ _QUERIES_BETWEEN_BOUNDS = 10  # Fewer would stop sooner after the optimum, and s
 class _OutOfTimeError(Exception):
     """Leaves the separation oracle's loop when time is up."""
 
-    pass
-
 
 def dimension(prior: Prior) -> int:
     return 2 + len(prior.lies) + len(prior.agent_of)
 
 
 def run(search: Search) -> None:
-    try:
+    with contextlib.suppress(_OutOfTimeError):
         _Run(search).minimise()
-    except _OutOfTimeError:
-        return
 
 
 class _Run:

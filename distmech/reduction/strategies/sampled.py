@@ -28,7 +28,7 @@ class SampledTuning:
     draws_per_sample: int = 16  # The draws of a first certificate, for each profile searched on.
     most_draws_per_sample: int = 128  # The most that it gets where the ranges are wide.
     fewest_draws: int = 2**14  # of any certificate, whatever the sample
-    most_draws: int = 2**22
+    most_draws: int = 2**22  # of any certificate, however many attempts have failed
     caution: float = 1.5  # The first margin, in standard errors of D′. More certifies sooner, and costs more value.
     widening: float = 1.7  # The margin's growth with each attempt. More takes fewer attempts, and costs more value.
     width_over_error: float = 3.0  # A certificate's width in errors of D′. Less takes more draws, and gains little.

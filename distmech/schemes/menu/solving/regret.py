@@ -6,7 +6,7 @@ Were they equal, no lie would gain. As it is, an agent with the costs a who is r
 
 import numpy as np
 
-from distmech.arrays import Floats
+from distmech.arrays import Floats, Ints
 from distmech.mechanism.summary import Lie
 from distmech.problem.additive import Problem
 from distmech.problem.objectives import Cells
@@ -45,7 +45,7 @@ def best_lie(menu: Menu, history: Problem, amounts: Floats, epsilon: float) -> L
         numbers = numbers[np.unique(np.linspace(0, len(numbers) - 1, most).astype(int))]
         able = history.able[numbers]
         quotes = np.where(able, history.rates[numbers], np.inf)
-        low, estimate, high = _utilities(menu, agent, quotes, amounts[:, own])
+        low, estimate, high = _utilities(menu, agent, quotes, amounts)
         # A lie that may get a job which the liar cannot do is no lie at all.
         may_get = np.einsum("le,ek->lk", menu.choose(agent, quotes).chances, amounts[1, own]) > 0
         possible = ~np.eye(len(quotes), dtype=bool) & ~(~able[:, None] & may_get).any(axis=2)
@@ -60,15 +60,12 @@ def best_lie(menu: Menu, history: Problem, amounts: Floats, epsilon: float) -> L
 
 def expected_payments(menu: Menu, history: Problem, amounts: Floats) -> float:
     """Exactly, if the entries really get these amounts [entry, kind]."""
-    total = 0.0
+    total, vectors = 0.0, history.vectors
     for agent in range(len(history.agents)):
-        own, first = history.prior.types_of(agent), menu.entries.prior.first_type[agent]
-        quotes = np.where(history.able[own], history.rates[own], np.inf)
-        chances = menu.choose(agent, quotes).chances
-        rows, entries = np.nonzero(chances)
-        expected, refunded = menu.terms(agent, quotes[rows], first + entries, chances[rows, entries])
-        paid = expected + (refunded * (amounts - menu.amounts)[first + entries]).sum(axis=1)
-        total += float((history.prior.probability[own][rows] * chances[rows, entries] * paid).sum())
+        own = history.prior.types_of(agent)
+        rows, entries, chances, expected, refunded = _choices(menu, agent, vectors[own])
+        paid = expected + (refunded * (amounts - menu.amounts)[entries]).sum(axis=1)
+        total += float((history.prior.probability[own][rows] * chances * paid).sum())
     return total
 
 
@@ -82,18 +79,21 @@ def popularity(menu: Menu, history: Problem) -> Floats:
     )
 
 
-def _utilities(menu: Menu, agent: int, quotes: Floats, amounts: Floats) -> Floats:
-    """[least, estimate, most] of [truth, report]."""
-    first, worth = (
-        menu.entries.prior.first_type[agent],
-        menu.entries.cells.sign * np.where(np.isfinite(quotes), quotes, 0.0),
-    )
+def _choices(menu: Menu, agent: int, quotes: Floats) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """For each entry that a quote may choose: the quote, the entry, the chance, and the two terms of its payment."""
     chances = menu.choose(agent, quotes).chances
-    rows, entries = np.nonzero(chances)
-    expected, refunded = menu.terms(agent, quotes[rows], first + entries, chances[rows, entries])
-    stated, utilities = menu.amounts[first + entries], np.zeros((3, len(quotes), len(quotes)))
+    rows, own = np.nonzero(chances)
+    entries = menu.entries.prior.first_type[agent] + own
+    return rows, entries, chances[rows, own], *menu.terms(agent, quotes[rows], entries, chances[rows, own])
+
+
+def _utilities(menu: Menu, agent: int, quotes: Floats, amounts: Floats) -> Floats:
+    """[least, estimate or most, truth, report]: the utility of each quote when it reports each other one."""
+    worth = menu.entries.cells.sign * np.where(np.isfinite(quotes), quotes, 0.0)
+    rows, entries, chances, expected, refunded = _choices(menu, agent, quotes)
+    stated, utilities = menu.amounts[entries], np.zeros((3, len(quotes), len(quotes)))
     for place, (row, entry) in enumerate(zip(rows, entries, strict=True)):
         errors = (worth + refunded[place]) * (amounts[:, entry] - stated[place])[:, None]
         ends = np.array([errors.min(axis=0), errors[1], errors.max(axis=0)]).sum(axis=2)
-        utilities[:, :, row] += chances[row, entry] * (expected[place] + (worth * stated[place]).sum(axis=1) + ends)
+        utilities[:, :, row] += chances[place] * (expected[place] + (worth * stated[place]).sum(axis=1) + ends)
     return utilities
