@@ -77,7 +77,7 @@ def owned(array: NDArray[Element]) -> NDArray[Element]:
 
 @functools.cache
 def source_digest(module: str) -> str:
-    """Of a module's source, and that of every module of its package that it imports, directly or not.
+    """A digest of a module's source, and of every module of its package that it imports, directly or not.
 
     A kernel's machine code holds the kernels and constants that it uses, wherever those are written.
     """
@@ -106,7 +106,7 @@ def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
 
 @functools.cache
 def _cache_folder() -> str:
-    """The first that can be written. The user's own is shared by every copy of the package, such as a job's."""
+    """The first cache folder that can be written. The user's own is shared by every copy of the package."""
     users = os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "distmech")
     for folder in filter(
         os.path.isabs,

@@ -71,7 +71,7 @@ def as_argument(path: object) -> str:
 
 
 def printable(text: str) -> str:
-    """Names may hold anything, and a terminal would obey their control characters."""
+    """The text with its control characters escaped. Names may hold anything, and a terminal would obey those."""
     return text if text.isprintable() else "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 

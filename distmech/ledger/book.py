@@ -45,7 +45,7 @@ class Book:
         in_the_background(self._keep_writing)
 
     def add(self, entries: list[Entry]) -> Future[None]:
-        """The future ends once they are stored."""
+        """Queue the entries for writing. The future ends once they are stored."""
         stored: Future[None] = Future()
         stored.set_running_or_notify_cancel()  # A caller who leaves cannot take a round back.
         self._waiting.put((entries, stored))
@@ -65,14 +65,14 @@ class Book:
                     stored.set_result(None)
 
     def _write(self, entries: list[Entry]) -> None:
-        """Each writer numbers its files, so that one which goes missing shows."""
+        """Write the next file. Each writer numbers its files, so that one which goes missing shows."""
         stem = f"{datetime.now(UTC):%Y-%m-%d/%H%M%S}-{self._writer}-{self._files + 1}"
         self._folder.write(*store.data_file(stem, pa.table(list(zip(*entries, strict=True)), SCHEMA)))
         self._files += 1
 
 
 def keep_mechanism(ledger: Folder, version: str, files: dict[str, bytes]) -> None:
-    """A copy, since the mechanism's own folder may be solved into again."""
+    """Copy a mechanism into the ledger, since its own folder may be solved into again."""
     copy = ledger.child(f"{MECHANISMS}/{version}")
     with contextlib.suppress(InputError):
         store.read_files(copy)

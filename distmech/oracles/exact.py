@@ -23,7 +23,7 @@ _TRIAL_WORK = 2e9  # nodes × agents × jobs: a few seconds
 
 @dataclass(frozen=True)
 class Exact:
-    """Starts from version 1 of the local search, which so decides its ties."""
+    """Branch and bound. It starts from version 1 of the local search, which so decides its ties."""
 
     identity = Identity("exact")
     approximation = Approximation()

@@ -13,7 +13,7 @@ from distmech.oracles.protocol import NOBODY, PIECE, Answers, Approximation, Bat
 
 @dataclass(frozen=True)
 class Fractional:
-    """Its answers are pieces: one for each job, and then one for each agent, of which most are empty."""
+    """The LP oracle. It answers with a piece for each job, and then one for each agent, of which most are empty."""
 
     identity = Identity("exact")
     approximation = Approximation()

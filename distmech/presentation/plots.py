@@ -23,7 +23,7 @@ class Axis:
 
     @classmethod
     def over(cls, values: ArrayLike, whole_numbers: bool = False) -> "Axis":
-        """From one round number to another."""
+        """An axis that holds the values, and runs from one round number to another."""
         known = np.asarray(values, float)[np.isfinite(values)]
         low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
         if high - low <= 1e-9 * abs(high):
@@ -54,7 +54,7 @@ class Bar:
 
 
 def bars(entries: Sequence[tuple[str, float, str]]) -> list[Bar]:
-    """Each entry is a label, a value and a CSS class. Bars grow from a common zero."""
+    """Bars that grow from a common zero. Each entry is a label, a value and a CSS class."""
     values = [0.0, *(value for _, value, _ in entries)]
     axis = Axis(min(values), max(values) if max(values) > min(values) else 1.0, ())
     return [
@@ -82,7 +82,7 @@ class Chart:
 
 
 def chart(x: Axis, y: Axis, series: Sequence[tuple[str, str, Floats, Floats]]) -> Chart:
-    """Each series is a label, a CSS class, and its points' two coordinates."""
+    """A line for each series, which is a label, a CSS class, and its points' two coordinates."""
     lines = [
         Line(label, style, [(x.at(a), round(100 - y.at(b), 2)) for a, b in zip(xs, ys, strict=True) if np.isfinite(b)])
         for label, style, xs, ys in series

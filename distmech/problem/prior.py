@@ -101,7 +101,7 @@ class Prior:
             raise InputError(f"agent {quoted(self.agents[agent])} has no type {quoted(name)}; {choices}") from None
 
     def some_profiles(self, count: int) -> Profiles:
-        """Always the same ones, with every type and every list equally likely."""
+        """A few profiles, always the same ones, with every type and every list equally likely."""
         generator = np.random.default_rng(0)
         types = self.first_type + generator.integers(self.counts, size=(count, len(self.agents)))
         return Profiles(types, generator.integers(len(self.list_probability), size=count))

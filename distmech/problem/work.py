@@ -42,7 +42,7 @@ class JobList:
 
     @classmethod
     def of(cls, orders: Sequence[Order], kinds: Sequence[str]) -> "JobList":
-        """A job without a name is called after its kind. Several of one name are numbered: encode-1, encode-2."""
+        """The jobs of some orders. One without a name is called after its kind, and namesakes are numbered."""
         check_size("jobs in a list", sum(order.copies for order in orders))
         given = [order.name for order in orders if order.name is not None and order.copies]
         taken = set(checked_names(given, "job") if given else ())
@@ -63,7 +63,7 @@ class JobList:
 
     @classmethod
     def parse(cls, jobs: object, kinds: Sequence[str]) -> "JobList":
-        """From a list of {"kind": …}, each with a "name", "size" and "count" if it needs them."""
+        """Read a list of {"kind": …}, each with a "name", "size" and "count" if it needs them."""
         if not isinstance(jobs, list | tuple):
             raise InputError(f'the jobs must be a list such as [{{"kind": "{kinds[0]}"}}], not {quoted(jobs)}')
         check_size("jobs in a list", len(jobs))
@@ -78,7 +78,7 @@ class JobList:
         return cls.of(orders, kinds)
 
     def as_plain(self, kinds: Sequence[str]) -> list[dict[str, Any]]:
-        """What `parse` reads."""
+        """The lists and dictionaries that `parse` reads."""
         each = zip(self.names, self.kinds, self.sizes, strict=True)
         return [{"name": name, "kind": kinds[kind], "size": size} for name, kind, size in each]
 
@@ -121,7 +121,7 @@ class Work:
 
     @classmethod
     def parse(cls, lists: object, kinds: Sequence[str]) -> "Work":
-        """From a list of {"probability": …, "jobs": […]}. Without probabilities the lists are equally likely."""
+        """Read a list of {"probability": …, "jobs": […]}. Without probabilities the lists are equally likely."""
         if not isinstance(lists, list | tuple) or not lists:
             raise InputError(f"the work must be a list of at least one job list, not {quoted(lists)}")
         check_size("job lists", len(lists))
@@ -139,7 +139,7 @@ class Work:
         return cls(tuple(parsed), tuple(chances.tolist()))
 
     def as_plain(self, kinds: Sequence[str]) -> list[dict[str, Any]]:
-        """What `parse` reads."""
+        """The lists and dictionaries that `parse` reads."""
         each = zip(self.probabilities, self.lists, strict=True)
         return [{"probability": chance, "jobs": jobs.as_plain(kinds)} for chance, jobs in each]
 
@@ -149,12 +149,12 @@ class Work:
 
     @cached_property
     def kinds(self) -> Ints:
-        """[list, job], filled up with kind 0 beyond a list's end."""
+        """[list, job]: the job's kind, and 0 beyond a list's end."""
         return np.array([jobs.kinds + (0,) * (self.longest - len(jobs)) for jobs in self.lists], np.int64)
 
     @cached_property
     def sizes(self) -> Floats:
-        """[list, job], filled up with size 0."""
+        """[list, job]: the job's size, and 0 beyond a list's end."""
         return np.array([jobs.sizes + (0.0,) * (self.longest - len(jobs)) for jobs in self.lists], np.float64)
 
     def amounts(self, kinds: int) -> tuple[Floats, Floats]:

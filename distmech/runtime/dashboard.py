@@ -30,7 +30,7 @@ def serve_details(url: str | None) -> dict[str, Any]:
 
 
 def _get(url: str, route: str) -> dict[str, Any]:
-    """Empty if there is no answer. Whatever is asked of the cluster next will say why."""
+    """A route's JSON, which is empty if there is no answer. Whatever is asked of the cluster next will say why."""
     request = urllib.request.Request(url + route)
     if token := _token():
         request.add_unredirected_header("Authorization", f"Bearer {token}")

@@ -78,7 +78,7 @@ def _node() -> Any:
 
 
 def _abandon(folder: Path) -> None:
-    """`ray.shutdown` may wait for the dead for ever. Ray's own threads would then end this process a minute later."""
+    """End a Ray that has partly died. `ray.shutdown` may wait for ever, until Ray's threads end this process."""
     import psutil
     import ray
 

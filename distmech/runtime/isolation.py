@@ -60,25 +60,25 @@ def private_folder() -> Iterator[Path]:
 
 
 def cluster_settings() -> dict[str, str]:
-    """For a new cluster. The token also guards the ports that Ray opens on every interface regardless."""
+    """The settings of a new cluster. The token also guards the ports that Ray opens on every interface regardless."""
     token = os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32)
     return {**LOOPBACK, "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}
 
 
 def client_settings() -> dict[str, str]:
-    """For another's cluster. Before version 2.61, Ray sends a token only if it is told to."""
+    """The settings for joining another's cluster. Before version 2.61, Ray sends a token only if it is told to."""
     has_token = os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH")
     return {**QUIET, "RAY_AUTH_MODE": os.environ.get("RAY_AUTH_MODE", "token")} if has_token else QUIET
 
 
 def private_home(folder: Path) -> dict[str, str]:
-    """For the processes that Ray starts. They find the user's compiled kernels, despite their other home."""
+    """Another home for the processes that Ray starts, in which they still find the user's compiled kernels."""
     cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return {"HOME": str(folder / "home"), "XDG_CACHE_HOME": cache}
 
 
 def process_settings(folder: Path) -> dict[str, str]:
-    """For the processes of an embedded Ray, which must also find this process's modules."""
+    """The environment of an embedded Ray's processes, which must also find this process's modules."""
     return {**private_home(folder), "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path)}
 
 

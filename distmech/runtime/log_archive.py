@@ -20,7 +20,7 @@ def wrap(files: dict[str, bytes]) -> list[str]:
 
 
 def unwrap(log: str) -> dict[str, bytes]:
-    """Empty if the log holds no archive."""
+    """The files of the log's archive, or none if it has no archive."""
     text = "".join(line.removeprefix(_MARK) for line in log.split("\n") if line.startswith(_MARK))
     if not text:
         return {}

@@ -86,7 +86,7 @@ class Pool(Evaluator):
 
     @property
     def _size(self) -> int:
-        """In actors."""
+        """The number of actors, ready or starting."""
         return len(self._ready) + len(self._starting)
 
     def start(self) -> None:
@@ -138,7 +138,7 @@ class Pool(Evaluator):
         return sorted(partials, key=lambda partial: partial.start)
 
     def _answer(self, actor: Any, call: Any) -> list[Partial] | None:
-        """None if the actor was lost."""
+        """A finished call's sums, or None if the actor was lost."""
         try:
             answer: list[Partial] | DistmechError = ray.get(call)
         except _LOST as error:
@@ -186,7 +186,7 @@ class Pool(Evaluator):
         self.workers = max(self.workers, len(self._ready) * self._threads)
 
     def _await_any(self) -> None:
-        """Time in the queue does not count against the time limit."""
+        """Wait until an actor is ready. That time does not count against the time limit."""
         self._admit(0)
         started, is_said = time.monotonic(), False
         with self._monitor.paused() if not self._ready else contextlib.nullcontext():
@@ -222,7 +222,7 @@ def _clusters_cpus() -> int:
 
 
 def _threads_for(size: int) -> int:
-    """As many as are needed, if they divide the workers and every node's CPUs, so that none is left over."""
+    """Each actor's threads. They divide the workers and every node's CPUs, so that none is left over."""
     nodes = [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]
     most = min(_MOST_THREADS, -(-size // _MOST_ACTORS), max(nodes, default=1) or 1)
     return max(threads for threads in range(1, most + 1) if math.gcd(size, *nodes) % threads == 0)

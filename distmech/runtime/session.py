@@ -21,7 +21,7 @@ _SECONDS_TO_CONNECT = 10
 
 
 def cluster_address(address: str | None) -> str | None:
-    """None if Ray is to be embedded."""
+    """The address that was given or is in RAY_ADDRESS, or None if Ray is to be embedded."""
     address = address or os.environ.get("RAY_ADDRESS") or "local"
     return None if address == "local" else address
 
@@ -96,7 +96,7 @@ def _connect(address: str) -> str | None:
 
 
 def _settings_for(address: str) -> contextlib.AbstractContextManager[None]:
-    """Also makes sure that something listens there, since Ray itself keeps trying for minutes."""
+    """The settings for an address, once something is seen to listen there. Ray itself would try for minutes."""
     if address.startswith(("http://", "https://")):
         raise InputError(
             f"{address} is a dashboard's address, which is for `distmech submit`; give the head's host:port"

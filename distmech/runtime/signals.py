@@ -10,7 +10,7 @@ _STOPS = (signal.SIGINT, signal.SIGTERM)
 
 @contextlib.contextmanager
 def on_stop(handler: Callable[[int], None]) -> Iterator[None]:
-    """Afterwards the earlier handlers are back, even if Ray has put in its own."""
+    """Handle stops within the block. Afterwards the earlier handlers are back, even if Ray has put in its own."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

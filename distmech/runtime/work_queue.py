@@ -30,7 +30,7 @@ class WorkQueue:
         return sum(map(len, self._queues.values()))
 
     def next_for(self, worker: Hashable) -> range | None:
-        """None if nothing is left, or if the others would finish it all sooner."""
+        """The worker's next part, or None if nothing is left or the others would finish it all sooner."""
         own, fastest = self._seconds.get(worker, 0.0), min(self._seconds.values(), default=0.0)
         if own > _SLOW * fastest and len(self) < sum(own / each for each in self._seconds.values()) - 1:
             return None
@@ -60,7 +60,7 @@ class Demand:
 
     @property
     def cpus(self) -> int:
-        """A short solve would end before a new node came, so no more are asked for than CPU-seconds were spent."""
+        """The CPUs to ask for: no more than the CPU-seconds spent, since a short solve would end before a node came."""
         return min(self._most, int(self._spent)) if self._spent >= _SECONDS_BEFORE_ASKING else 0
 
 

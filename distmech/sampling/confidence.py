@@ -48,7 +48,7 @@ def interval(count: Floats, mean: Floats, variance: Floats, limits: Floats, risk
 
 
 def drifting_width(count: ArrayLike, squares: ArrayLike, headroom: ArrayLike, risk: Floats, foreseen: Floats) -> Floats:
-    """The same for draws whose mean may change with what came before, at any time of stopping.
+    """A width for draws whose mean may change with what came before, which holds at any time of stopping.
 
     Each term Z is a draw less a centre that was fixed beforehand, or 0 if the row does not count. It is at most
     `headroom`, and `squares` is ΣZ². With Y = −Z/headroom, Fan's inequality makes exp(λΣ(Y − E[Y]) − ψ(λ)ΣY²) a

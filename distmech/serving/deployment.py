@@ -64,7 +64,7 @@ def application(bundle: Bundle, replicas: int) -> Any:
 
 
 def keep_grpc_on_the_nodes_address() -> None:
-    """Serve opens a gRPC port for each replica on every interface, even on a node that is on loopback alone."""
+    """Keep a replica's gRPC port on loopback if its node is. Serve would open it on every interface."""
     from ray.util import get_node_ip_address
 
     if is_loopback(get_node_ip_address()):

@@ -22,7 +22,7 @@ _SECONDS_UNTIL_GONE = 10.0  # of silence from a replica
 
 
 class Link:
-    """The actor."""
+    """The actor that holds the replicas' log lines, and the word to stop."""
 
     def __init__(self) -> None:
         self._lines: deque[str] = deque(maxlen=_MOST_LINES)
@@ -54,7 +54,7 @@ def find(name: str) -> Any:
 
 
 def keep_in_touch(state: ReplicaState, name: str) -> None:
-    """The replica's end."""
+    """Send a replica's log lines to the link for ever, and hear from it when to stop."""
     replica, handler, link = secrets.token_hex(8), _Lines(), None
     LOG.addHandler(handler)
     while True:

@@ -25,7 +25,7 @@ _SECONDS_IF_WATCHING, _SECONDS_OTHERWISE = 1.0, 30.0
 
 
 class ReplicaState:
-    """A request takes its player once, so a mechanism can be replaced between any two requests."""
+    """One replica's mechanisms. A request takes its player once, so one can be replaced between any two requests."""
 
     def __init__(self, bundle: Bundle, meter: Meter) -> None:
         self.policy, self._meter = bundle.policy, meter
@@ -45,7 +45,7 @@ class ReplicaState:
         return self.players[name]
 
     async def record(self, player: Player, plays: Plays) -> None:
-        """Before the answer. Reports are private, and outcomes would give them away, so the log has neither."""
+        """Record rounds before the answer. Reports are private, and outcomes betray them: the log has neither."""
         if self._book and plays.entries:
             try:
                 await asyncio.wrap_future(self._book.add(plays.entries))
@@ -87,7 +87,7 @@ class ReplicaState:
         _log(new, [{"event": "this version is served from now on"}])
 
     def _check_shared(self, bundle: Bundle) -> None:
-        """A path may lead to another disk on each node."""
+        """Check that this node has the ledger and the watched folders. A path may lead to another disk on each."""
         ledger, served = self.policy.ledger, list(bundle.served.values())
         needed = [Folder(ledger).child(f"{MECHANISMS}/{served[0].runner.version}")] if ledger else []
         needed += [Folder(each.location) for each in served if self.policy.watch]

@@ -82,7 +82,7 @@ def serving(
     metrics_port: int | None = None,
     show: Callable[[str], None] = lambda _: None,
 ) -> Iterator[Server]:
-    """`show` is given the replicas' log."""
+    """Serve the bundle for the length of the block. `show` is given the replicas' log."""
     site.check_guarded(bundle.policy.token)
     if (cluster := cluster_address(address)) is None:
         site = site.with_free_port()

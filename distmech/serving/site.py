@@ -36,7 +36,7 @@ class Site:
             )
 
     def with_free_port(self) -> "Site":
-        """Serve takes 15 s to find a port in use, and shares one that another Serve holds."""
+        """The site with a port that is free. Serve takes 15 s to find one in use, and shares one with another Serve."""
         family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
         try:
             with socket.create_server((self.host, self.port), family=family) as trial:

@@ -34,13 +34,15 @@ class Amounts:
     def __init__(self, table: Table, places: Sequence[int], source: str) -> None:
         self._table, self._source = table, source
         self._bulks = {place: _bulk(table.body.columns[place]) for place in places}
-        telling = (cell for place in places for cell in self._telling(table.body.columns[place], self._bulks[place]))
+        telling = (
+            cell for place in places for cell in self._cells_with_marks(table.body.columns[place], self._bulks[place])
+        )
         self.numerals = Numerals(telling, table.start.delimiter, table.decimal)
         self._units: dict[str, Cell] = {}  # each with the first cell that has it
         self._doubtful: str | None = None
 
     def read(self, places: Sequence[int], what: str, special: Special) -> list[Floats]:
-        """Columns that are compared with each other. Durations become seconds."""
+        """The numbers in columns that are compared with each other. Durations become seconds."""
         self._units, self._doubtful = {}, None
         found = []
         for place in places:
@@ -108,7 +110,7 @@ class Amounts:
         return number
 
     @staticmethod
-    def _telling(column: Column, bulk: _Bulk | None) -> Iterator[Cell]:
+    def _cells_with_marks(column: Column, bulk: _Bulk | None) -> Iterator[Cell]:
         """The cells that may say what the decimal mark is."""
         if bulk is not None:
             assert isinstance(column, InArrow)

@@ -53,7 +53,7 @@ class Column(ABC):
         """What `read` makes of each distinct cell, and each row's place among those."""
         (cells, codes), found = self.coded(), list[Read]()
         try:
-            found.extend(read(_saved(cell)) for cell in cells)
+            found.extend(read(_refuse_unsaved(cell)) for cell in cells)
         except InputError as error:
             raise CellError(str(error), int((codes == len(found)).argmax())) from None
         return found, codes
@@ -89,7 +89,7 @@ class Column(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Listed(Column):
-    """Cells of any kinds."""
+    """A column in a Python list, whose cells may be of any kinds."""
 
     values: list[Cell]
 
@@ -110,7 +110,7 @@ class Listed(Column):
 
 @dataclass(frozen=True, eq=False)
 class InArrow(Column):
-    """Values of one type, and how to make a cell of one. Text has no nulls."""
+    """A column of values of one type, and how to make a cell of one. Text has no nulls."""
 
     array: pa.ChunkedArray
     as_cell: Callable[[Any], Cell]
@@ -140,7 +140,7 @@ class InArrow(Column):
 
 
 def as_numpy(array: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
-    """Of an array without nulls. Arrow's own `to_numpy` imports pandas, which takes longer than most tables do."""
+    """An array without nulls, in numpy. Arrow's `to_numpy` imports pandas, which takes longer than most tables do."""
     if array.type == pa.bool_():
         return as_numpy(array.cast(pa.uint8())).view(np.bool_)
     chunks = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
@@ -188,7 +188,7 @@ def note_look_alikes(names: Iterable[str]) -> None:
         note(f"{quoted(pair[0])} and {quoted(pair[1])} look alike, but are taken as two names")
 
 
-def _saved(cell: Cell) -> Cell:
+def _refuse_unsaved(cell: Cell) -> Cell:
     if isinstance(cell, Unsaved):
         raise InputError(
             f"the formula {quoted(str(cell))} has no saved result; "

@@ -20,11 +20,11 @@ _RULE = re.compile(rb" *-+( +-+)+\s*")  # under each heading, as sacct and SQL s
 
 
 def starts(text: bytes, source: str) -> Iterator[Start]:
-    """Each start is tried afresh, since a title may hold a quote that never closes."""
+    """The rows that may be a header. Each is tried afresh, since a title may hold a quote that never closes."""
     for number, line in enumerate(itertools.islice(LINE.finditer(text), ROWS_ABOVE_A_HEADER), 1):
         if (rule := LINE.match(text, line.end())) and _RULE.fullmatch(rule.group()):
             spans = [each.span() for each in re.finditer(rb"-+", rule.group())]
-            if header := _cut(line.group().decode(), spans):
+            if header := _cells_at(line.group().decode(), spans):
                 body = functools.partial(_fixed_width, text, rule.end(), number + 2, spans, header)
                 yield Start(header, number, body, " ")
         counts = {delimiter: line.group().count(delimiter.encode()) for delimiter in _DELIMITERS}
@@ -55,7 +55,7 @@ class _Delimited:
         return body
 
     def _by_arrow(self, lines: int) -> Body | None:
-        """None unless each line is one whole row, since Arrow reads the same cells as Python only then."""
+        """The body, or None unless each line is one whole row: only then does Arrow read the same cells as Python."""
         from pyarrow import csv as arrow_csv
 
         if self.text.find(b'"', self.offset) >= 0 and (b' "' in self.text or self.text.count(b'"', self.offset) % 2):
@@ -131,7 +131,7 @@ def _fixed_width(
 
     def rows() -> Iterator[Row]:
         for number, line in enumerate(lines_of(text, offset), first_row):
-            cells: list[Cell] = list(_cut(line, spans) or ())
+            cells: list[Cell] = list(_cells_at(line, spans) or ())
             if not cells:
                 raise InputError(f"row {number} does not keep to the columns that the dashes under the header mark")
             if not _RULE.fullmatch(line.encode()):
@@ -140,8 +140,8 @@ def _fixed_width(
     return Body.of_rows(rows(), header, limit)
 
 
-def _cut(line: str, spans: list[tuple[int, int]]) -> list[str] | None:
-    """None if text stands between the columns. Some programs pad by characters, and others by bytes."""
+def _cells_at(line: str, spans: list[tuple[int, int]]) -> list[str] | None:
+    """A line's cells, or None if text stands between the columns. Programs pad by characters or by bytes."""
     for by_bytes in (False, True):
         text = line.encode().decode("latin-1") if by_bytes else line
         if not any(text[end:start].strip(" \r\n") for (_, end), (start, _) in itertools.pairwise([(0, 0), *spans])):

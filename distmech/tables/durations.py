@@ -33,7 +33,7 @@ _CLOCK = re.compile(
 
 
 def is_doubtful(text: str) -> bool:
-    """03:20 is minutes and seconds to Slurm, and hours and minutes to a spreadsheet."""
+    """Whether it is a time such as 03:20: minutes and seconds to Slurm, and hours and minutes to a spreadsheet."""
     return bool(re.fullmatch(r"\d+:\d\d?", text.translate(PLAIN)))
 
 
@@ -43,7 +43,7 @@ def numbers_in(text: str) -> list[str]:
 
 
 def seconds_in(cell: str, number: Callable[[str], float]) -> float | None:
-    """None if it is no duration. `number` reads the numbers before units."""
+    """A duration's seconds, or None if the cell is no duration. `number` reads the numbers before units."""
     text = cell.translate(PLAIN).replace("：", ":").lower()
     if clock := _CLOCK.fullmatch(text):
         days = clock["days"] or clock["excel"]

@@ -53,7 +53,7 @@ def frame_starts(frame: Any) -> Iterator[Start]:
 
 
 def column_of(array: pa.ChunkedArray) -> Column:
-    """A duration or a time of day becomes seconds."""
+    """An Arrow array as a column. A duration or a time of day becomes seconds."""
     kind = array.type
     if pa.types.is_dictionary(kind):
         decoded = [
@@ -87,7 +87,7 @@ def _is_text(kind: pa.DataType) -> bool:
 
 
 def _start(schema: pa.Schema, rows: int, columns: Callable[[], list[Column]]) -> Start:
-    """Arrow puts the index of pandas last, and here it comes first again."""
+    """The header of a frame. Arrow puts the index of pandas last, and here it comes first again."""
     names, index = schema.names, (schema.pandas_metadata or {}).get("index_columns", [])
     order = sorted(range(len(names)), key=lambda at: (not names[at].startswith(_UNNAMED), names[at] not in index))
     header = ["" if names[place].startswith(_UNNAMED) else names[place].strip() for place in order]

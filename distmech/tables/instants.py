@@ -25,7 +25,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def elapsed(table: Table, places: tuple[int, int], source: str, special: Special) -> Floats:
-    """In seconds. `special` gives NaN for a cell that has no time."""
+    """Each row's seconds from its start to its end. `special` gives NaN for a cell that has no time."""
     starts = table.body.columns[places[0]].head(1000).distinct()
     first = next((cell for cell in starts if special(cell) is None), "")
     if isinstance(first, str) and (_is_a_date(first) or not first):
@@ -59,7 +59,7 @@ def _is_a_date(text: str) -> bool:
 
 
 def _dates(table: Table, places: tuple[int, int], special: Special) -> list[Floats]:
-    """In microseconds. Which of 01/02 is the day is decided by the dates that can be read in only one way."""
+    """Two columns of dates, in microseconds. Those that can be read in only one way decide what 01/02 means."""
     in_bulk = [_by_arrow(table.body.columns[place]) for place in places]
     if in_bulk[0] is not None and in_bulk[1] is not None and in_bulk[0][1] == in_bulk[1][1]:
         return [in_bulk[0][0], in_bulk[1][0]]

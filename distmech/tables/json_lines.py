@@ -24,7 +24,7 @@ def is_json(text: bytes) -> bool:
 
 
 def starts(text: bytes) -> Iterator[Start]:
-    """Its header is every key of every object. Arrow finds out quickly if the first objects have them all."""
+    """The one header, which is every key of every object. Arrow finds out quickly if the first have them all."""
     first = [record for _, record in itertools.islice(_records(text), sheet.LONG)]
     keys, found = list(dict.fromkeys(key for record in first for key in record)), None
     if check_lines(text, 0, (), RowLimit("rows").check) > sheet.LONG:
@@ -78,7 +78,7 @@ def _flat(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
 
 
 def _by_arrow(text: bytes, keys: list[str], first: list[dict[str, Any]]) -> Body | None:
-    """None unless all lines are flat and like the first. The types are given, or Arrow would take names for dates."""
+    """The body, or None unless all lines are flat and like the first. Without types, Arrow takes names for dates."""
     from pyarrow import json as arrow_json
 
     kinds = [{type(record[key]) for record in first if record.get(key) is not None} for key in keys]

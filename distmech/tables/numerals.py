@@ -49,7 +49,7 @@ class Numerals:
         marks = [mark for mark, form in _FORMS.items() if self._stated in (None, mark) and form.fullmatch(text)]
         if not marks:
             raise InputError(f"{quoted(cell)} is not a number")
-        mark = self._settle(text) if len(marks) == 2 and _AMBIGUOUS.fullmatch(text) else marks[0]
+        mark = self._decimal_mark_of(text) if len(marks) == 2 and _AMBIGUOUS.fullmatch(text) else marks[0]
         return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
 
     def share(self, cell: Cell) -> float:
@@ -73,7 +73,7 @@ class Numerals:
         except InputError:
             return False
 
-    def _settle(self, text: str) -> str:
+    def _decimal_mark_of(self, text: str) -> str:
         if len(self._seen) == 1:
             return next(iter(self._seen))
         if not self._seen and (self._delimiter == "," or ("." in text and self._delimiter != ";")):

@@ -56,7 +56,7 @@ class Table:
         return replace(self, body=self.body.take(rows))
 
     def place(self, row: int, column: int) -> str:
-        """`row` counts the body's rows from 0."""
+        """A cell's place, as a message names it. `row` counts the body's rows from 0."""
         number, heading = self.body.numbers[row], self.header[column]
         if self.turned:
             return f"row {self.turned[column]}, column {number}"
@@ -79,7 +79,7 @@ class Table:
         return names, codes
 
     def rows(self, columns: Sequence[int]) -> Iterator[Row]:
-        """Those columns' cells. Each row's number is its place in the body."""
+        """The rows of some columns. Each row's number is its place in the body."""
         each = []
         for column in columns:
             with self.reading(column) as cells:
@@ -95,11 +95,10 @@ class Table:
                 stray = ~column.where(_is_blank_or_a_count if place == 0 else is_blank)
                 if stray.any():
                     (cell,) = column.take(np.array([stray.argmax()])).cells()
-                    raise InputError(
-                        f"{self.place(int(stray.argmax()), place)}: {quoted(cell)} has no heading{self._why(place)}"
-                    )
+                    fault = f"{quoted(cell)} has no heading{self._separator_hint(place)}"
+                    raise InputError(f"{self.place(int(stray.argmax()), place)}: {fault}")
 
-    def _why(self, place: int) -> str:
+    def _separator_hint(self, place: int) -> str:
         delimiter = self.start.delimiter
         if not delimiter.strip(" ") or any(self.header[place:]) or self.turned:
             return ""
@@ -119,7 +118,7 @@ def read_table(source: Source, wanted: Sequence[str], limit: RowLimit, fold: Fol
 
 
 def first_start(source: Source, suits: Callable[[list[str]], bool], tried: list[Start]) -> Start | None:
-    """The rows that do not suit are added to `tried`."""
+    """The first header that suits. The rows before it are added to `tried`."""
     candidates = starts(source)
     for start in candidates:
         if suits(start.header):

@@ -92,7 +92,7 @@ def _unpacked(data: bytes) -> bytes:
 
 
 def _only_member(data: bytes) -> Any:
-    """Of a zip archive that is no workbook."""
+    """The one file in a zip archive, or None if the data is a workbook or no archive."""
     if not data.startswith(b"PK\x03\x04") or not zipfile.is_zipfile(io.BytesIO(data)):
         return None
     archive = zipfile.ZipFile(io.BytesIO(data))

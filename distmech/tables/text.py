@@ -40,7 +40,7 @@ def decode(data: bytes, encoding: str | None, source: str) -> str:
 
 
 def as_utf8(data: bytes, encoding: str | None, source: str) -> bytes:
-    """Most long files are ASCII, which needs no copy."""
+    """The text in UTF-8. Most long files are ASCII, which needs no copy."""
     is_plain = encoding is None and data.isascii() and b"\x00" not in data and not data.endswith(b"\x1a")
     return data if is_plain and data[:4096].strip() else decode(data, encoding, source).encode(errors="replace")
 

@@ -32,7 +32,7 @@ def as_text(header: Sequence[str], rows: Rows, delimiter: str = ",") -> str:
     text = io.StringIO()
     # Quoting all text keeps it in one cell whichever delimiter a spreadsheet assumes.
     writer = csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([_defused(cell) for cell in row] for row in [header, *rows])
+    writer.writerows([_without_formula(cell) for cell in row] for row in [header, *rows])
     return text.getvalue()
 
 
@@ -49,7 +49,7 @@ def check_free(path: Path, force: bool) -> None:
 
 
 def write_file(path: Path, data: bytes) -> None:
-    """All or nothing, and on the disk when this returns."""
+    """Write all of a file or none of it. It is on the disk when this returns."""
     partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
         if path.exists() and not path.is_file():  # A device or a pipe must not be replaced.
@@ -80,7 +80,7 @@ def _sync(folder: Path) -> None:
             os.close(descriptor)
 
 
-def _defused(cell: Cell | None) -> Cell | None:
+def _without_formula(cell: Cell | None) -> Cell | None:
     risky = isinstance(cell, str) and cell.lstrip("' \n").startswith(_FORMULA_STARTS)
     return f"'{cell}" if risky else cell
 

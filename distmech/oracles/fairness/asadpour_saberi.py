@@ -25,7 +25,7 @@ _DRAWS = 64  # More would call the exact oracle more rarely, and waste more time
 
 @dataclass(frozen=True)
 class AsadpourSaberi:
-    """A profile on which every draw falls short is answered by the exact oracle."""
+    """The rounding oracle. A profile on which every draw falls short is answered by the exact oracle."""
 
     agents: int
     identity = Identity("asadpour-saberi")

@@ -14,7 +14,7 @@ from distmech.oracles.protocol import NOBODY, Answers, Approximation, Batch, Ide
 
 @dataclass(frozen=True)
 class BezakovaDani:
-    """Its factor is the number of goods that one agent could get beyond the matching."""
+    """The matching oracle. Its factor is the number of goods that one agent could get beyond the matching."""
 
     agents: int
     jobs: int

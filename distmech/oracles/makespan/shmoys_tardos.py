@@ -15,7 +15,7 @@ from distmech.oracles.protocol import Answers, Approximation, Batch, Identity
 
 @dataclass(frozen=True)
 class ShmoysTardos:
-    """Rounding at most doubles the makespan, and adds no virtual cost."""
+    """The rounding oracle. Rounding at most doubles the makespan, and adds no virtual cost."""
 
     identity = Identity("shmoys-tardos")
     approximation = Approximation(1.0, 0.5)

@@ -60,7 +60,7 @@ class Runs:
         )
 
     def distances(self, centres: Floats) -> Floats:
-        """[type, round]. A job that the centres do not know counts for nothing."""
+        """[type, round]: the weighted squared error. A job that the centres do not know counts for nothing."""
         squares = (np.nan_to_num((self.logs - centre[self.jobs]) ** 2) for centre in centres)
         return np.array([np.bincount(self.rounds, self.weights * each) for each in squares])
 

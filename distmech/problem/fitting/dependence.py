@@ -24,7 +24,7 @@ class Dependence:
 
 
 def dependent_pairs(agents: Sequence[str], seen: Sequence[tuple[Ints, Ints]]) -> tuple[list[Dependence], int]:
-    """`seen` has each agent's rounds and its type in each. Also returns how many pairs could be tested."""
+    """The dependent pairs, and how many could be tested. `seen` has each agent's rounds and its type in each."""
     from scipy.stats import chi2
 
     tested = []

@@ -28,7 +28,7 @@ def fit_every_round(log: Log, missing: Missing) -> Fit:
 
 
 def _rates(log: Log, agent: int, missing: Missing) -> tuple[Floats, AgentFit]:
-    """[round, kind]. A gap takes the agent's usual rate times how slow it was that round, within what was measured."""
+    """One agent's rates [round, kind], and how well they fit."""
     own, shape = log.agent == agent, (len(log.rounds), len(log.jobs))
     cells = log.round[own] * shape[1] + log.job[own]
     times, sizes = (np.bincount(cells, each[own], shape[0] * shape[1]).reshape(shape) for each in (log.time, log.size))
@@ -38,6 +38,7 @@ def _rates(log: Log, agent: int, missing: Missing) -> tuple[Floats, AgentFit]:
     usual = np.divide(times.sum(axis=0), sizes.sum(axis=0), out=np.zeros(shape[1]), where=ran)
     expected = (sizes * usual).sum(axis=1)
     slowness = np.divide(times.sum(axis=1), expected, out=np.ones(shape[0]), where=expected > 0)
+    # A gap takes the agent's usual rate times how slow it was that round, within what was measured.
     guesses = np.clip(slowness[:, None] * usual, np.where(measured, rates, np.inf).min(axis=0), rates.max(axis=0))
     known = np.outer(there | (missing is Missing.ESTIMATE), ran)
     table = np.where(measured, rates, np.where(known, guesses, np.inf))

@@ -64,7 +64,7 @@ class _Types(NamedTuple):
 
 
 def fit(log: Log, most_types: int, missing: Missing) -> Fit:
-    """At most so many types for each agent."""
+    """Fit a prior with at most so many types for each agent."""
     check_size("types of one agent to tell apart", most_types)
     fitted = [_types(log, agent, most_types, missing) for agent in range(len(log.agents))]
     tables = [each.times for each in fitted]

@@ -19,7 +19,7 @@ def cluster(points: Floats, weights: Floats, count: int) -> Ints:
 
 
 def means_of(points: Floats, weights: Floats, labels: Ints) -> Floats:
-    """[cluster, coordinate]"""
+    """[cluster, coordinate]: the weighted mean of the cluster's points."""
     totals = np.column_stack([np.bincount(labels, weights * column) for column in points.T])
     return totals / np.bincount(labels, weights)[:, None]
 

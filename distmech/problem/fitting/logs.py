@@ -77,10 +77,10 @@ def read_log(sources: Iterable[Source], columns: Columns, where: Sequence[Condit
             note(f"{counted(count, 'row')} had {lack}, and {'was' if count == 1 else 'were'} left out")
     if reader.steps:
         note(f"{counted(reader.steps, 'row')} for jobs' steps, such as 'batch', went unused, so each job counts once")
-    (agents, agent), *named = (_joined(each) for each in zip(*(part.names for part in parts), strict=True))
+    (agents, agent), *named = (_numbered_together(each) for each in zip(*(part.names for part in parts), strict=True))
     time, size = (np.concatenate(each) for each in zip(*(part[1:] for part in parts), strict=True))
     rounds, round_of = named.pop() if columns.round else ([], np.arange(len(time)))
-    jobs, job = functools.reduce(_paired, named)
+    jobs, job = functools.reduce(_joined_job_names, named)
     for what, count in (("agents", len(agents)), ("jobs", len(jobs)), ("cells", len(agents) * len(jobs))):
         check_size(what, count)
     for names in (agents, jobs, rounds[:10_000]):
@@ -157,7 +157,7 @@ def _no_time(cell: Cell) -> float | None:
     return np.nan if as_name(cell).lower() in _NO_TIME else None
 
 
-def _joined(parts: Sequence[tuple[list[str], Ints]]) -> tuple[list[str], Ints]:
+def _numbered_together(parts: Sequence[tuple[list[str], Ints]]) -> tuple[list[str], Ints]:
     """One numbering for all logs, of the names that are used, in the order in which they first come."""
     numbers: dict[str, int] = {}
     joined = []
@@ -170,9 +170,9 @@ def _joined(parts: Sequence[tuple[list[str], Ints]]) -> tuple[list[str], Ints]:
     return list(numbers), np.concatenate(joined)
 
 
-def _paired(one: tuple[list[str], Ints], other: tuple[list[str], Ints]) -> tuple[list[str], Ints]:
+def _joined_job_names(one: tuple[list[str], Ints], other: tuple[list[str], Ints]) -> tuple[list[str], Ints]:
     """A job that is named by two columns."""
     pairs, codes = np.unique(one[1] * len(other[0]) + other[1], return_inverse=True)
     check_size("jobs", len(pairs))
     each = zip(*np.divmod(pairs, len(other[0])), strict=True)
-    return _joined([([f"{one[0][first]} / {other[0][second]}" for first, second in each], codes)])
+    return _numbered_together([([f"{one[0][first]} / {other[0][second]}" for first, second in each], codes)])

@@ -88,7 +88,7 @@ def _caseless(text: str) -> str:
 
 
 def conditions(where: Mapping[str, Any] | str | Sequence[str] | None) -> list[Condition]:
-    """From entries such as "State=COMPLETED", "State!=FAILED" and "day<60", or from values by column."""
+    """Read entries such as "State=COMPLETED", "State!=FAILED" and "day<60", or a mapping of values by column."""
     comparisons: list[Condition] = []
     values: dict[tuple[str, bool], list[str]] = {}
     if isinstance(where, Mapping):
@@ -115,7 +115,7 @@ def why_none(table: Table, where: Sequence[Condition]) -> str:
 
 
 def steps(table: Table, agent: int) -> Bools:
-    """Slurm lists each job's steps under it, such as 7.batch, 7.extern and 7.0 under job 7."""
+    """Which rows are steps, which Slurm lists under their job: 7.batch, 7.extern and 7.0 under job 7."""
     headings = list(map(folded, table.header))
     for place in (place for place, heading in enumerate(headings) if heading in ("jobid", "jobidraw")):
         ids = table.body.columns[place].as_text()

@@ -73,7 +73,7 @@ def _names_in(layout: Layout, place: int, fill_down: bool = False) -> tuple[list
 
 
 def _numbers(layout: Layout, amounts: Amounts, cells: Cells) -> Floats:
-    """[row, column]"""
+    """[row, column]: the costs or values, with infinity for a bar."""
 
     def special(cell: Cell) -> float | None:
         if cell == "":
@@ -98,7 +98,7 @@ def _numbers(layout: Layout, amounts: Amounts, cells: Cells) -> Floats:
 
 
 def _probabilities(layout: Layout, numerals: Numerals) -> Floats:
-    """NaN where there is none."""
+    """Each row's probability, or NaN where there is none."""
     if layout.probability is None:
         return np.full(len(layout.table), np.nan)
     in_percent = folded(layout.table.header[layout.probability]) in IN_PERCENT
@@ -154,7 +154,7 @@ def _by_type(layout: Layout, numbers: Floats, chances: Floats, jobs: list[str]) 
 def _rows_by_type(
     layout: Layout, row_of: Ints, cells: Floats, chances: Floats, named: Callable[[int], str]
 ) -> tuple[Floats, Floats]:
-    """From a row for each cell to a row for each type."""
+    """The numbers and the probability of each type, from a table with a row for each cell."""
     assert layout.job is not None
     table, (jobs, job_of) = layout.table, _names_in(layout, layout.job)
     numbers, stated = np.full((row_of.max() + 1, len(jobs)), np.nan), np.full(row_of.max() + 1, np.nan)

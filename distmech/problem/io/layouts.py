@@ -183,7 +183,7 @@ def _turned(table: Table) -> Table:
 
 
 def _roles(table: Table, is_usual: bool, dropped: set[int]) -> dict[str, int | None]:
-    """The usual headings come first. Beside all three of those, any other word is a job's name."""
+    """The column of each role. Beside all three usual headings, any other word is a job's name."""
     kept = replace(table, header=["" if at in dropped else name for at, name in enumerate(table.header)])
     kept = _without_namesakes(kept)
     roles = {name: kept.find(name, _as_heading) for name in HEADINGS}
@@ -208,7 +208,7 @@ def _roles(table: Table, is_usual: bool, dropped: set[int]) -> dict[str, int | N
 
 
 def _without_namesakes(table: Table) -> Table:
-    """After the usual three columns, a column of numbers is a job, even if it is headed "type"."""
+    """The table without the headings of jobs that stand after the usual three, and are called as one of them is."""
     headed = [at for at, name in enumerate(table.header) if name]
     if {_as_heading(table.header[at]) for at in headed[:3]} != set(HEADINGS):
         return table
@@ -217,7 +217,7 @@ def _without_namesakes(table: Table) -> Table:
 
 
 def _is_an_index(table: Table, place: int) -> bool:
-    """As `reset_index` and R leave one: before the names, and with a whole number of its own in each row."""
+    """Whether a column only numbers the rows, as the one that `reset_index` or R leaves does."""
     if folded(table.header[place]) not in ("index", "level0", "#", "no", "no.", "nr", "row", "id", "x", "...1"):
         return False
     names = list(map(as_name, table.body.columns[place].cells()))
@@ -227,7 +227,7 @@ def _is_an_index(table: Table, place: int) -> bool:
 
 
 def _has_a_row_for_each_cell(table: Table, job: int, roles: dict[str, int | None]) -> bool:
-    """A column of numbers that is headed "job" is a job's own, unless it names the same ones for each agent."""
+    """Whether the column names jobs. One of numbers is a job's own, unless it has the same ones for each agent."""
     if holds_text(table.body.columns[job]):
         return True
     keys = [table.names(place, True)[1] for place in (roles["agent"], roles["type"]) if place is not None]

@@ -43,7 +43,7 @@ def certificate_width(rule: Rule, difference: Differences, draws: Draws, risk: f
 
 
 def margins_for(rule: Rule, options: Options, *, error: Floats | float = 0.0, width: Floats | float = 0.0) -> Margins:
-    """From each pair's `error` on the sample that is searched, and the `width` that its certificate will have."""
+    """The margins that cover each pair's `error` on the sample searched, and the `width` of its certificate."""
     prior, width = rule.prior, width + np.zeros(len(rule.prior.pair_type))
     lies = error + width
     of_worth = lies[prior.truths]

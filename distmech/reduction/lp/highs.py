@@ -38,7 +38,7 @@ class Optimum(NamedTuple):
 
 
 class LinearProgram:
-    """Always a minimisation."""
+    """A linear program to minimise."""
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class LinearProgram:
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
 
     def solve(self) -> Optimum | None:
-        """None if the program is infeasible or unbounded."""
+        """The optimum, or None if the program is infeasible or unbounded."""
         status, highs, tuning = highspy.HighsModelStatus, self._highs, self._tuning
         iterations = min(max(tuning.work_a_run // max(highs.getNumRow(), 1), 50), 5000)
         self._set(simplex_iteration_limit=iterations, ipm_iteration_limit=tuning.ipm_iterations)

@@ -81,7 +81,7 @@ class Units:
 
     @classmethod
     def of(cls, prior: Prior, goal: Goal, unconstrained: Query) -> "Units":
-        """Taken from the best rule if nobody lied, since the largest number of a problem may never be used."""
+        """The units of the best rule if nobody lied, since the largest number of a problem may never be used."""
         total_worth = float((prior.probability * np.abs(unconstrained.worth[prior.truths])).sum())
         worth = total_worth / len(prior.agents) or float(np.abs(unconstrained.worth).max()) or 1.0
         return cls(abs(goal.sign * unconstrained.objective) + goal.payment_weight * total_worth or worth, worth)
@@ -114,13 +114,13 @@ class Program:
 
     @cached_property
     def margins(self) -> Floats:
-        """[lie]"""
+        """[lie]: what it must lose, in the program's units."""
         lies = self.rule.prior.lies
         return np.zeros(len(lies)) if self.pair_margins is None else self.pair_margins[lies] / self.units.worth
 
     @cached_property
     def liars(self) -> Ints:
-        """[lie]: the agent"""
+        """[lie]: the agent who tells it."""
         prior = self.rule.prior
         return prior.agent_of[prior.pair_type[prior.lies]]
 
@@ -147,7 +147,7 @@ class Program:
         return self.goal.sign * query.objective / self.units.objective, differences, refund
 
     def column(self, query: Query) -> tuple[float, Floats]:
-        """cost(form) and rows(form)."""
+        """A form's cost, and its entry in each row."""
         objective, rows, refund = self.coordinates(query)
         if self.goal.budget is not None:
             rows = np.append(rows, refund - self.goal.budget / self.units.worth)
@@ -165,7 +165,7 @@ class Program:
         return Dual(pairs, self._on_budget(weights))
 
     def multipliers(self, dual: Dual) -> Floats:
-        """The inverse of `dual`."""
+        """The program's multipliers, from a dual in the user's units."""
         weights = np.append(dual.pairs[self.rule.prior.lies], dual.budget)[: self.size]
         return weights * self.units.worth / self.units.objective
 

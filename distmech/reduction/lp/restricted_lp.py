@@ -23,7 +23,7 @@ class Mixture(NamedTuple):
 
 
 class RestrictedLP:
-    """Its columns are the utilities, then each agent's waiver, then the forms. One row makes the forms a lottery.
+    """An LP whose columns are the utilities, each agent's waiver, and the forms. One row makes those a lottery.
 
     Few of the rows for lies bind. If it is `lazy`, each is added only once a solution violates it.
     """
@@ -44,10 +44,10 @@ class RestrictedLP:
         limits = np.append(-program.margins, np.zeros(program.size - self._lies))[self._held]
         self._lp.add_empty_rows(np.append(np.full(len(limits), -INFINITY), 1.0), np.append(limits, 1.0))
         for type_number, cost in enumerate(program.utility_cost):
-            self._lp.add_column(cost, 0.0, INFINITY, *self._among_held(*program.incidence(type_number)))
+            self._lp.add_column(cost, 0.0, INFINITY, *self._in_first_rows(*program.incidence(type_number)))
         for agent in range(self._agents):
             rows = np.flatnonzero((program.liars == agent) & (program.margins > 0))
-            self._lp.add_column(WAIVER_PRICE, 0.0, 1.0, *self._among_held(rows, -program.margins[rows]))
+            self._lp.add_column(WAIVER_PRICE, 0.0, 1.0, *self._in_first_rows(rows, -program.margins[rows]))
 
     def add(self, cost: float, rows: Floats) -> bool:
         places, entries = np.append(self._places, self._lottery_row), np.append(rows[self._held], 1.0)
@@ -63,7 +63,7 @@ class RestrictedLP:
         self._entries.append(rows)
 
     def solve(self) -> Mixture | None:
-        """None if no lottery over these forms is truthful and within the budget."""
+        """The best lottery over these forms, or None if none is truthful and within the budget."""
         while optimum := self._lp.solve():
             utility, waived, weights = np.split(optimum.columns, [self._types, self._types + self._agents])
             if len(self._held) == self._program.size or not self._add_violated(utility, waived, weights):
@@ -74,13 +74,13 @@ class RestrictedLP:
             self._raise_if_overdue()
         return None
 
-    def _among_held(self, rows: Ints, entries: Floats) -> tuple[Ints, Floats]:
-        """Before any row has been added."""
+    def _in_first_rows(self, rows: Ints, entries: Floats) -> tuple[Ints, Floats]:
+        """The part of a column that lies in the rows which the LP starts with."""
         first = self._program.size - len(self._held)
         return rows[rows >= first] - first, entries[rows >= first]
 
     def _add_violated(self, utility: Floats, waived: Floats, weights: Floats) -> bool:
-        """Each type's best lie, if it pays. Says whether there was any."""
+        """Add a row for each type's best lie, if it pays. Returns whether there was any."""
         program, prior = self._program, self._program.rule.prior
         types, reports = prior.pair_type[prior.lies], prior.pair_report[prior.lies]
         gains = utility[reports] - utility[types] + program.margins * (1 - waived[program.liars])

@@ -17,7 +17,7 @@ _NEGLIGIBLE_WEIGHT = 1e-13  # A direction less likely than this is left out of t
 
 
 class Search:
-    """All figures are in the program's units, and lower is better.
+    """The state of a search on one sample. All figures are in the program's units, and lower is better.
 
     `mixture.value` is reached by a lottery. `bound` is proved by the oracle's own bounds. Between them is `level`: the
     best, over the multipliers tried, of the least Lagrangian among the forms met. It is what the bound would be if
@@ -58,7 +58,7 @@ class Search:
 
     @property
     def rows(self) -> Floats:
-        """[form, row of the program]"""
+        """[form, row of the program]: the form's entry."""
         return self._rows[: len(self.costs)]
 
     @property

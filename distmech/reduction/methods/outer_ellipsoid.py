@@ -57,7 +57,7 @@ def run(search: Search, tuning: EllipsoidTuning = TUNING) -> None:
 
 
 def _stored_cuts(search: Search) -> tuple[Floats, Floats]:
-    """Each form's Lagrangian must pass the level. Any fixed waivers overstate it, so these cuts lose no point."""
+    """The cuts by which each form's Lagrangian must pass the level. Fixed waivers overstate it, so none is too deep."""
     program, waived = search.program, search.mixture.waived
     slopes = search.rows.copy()
     slopes[:, : len(program.margins)] += program.margins * (1 - waived[program.liars])

@@ -116,7 +116,7 @@ class WeirdSeparationOracle:
                 return Combination(self._directions[used], self._sign * self._points[used], weights)
 
     def _ask(self, direction: Floats) -> bool:
-        """False if it was asked before, which only floating-point error in the LP can bring about."""
+        """Ask the algorithm, unless it was asked this before, which only the LP's float error can bring about."""
         if (self._directions == direction).all(axis=1).any():
             return False
         answer = self._sign * self._scaling * self._checked(self._algorithm(direction.copy()), "the algorithm's answer")

@@ -18,7 +18,7 @@ _MOST_QUOTES, _MOST_CELLS = 200, 2**22
 
 
 def regret_bound(menu: Menu, amounts: Floats) -> float:
-    """For every true rate under the ceiling, and every lie at all. `amounts` is [least, estimate, most] of x.
+    """The most that any lie gains at any true rate under the ceiling. `amounts` is [least, estimate, most] of x.
 
     Both c and a lie between 0 and the ceiling, which bounds each kind's term. Costs are bounded in another way too:
     a quote takes part only if c·x̂ ≤ price, and an agent loses whatever a·x̂ passes the price by. Any share μ ≤ 1 of
@@ -37,7 +37,7 @@ def regret_bound(menu: Menu, amounts: Floats) -> float:
 
 
 def best_lie(menu: Menu, history: Problem, amounts: Floats, epsilon: float) -> Lie | None:
-    """Among the history's own quotes, as truths and as lies. One that is shown to gain over `epsilon` comes first."""
+    """The best lie among the history's own quotes. One that is shown to gain over `epsilon` comes first."""
     found = []
     for agent, name in enumerate(history.agents):
         own, numbers = menu.entries.prior.types_of(agent), np.arange(len(history.rates))[history.prior.types_of(agent)]
@@ -59,7 +59,7 @@ def best_lie(menu: Menu, history: Problem, amounts: Floats, epsilon: float) -> L
 
 
 def expected_payments(menu: Menu, history: Problem, amounts: Floats) -> float:
-    """Exactly, if the entries really get these amounts [entry, kind]."""
+    """The expected total payment, if the entries really get these amounts [entry, kind]."""
     total, vectors = 0.0, history.vectors
     for agent in range(len(history.agents)):
         own = history.prior.types_of(agent)
