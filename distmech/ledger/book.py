@@ -3,9 +3,9 @@
 import contextlib
 import re
 import secrets
-import threading
 from concurrent.futures import Future
 from datetime import UTC, datetime
+from queue import SimpleQueue
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -40,25 +40,21 @@ class Book:
 
     def __init__(self, folder: Folder) -> None:
         self._folder, self._writer, self._files = folder, secrets.token_hex(6), 0
-        self._waiting: list[tuple[list[Entry], Future[None]]] = []
-        self._has_work = threading.Condition()
+        self._waiting: SimpleQueue[tuple[list[Entry], Future[None]]] = SimpleQueue()
         pa.array([datetime.now(UTC)], SCHEMA.field("time").type)  # Arrow is slow the first time.
         in_the_background(self._keep_writing)
 
     def add(self, entries: list[Entry]) -> Future[None]:
-        """The future ends once they are stored."""
+        """Queue the entries for writing. The future ends once they are stored."""
         stored: Future[None] = Future()
         stored.set_running_or_notify_cancel()  # A caller who leaves cannot take a round back.
-        with self._has_work:
-            self._waiting.append((entries, stored))
-            self._has_work.notify()
+        self._waiting.put((entries, stored))
         return stored
 
     def _keep_writing(self) -> None:
         while True:
-            with self._has_work:
-                self._has_work.wait_for(lambda: self._waiting)
-                taken, self._waiting = self._waiting, []
+            taken = [self._waiting.get()]
+            taken += [self._waiting.get() for _ in range(self._waiting.qsize())]
             try:
                 self._write([entry for entries, _ in taken for entry in entries])
             except Exception as error:
@@ -69,14 +65,14 @@ class Book:
                     stored.set_result(None)
 
     def _write(self, entries: list[Entry]) -> None:
-        """Each writer numbers its files, so that one which goes missing shows."""
+        """Write the next file. Each writer numbers its files, so that one which goes missing shows."""
         stem = f"{datetime.now(UTC):%Y-%m-%d/%H%M%S}-{self._writer}-{self._files + 1}"
         self._folder.write(*store.data_file(stem, pa.table(list(zip(*entries, strict=True)), SCHEMA)))
         self._files += 1
 
 
 def keep_mechanism(ledger: Folder, version: str, files: dict[str, bytes]) -> None:
-    """A copy, since the mechanism's own folder may be solved into again."""
+    """Copy a mechanism into the ledger, since its own folder may be solved into again."""
     copy = ledger.child(f"{MECHANISMS}/{version}")
     with contextlib.suppress(InputError):
         store.read_files(copy)

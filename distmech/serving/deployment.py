@@ -28,9 +28,8 @@ class Mechanisms:
     def __init__(self, packed_bundle: bytes) -> None:
         keep_grpc_on_the_nodes_address()
         bundle: Bundle = cloudpickle.loads(packed_bundle)
-        if (
-            bundle.policy.token is None and bundle.link is None
-        ):  # It may have been built on a node that lacks the token.
+        # It may have been built on a node that lacks the token.
+        if bundle.policy.token is None and bundle.link is None:
             bundle = replace(bundle, policy=replace(bundle.policy, token=token_from_environment()))
         self._rounds = metrics.Counter("distmech_rounds", "Rounds played.", ("mechanism",))
         self._seconds = metrics.Histogram("distmech_play_seconds", "Time to play a request.", _SECONDS, ("mechanism",))
@@ -65,7 +64,7 @@ def application(bundle: Bundle, replicas: int) -> Any:
 
 
 def keep_grpc_on_the_nodes_address() -> None:
-    """Serve opens a gRPC port for each replica on every interface, even on a node that is on loopback alone."""
+    """Keep a replica's gRPC port on loopback if its node is. Serve would open it on every interface."""
     from ray.util import get_node_ip_address
 
     if is_loopback(get_node_ip_address()):

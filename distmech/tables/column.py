@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, TypeAlias, TypeVar
@@ -46,11 +46,14 @@ class Column(ABC):
     def coded(self) -> tuple[list[Cell], Ints]:
         """Some cells in the order in which they first come, and each row's place among them. They may repeat."""
 
+    def head(self, rows: int) -> "Column":
+        return self.take(np.arange(min(len(self), rows)))
+
     def each(self, read: Callable[[Cell], Read]) -> tuple[list[Read], Ints]:
         """What `read` makes of each distinct cell, and each row's place among those."""
         (cells, codes), found = self.coded(), list[Read]()
         try:
-            found.extend(read(_saved(cell)) for cell in cells)
+            found.extend(read(_refuse_unsaved(cell)) for cell in cells)
         except InputError as error:
             raise CellError(str(error), int((codes == len(found)).argmax())) from None
         return found, codes
@@ -86,7 +89,7 @@ class Column(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Listed(Column):
-    """Cells of any kinds."""
+    """A column in a Python list, whose cells may be of any kinds."""
 
     values: list[Cell]
 
@@ -107,7 +110,7 @@ class Listed(Column):
 
 @dataclass(frozen=True, eq=False)
 class InArrow(Column):
-    """Values of one type, and how to make a cell of one. Text has no nulls."""
+    """A column of values of one type, and how to make a cell of one. Text has no nulls."""
 
     array: pa.ChunkedArray
     as_cell: Callable[[Any], Cell]
@@ -116,9 +119,8 @@ class InArrow(Column):
         return len(self.array)
 
     def take(self, rows: Ints) -> "InArrow":
-        places = pa.Array.from_buffers(
-            pa.int64(), len(rows), [None, pa.py_buffer(np.ascontiguousarray(rows, np.int64))]
-        )
+        buffer = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
+        places = pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer])
         return InArrow(self.array.take(places), self.as_cell)
 
     def as_text(self) -> pa.Array:
@@ -129,9 +131,8 @@ class InArrow(Column):
     def may_be(self, text: str) -> NDArray[np.bool_]:
         if self.array.type != pa.string():
             return as_numpy(self.array.is_null())
-        return as_numpy(
-            pc.ends_with(self.as_text(), text) if text else pc.invert(pc.binary_length(self.as_text()).cast(pa.bool_()))
-        )
+        cells = self.as_text()
+        return as_numpy(pc.ends_with(cells, text)) if text else as_numpy(pc.binary_length(cells)) == 0
 
     def coded(self) -> tuple[list[Cell], Ints]:
         coded = pc.dictionary_encode(self.array, "encode").combine_chunks()
@@ -139,7 +140,7 @@ class InArrow(Column):
 
 
 def as_numpy(array: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
-    """Of an array without nulls. Arrow's own `to_numpy` imports pandas, which takes longer than most tables do."""
+    """An array without nulls, in numpy. Arrow's `to_numpy` imports pandas, which takes longer than most tables do."""
     if array.type == pa.bool_():
         return as_numpy(array.cast(pa.uint8())).view(np.bool_)
     chunks = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
@@ -170,6 +171,12 @@ def folded(cell: Cell) -> str:
     return re.sub(r"[\s_\u200b-]+", "", unicodedata.normalize("NFKC", as_name(cell)).casefold())
 
 
+def places_of(name: str, names: Sequence[str], fold: Callable[[Cell], str] = folded) -> list[int]:
+    """Where a name stands among others: spelt exactly so, or failing that, in any way that folds alike."""
+    exact = [place for place, each in enumerate(names) if each == name]
+    return exact or [place for place, each in enumerate(names) if each and fold(each) == fold(name)]
+
+
 def look_alikes(names: Iterable[str]) -> tuple[str, str] | None:
     first: dict[str, str] = {}
     name = next((name for name in names if first.setdefault(folded(name), name) != name), None)
@@ -181,7 +188,7 @@ def note_look_alikes(names: Iterable[str]) -> None:
         note(f"{quoted(pair[0])} and {quoted(pair[1])} look alike, but are taken as two names")
 
 
-def _saved(cell: Cell) -> Cell:
+def _refuse_unsaved(cell: Cell) -> Cell:
     if isinstance(cell, Unsaved):
         raise InputError(
             f"the formula {quoted(str(cell))} has no saved result; "

@@ -25,20 +25,16 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def elapsed(table: Table, places: tuple[int, int], source: str, special: Special) -> Floats:
-    """In seconds. `special` gives NaN for a cell that has no time."""
-    columns = [table.body.columns[place] for place in places]
-    first = next(
-        (cell for cell in columns[0].take(np.arange(min(len(table), 1000))).distinct() if special(cell) is None), ""
-    )
+    """Each row's seconds from its start to its end. `special` gives NaN for a cell that has no time."""
+    starts = table.body.columns[places[0]].head(1000).distinct()
+    first = next((cell for cell in starts if special(cell) is None), "")
     if isinstance(first, str) and (_is_a_date(first) or not first):
         start, end = _dates(table, places, special)
         seconds = (end - start) / 1e6
     else:
         start, end = Amounts(table, places, source).read(places, "a start or an end", special)
         earliest = np.nanmin(start, initial=math.inf, where=start > 0)
-        unit, name = next(
-            ((unit, name) for least, unit, name in _SINCE_1970 if least <= earliest < math.inf), (1.0, "")
-        )
+        _, unit, name = next((each for each in _SINCE_1970 if each[0] <= earliest < math.inf), (0.0, 1.0, ""))
         if name:
             note(f"{source}: starts such as {quoted(first)} were taken as {name} since 1970")
         elif _are_day_numbers(start, end):
@@ -63,7 +59,7 @@ def _is_a_date(text: str) -> bool:
 
 
 def _dates(table: Table, places: tuple[int, int], special: Special) -> list[Floats]:
-    """In microseconds. Which of 01/02 is the day is decided by the dates that can be read in only one way."""
+    """Two columns of dates, in microseconds. Those that can be read in only one way decide what 01/02 means."""
     in_bulk = [_by_arrow(table.body.columns[place]) for place in places]
     if in_bulk[0] is not None and in_bulk[1] is not None and in_bulk[0][1] == in_bulk[1][1]:
         return [in_bulk[0][0], in_bulk[1][0]]

@@ -10,7 +10,7 @@ import numpy as np
 
 from distmech.arrays import Ints
 from distmech.errors import InputError, listed, note, quoted
-from distmech.tables.column import Cell, CellError, Column, as_name, folded, is_blank
+from distmech.tables.column import Cell, CellError, Column, as_name, folded, is_blank, places_of
 from distmech.tables.formats import starts
 from distmech.tables.sheet import Body, Row, RowLimit, Start
 from distmech.tables.source import Source
@@ -40,10 +40,8 @@ class Table:
         return len(self.body.numbers)
 
     def find(self, name: str, fold: Fold = folded) -> int | None:
-        """The place of a heading. One that is spelt exactly so comes before any that only folds alike."""
-        places = [place for place, heading in enumerate(self.header) if heading == name]
-        places = places or [place for place, heading in enumerate(self.header) if fold(heading) == fold(name)]
-        if len(places) > 1:
+        """The place of a heading, which must not stand twice."""
+        if len(places := places_of(name, self.header, fold)) > 1:
             raise InputError(
                 f"row {self.start.number}: columns {places[0] + 1} and {places[1] + 1} are both headed {quoted(name)}"
             )
@@ -58,7 +56,7 @@ class Table:
         return replace(self, body=self.body.take(rows))
 
     def place(self, row: int, column: int) -> str:
-        """`row` counts the body's rows from 0."""
+        """A cell's place, as a message names it. `row` counts the body's rows from 0."""
         number, heading = self.body.numbers[row], self.header[column]
         if self.turned:
             return f"row {self.turned[column]}, column {number}"
@@ -81,12 +79,11 @@ class Table:
         return names, codes
 
     def rows(self, columns: Sequence[int]) -> Iterator[Row]:
-        """Those columns' cells. Each row's number is its place in the body."""
+        """The rows of some columns. Each row's number is its place in the body."""
         each = []
         for column in columns:
             with self.reading(column) as cells:
-                found, codes = cells.each(lambda cell: cell)
-            each.append([found[code] for code in codes.tolist()])
+                each.append(cells.mapped(lambda cell: cell, object))
         return itertools.starmap(Row, enumerate(map(list, zip(*each, strict=True))))
 
     def check_headed(self, but: int | None = None) -> None:
@@ -98,11 +95,10 @@ class Table:
                 stray = ~column.where(_is_blank_or_a_count if place == 0 else is_blank)
                 if stray.any():
                     (cell,) = column.take(np.array([stray.argmax()])).cells()
-                    raise InputError(
-                        f"{self.place(int(stray.argmax()), place)}: {quoted(cell)} has no heading{self._why(place)}"
-                    )
+                    fault = f"{quoted(cell)} has no heading{self._separator_hint(place)}"
+                    raise InputError(f"{self.place(int(stray.argmax()), place)}: {fault}")
 
-    def _why(self, place: int) -> str:
+    def _separator_hint(self, place: int) -> str:
         delimiter = self.start.delimiter
         if not delimiter.strip(" ") or any(self.header[place:]) or self.turned:
             return ""
@@ -122,7 +118,7 @@ def read_table(source: Source, wanted: Sequence[str], limit: RowLimit, fold: Fol
 
 
 def first_start(source: Source, suits: Callable[[list[str]], bool], tried: list[Start]) -> Start | None:
-    """The rows that do not suit are added to `tried`."""
+    """The first header that suits. The rows before it are added to `tried`."""
     candidates = starts(source)
     for start in candidates:
         if suits(start.header):

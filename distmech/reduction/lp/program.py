@@ -56,9 +56,8 @@ class Goal:
         weights = np.zeros(len(prior.pair_type))
         weights[prior.lies] = lies
         on_reports = np.bincount(prior.pair_report, weights, len(masses))
-        weights[prior.truths] = (
-            -on_reports - ((self.payment_weight if money is None else money) + self.worth_weight) * prior.probability
-        )
+        money = self.payment_weight if money is None else money
+        weights[prior.truths] = -on_reports - (money + self.worth_weight) * prior.probability
         direction = Direction(abs(self.sign), weights / masses[prior.pair_report] + 0.0, self.seed)
         if not self.has_budgets:
             return direction
@@ -82,7 +81,7 @@ class Units:
 
     @classmethod
     def of(cls, prior: Prior, goal: Goal, unconstrained: Query) -> "Units":
-        """Taken from the best rule if nobody lied, since the largest number of a problem may never be used."""
+        """The units of the best rule if nobody lied, since the largest number of a problem may never be used."""
         total_worth = float((prior.probability * np.abs(unconstrained.worth[prior.truths])).sum())
         worth = total_worth / len(prior.agents) or float(np.abs(unconstrained.worth).max()) or 1.0
         return cls(abs(goal.sign * unconstrained.objective) + goal.payment_weight * total_worth or worth, worth)
@@ -115,22 +114,21 @@ class Program:
 
     @cached_property
     def margins(self) -> Floats:
-        """[lie]"""
+        """[lie]: what it must lose, in the program's units."""
         lies = self.rule.prior.lies
         return np.zeros(len(lies)) if self.pair_margins is None else self.pair_margins[lies] / self.units.worth
 
     @cached_property
     def liars(self) -> Ints:
-        """[lie]: the agent"""
+        """[lie]: the agent who tells it."""
         prior = self.rule.prior
         return prior.agent_of[prior.pair_type[prior.lies]]
 
     def incidence(self, type_number: int) -> tuple[Ints, Floats]:
         """The rows in which one type's utility stands, and its coefficients."""
         prior = self.rule.prior
-        signs = (prior.pair_report[prior.lies] == type_number).astype(float) - (
-            prior.pair_type[prior.lies] == type_number
-        )
+        reports, types = prior.pair_report[prior.lies], prior.pair_type[prior.lies]
+        signs = (reports == type_number).astype(float) - (types == type_number)
         column = signs if self.goal.budget is None else np.append(signs, prior.probability[type_number])
         return np.flatnonzero(column), column[column != 0]
 
@@ -149,16 +147,12 @@ class Program:
         return self.goal.sign * query.objective / self.units.objective, differences, refund
 
     def column(self, query: Query) -> tuple[float, Floats]:
-        """cost(form) and rows(form)."""
-        objective, differences, refund = self.coordinates(query)
-        rows = (
-            differences
-            if self.goal.budget is None
-            else np.append(differences, refund - self.goal.budget / self.units.worth)
-        )
-        return objective + (
-            self.money_cost + self.goal.worth_weight * self.units.worth / self.units.objective
-        ) * refund, rows
+        """A form's cost, and its entry in each row."""
+        objective, rows, refund = self.coordinates(query)
+        if self.goal.budget is not None:
+            rows = np.append(rows, refund - self.goal.budget / self.units.worth)
+        price = self.money_cost + self.goal.worth_weight * self.units.worth / self.units.objective
+        return objective + price * refund, rows
 
     def margin_term(self, multipliers: Floats) -> float:
         """What the margins add to the Lagrangian."""
@@ -171,16 +165,15 @@ class Program:
         return Dual(pairs, self._on_budget(weights))
 
     def multipliers(self, dual: Dual) -> Floats:
-        """The inverse of `dual`."""
+        """The program's multipliers, from a dual in the user's units."""
         weights = np.append(dual.pairs[self.rule.prior.lies], dual.budget)[: self.size]
         return weights * self.units.worth / self.units.objective
 
     def direction(self, multipliers: Floats, masses: Floats, scale: float = 1.0) -> Direction:
         """The direction whose best form minimises the Lagrangian, with every cost times `scale`."""
         prior, dual = self.rule.prior, self.dual(scale * multipliers)
-        return self.goal.direction(
-            prior, masses, dual.pairs[prior.lies], scale * self.goal.payment_weight + dual.budget
-        )
+        money = scale * self.goal.payment_weight + dual.budget
+        return self.goal.direction(prior, masses, dual.pairs[prior.lies], money)
 
     def dual_bound(self, multipliers: Floats, mean_bound: float) -> float:
         """What no truthful mechanism beats, from the mean of the oracle's bounds in the multipliers' direction."""
