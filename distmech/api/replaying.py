@@ -67,7 +67,7 @@ def replay(
         writer.check_free(page, force or is_report(page))
     source = rounds if isinstance(rounds, Problem) else Source.of(rounds, encoding, decimal, sheet)
     later = read_later_rounds(source, runner.given, work, encoding=encoding, decimal=decimal)
-    found = replay_rounds(Rerun(runner, later, options.seed), options.confidence)
+    found = replay_rounds(Rerun(runner.scheme, later, options.seed), runner.contents.summary, options.confidence)
     if page:
         name = "later rounds" if isinstance(source, Problem) else Path(source.name).name
         writer.write_file(page, replay_html(found, runner.contents.summary, name).encode(errors="replace"))

@@ -1,5 +1,7 @@
 """`distmech audit`: measure a stored mechanism afresh."""
 
+from typing import Any
+
 import click
 
 from distmech.cli import console, flags
@@ -22,20 +24,12 @@ from distmech.cli import console, flags
 @flags.as_json
 def audit(
     folder: str,
-    samples: int | None,
     prior: str | None,
     work: str | None,
-    encoding: str | None,
-    decimal: str | None,
-    sheet: str | None,
-    ignore: tuple[str, ...],
-    confidence: float,
-    seed: int,
-    workers: int | None,
-    address: str | None,
     oracle: str | None,
     setting: str | None,
     as_json: bool,
+    **options: Any,
 ) -> int:
     """Measure a mechanism afresh, and fail if a lie is shown to pay."""
     import distmech
@@ -45,35 +39,18 @@ def audit(
     from distmech.oracles.custom.importing import imported
     from distmech.problem.io.work_table import with_work
 
+    reading = {name: options.pop(name) for name in ("encoding", "decimal", "sheet", "ignore")}
     with progress.shown() as listener, announcing(console.tell):
         mechanism = distmech.load(folder, oracle=oracle, setting=setting)
         own = mechanism.problem
         other: distmech.Problem | distmech.Setting | None = None
         if prior and isinstance(own, distmech.Problem):
-            other = distmech.read_problem(
-                prior,
-                objective=own.objective,
-                cells=own.cells,
-                encoding=encoding,
-                decimal=decimal,
-                sheet=sheet,
-                ignore=ignore,
-            )
+            other = distmech.read_problem(prior, objective=own.objective, cells=own.cells, **reading)
         elif prior:
             other = imported(prior, distmech.Setting)
         if work and isinstance(expected := other or own, distmech.Problem):
-            other, work = with_work(expected, work, encoding, decimal), None
-        summary = distmech.audit(
-            mechanism,
-            samples=samples,
-            prior=other,
-            work=work,
-            confidence=confidence,
-            seed=seed,
-            workers=workers,
-            address=address,
-            progress=listener,
-        )
+            other, work = with_work(expected, work, reading["encoding"], reading["decimal"]), None
+        summary = distmech.audit(mechanism, prior=other, work=work, progress=listener, **options)
     if as_json:
         console.say_json(summary.as_dict())
     else:

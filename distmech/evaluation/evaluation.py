@@ -45,31 +45,30 @@ class Figures(NamedTuple):
     def baseline(self) -> Baseline:
         return Baseline(self.mean(self.value), self.mean(self.payments))
 
+    @classmethod
+    def of(cls, scheme: Scheme, played: Played, lists: Ints, work: Work) -> "Figures":
+        rule, payments, ones = scheme.rule, played.payments.sum(axis=1), np.ones(len(lists))
+        undone = 0.0 * ones
+        if rule.assigns_jobs and scheme.job_rule.problem.assigns_every_job and not rule.divides_jobs:
+            costs = scheme.job_rule.dearest[work.kinds[lists]] * work.sizes[lists]
+            undone = (costs * (played.outcomes == NOBODY)).sum(axis=1)
+        value = played.objective - rule.price_weight * payments + 0.0
+        return cls(ones, played.objective, value, payments, played.loads.sum(axis=1), undone, np.nan * ones)
+
 
 def figures_of(scheme: Scheme, reports: Reports, lists: Ints, draws: Floats | None, work: Work) -> Figures:
     """Each round under its draw, or without draws its mean over them. A fractional objective always scores means."""
-    parts = []
+    parts: list[Any] = []
     for part in scheme.parts(len(lists), work):
+        asked, own = reports[part], lists[part]
         if scheme.rule.divides_jobs:
-            parts.append(_rows(scheme, scheme.expected(reports[part], lists[part], work), lists[part], work))
+            parts.append(Figures.of(scheme, scheme.expected(asked, own, work), own, work))
         elif draws is not None:
-            parts.append(_rows(scheme, scheme.play(reports[part], lists[part], draws[part], work), lists[part], work))
+            parts.append(Figures.of(scheme, scheme.play(asked, own, draws[part], work), own, work))
         else:
-            rounds, chances, played = scheme.every_way(reports[part], lists[part], work)
-            parts.append(
-                [np.bincount(rounds, chances * row) for row in _rows(scheme, played, lists[part][rounds], work)]
-            )
-    objective, payments, loads, undone = np.hstack(parts)
-    value, ones = objective - scheme.rule.price_weight * payments + 0.0, np.ones(len(lists))
-    return Figures(ones, objective, value, payments, loads, undone, np.nan * ones)
-
-
-def _rows(scheme: Scheme, played: Played, lists: Ints, work: Work) -> list[Any]:
-    undone = np.zeros(len(lists))
-    if scheme.rule.assigns_jobs and scheme.job_rule.problem.assigns_every_job and not scheme.rule.divides_jobs:
-        costs = scheme.job_rule.dearest[work.kinds[lists]] * work.sizes[lists]
-        undone = (costs * (played.outcomes == NOBODY)).sum(axis=1)
-    return [played.objective, played.payments.sum(axis=1), played.loads.sum(axis=1), undone]
+            rounds, chances, played = scheme.every_way(asked, own, work)
+            parts.append([np.bincount(rounds, chances * row) for row in Figures.of(scheme, played, own[rounds], work)])
+    return Figures(*np.hstack(parts))
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from distmech.solving.solver import Solver
 _UNCERTIFIED = 0.05  # A fallback may be worse by this share than a mechanism that is not certified, and still be taken.
 _DOUBT = 3.0  # A baseline is measured closely unless it seems worse by so many standard errors.
 _MOST_DRAWS = 2**18  # That takes as many draws as the mechanism was measured on, up to these.
+_LEAST_SAVING = 0.01  # Less than this share of the payments is not worth giving up any of the objective for.
 
 
 class OverBudgetError(GaveUpError):
@@ -55,13 +56,21 @@ class Baselines:
         return figures
 
     def or_better(self, found: Found) -> Found:
-        """What was found, unless a baseline does better. It is kept if it is proved to be within the tolerance."""
-        rank, draws = self._rank(found.findings), min(found.findings.measured_profiles, _MOST_DRAWS)
-        is_near_optimal = found.bound[0] >= rank - self._context.options.tolerance * abs(rank)
-        if is_near_optimal or not (best := self._best(rank, draws)):
+        """What was found, unless a baseline does better, or as well within the tolerance for less money.
+
+        It is always kept if it is proved to be within the tolerance of optimal.
+        """
+        context, rank = self._context, self._rank(found.findings)
+        slack, paid = context.options.tolerance * abs(rank), found.findings.payments[1]
+        if found.bound[0] >= rank - slack:
+            return found
+        if not (best := self._best(rank + slack, min(found.findings.measured_profiles, _MOST_DRAWS))):
             return found
         scheme, findings = best
-        evidence = Solver.of(type(scheme)).evidence(self._context, scheme)
+        is_cheaper = context.rule.worth_sign < 0 and findings.payments[1] < (1 - _LEAST_SAVING) * paid
+        if not is_cheaper and self._rank(findings) >= rank - 1e-9 * abs(rank):
+            return found
+        evidence = Solver.of(type(scheme)).evidence(context, scheme)
         return replace(found, scheme=scheme, findings=findings, evidence=evidence, extras={})
 
     def in_place_of(self, failure: GaveUpError, may_fall_back: bool) -> Found:
@@ -90,7 +99,7 @@ class Baselines:
             if scheme.refusal(context.rule, context.options) or rough.mean(totals) - doubt > to_beat:
                 continue
             findings = self._measured[name] = Solver.of(type(scheme)).findings(context, scheme, closely)
-            if not findings.overspends and (rank := self._rank(findings)) + 1e-9 * abs(rank) < to_beat:
+            if not findings.overspends and (rank := self._rank(findings)) < to_beat:
                 best, to_beat = (scheme, findings), rank
         return best
 

@@ -86,7 +86,7 @@ def test_bars_are_as_long_as_their_figures(show):
     summary = solved("makespan-2x3").summary
     bars = show(html_of(solved("makespan-2x3"))).locator("#comparison .bars").first.locator(".track span")
     lengths = [bar.bounding_box()["width"] for bar in bars.all()]
-    figures = [summary.value, summary.bound, summary.if_nobody_lied.value, summary.vcg.value]
+    figures = [summary.value, summary.bound, summary.if_nobody_lied.value, summary.vcg.value, summary.fixed_split.value]
     assert [length / lengths[0] for length in lengths] == pytest.approx(
         [each / figures[0] for each in figures], abs=0.01
     )

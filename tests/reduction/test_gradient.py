@@ -10,9 +10,9 @@ from distmech.mechanism.storage.folder import Folder
 from distmech.monitor import Monitor
 from distmech.options import Method, Options
 from distmech.reduction.strategies import batched
-from distmech.reduction.strategies.plan import Plan
 from distmech.runtime.placement import Placement
 from distmech.sampling.confidence import best_bet, drifting_width
+from distmech.schemes.by_type.solving.plan import Plan
 from tests.support.calibration import broken_bounds, solve_by_sampling
 from tests.support.folders import data_in
 from tests.support.problems import EXPECTED, case, random_history, random_problem, with_lists

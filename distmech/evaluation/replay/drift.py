@@ -6,28 +6,28 @@ from scipy.stats import chi2
 from distmech.arrays import Ints
 from distmech.errors import counted, listed
 from distmech.evaluation.replay.result import Replay
-from distmech.mechanism.runner import Runner
 from distmech.problem.profiles import AWAY
 from distmech.problem.work import Work
+from distmech.schemes.protocol import Scheme
 
 # A difference must pass these shares, and be beyond chance too. Less would call for solves that gain little.
 _OBJECTIVE_SHARE, _SHIFTED_SHARE, _AMOUNTS_SHARE = 0.1, 0.25, 0.2
 _PRICED_OUT_SHARE = 0.1  # Even without drift, a few quotes in a hundred are worse than any before them.
 
 
-def reasons(replay: Replay, runner: Runner, types: Ints, work: Work, *, undone: int) -> list[str]:
+def reasons(replay: Replay, scheme: Scheme, types: Ints, work: Work, *, undone: int, allowed_gain: float) -> list[str]:
     """`types` is [round, agent]: what each quote was taken as. `work` has the rounds' lists.
 
     `undone` counts the jobs that went to nobody while an agent was priced out.
     """
-    summary, found, risk = runner.contents.summary, [], 1 - replay.confidence
-    expected = summary.value if summary.held_out_value is None else summary.held_out_value
+    found, risk = [], 1 - replay.confidence
+    expected = replay.promised.value if replay.held_out_value is None else replay.held_out_value
     low, high = replay.value_interval
     if not low <= expected <= high and abs(replay.value - expected) > _OBJECTIVE_SHARE * abs(expected):
-        found.append(f"the {summary.objective} is {replay.value:.4g}, where {expected:.4g} was to be expected")
-    if shifted := _shifted_agents(runner, types, risk):
+        found.append(f"the {replay.objective} is {replay.value:.4g}, where {expected:.4g} was to be expected")
+    if shifted := _shifted_agents(scheme, types, risk):
         found.append(f"the reports of {listed(shifted)} are no longer spread as they were")
-    if kinds := _shifted_kinds(runner, work, replay.rounds, risk):
+    if kinds := _shifted_kinds(scheme, work, replay.rounds, risk):
         found.append(f"rounds now bring other amounts of {listed(kinds)}")
     if often := [
         agent for agent, count in replay.priced_out.items() if count > max(_PRICED_OUT_SHARE * replay.rounds, 2)
@@ -35,11 +35,7 @@ def reasons(replay: Replay, runner: Runner, types: Ints, work: Work, *, undone: 
         found.append(f"{listed(often)} often sat out, since taking part would not have paid")
     if replay.worst_loss:
         found.append(f"{listed([replay.worst_loss.agent])} quoted above the ceiling, and made a loss")
-    if (
-        replay.best_lie
-        and replay.best_lie.interval[0] > max(summary.regret_bound, summary.epsilon)
-        and replay.best_lie.gain
-    ):
+    if replay.best_lie and replay.best_lie.interval[0] > allowed_gain and replay.best_lie.gain:
         found.append(f"a lie by {listed([replay.best_lie.agent])} gains more than the summary allows")
     if undone:
         found.append(
@@ -48,9 +44,9 @@ def reasons(replay: Replay, runner: Runner, types: Ints, work: Work, *, undone: 
     return found
 
 
-def _shifted_agents(runner: Runner, types: Ints, risk: float) -> list[str]:
+def _shifted_agents(scheme: Scheme, types: Ints, risk: float) -> list[str]:
     """By a likelihood-ratio test. A menu's masses are themselves counts from a history, so that is a second sample."""
-    scheme, history = runner.scheme, runner.scheme.job_rule.given
+    history = scheme.job_rule.given
     entries, shifted = scheme.told_apart(history), []
     prior, was_down = (
         entries.prior,
@@ -75,9 +71,9 @@ def _shifted_agents(runner: Runner, types: Ints, risk: float) -> list[str]:
     return shifted
 
 
-def _shifted_kinds(runner: Runner, work: Work, rounds: int, risk: float) -> list[str]:
-    kinds, moments = runner.rule.jobs, []
-    for each, count in ((runner.rule.work, len(runner.rule.work.lists)), (work, rounds)):
+def _shifted_kinds(scheme: Scheme, work: Work, rounds: int, risk: float) -> list[str]:
+    kinds, moments = scheme.rule.jobs, []
+    for each, count in ((scheme.rule.work, len(scheme.rule.work.lists)), (work, rounds)):
         mean = each.amounts(len(kinds))[0]
         rows = zip(each.probabilities, each.kinds, each.sizes, strict=True)
         variance = sum(chance * (np.bincount(own, sizes, len(kinds)) - mean) ** 2 for chance, own, sizes in rows)

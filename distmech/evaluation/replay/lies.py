@@ -45,11 +45,11 @@ def best_lie(rerun: Rerun, confidence: float, negligible: float) -> TriedLie | N
 
 
 def _trials(rerun: Rerun) -> Iterator[_Trial]:
-    scheme, count = rerun.runner.scheme, len(rerun.later.names)
+    scheme, count = rerun.scheme, len(rerun.later.names)
     prior = scheme.told_apart(scheme.job_rule.given).prior
     lies = int(np.minimum(prior.counts, MOST_POSES).sum()) + len(FACTORS) * len(prior.agents)
     rounds = np.unique(np.linspace(0, count - 1, max(_PLAYS // lies, _FEWEST_OF_A_TYPE)).astype(np.int64))
-    repeats = min(max(_PLAYS // (lies * len(rounds)), 1), 2 * rerun.runner.contents.summary.lottery_size - 1)
+    repeats = min(max(_PLAYS // (lies * len(rounds)), 1), max(2 * len(scheme.directions) - 1, 1))
     draws, sign = rerun.draws(repeats)[rounds], rerun.later.problem.cells.sign
     truthful, honest = rerun.play(rounds, draws)
     for agent, name in enumerate(prior.agents):

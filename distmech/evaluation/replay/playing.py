@@ -2,24 +2,44 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distmech.arrays import Floats, Ints
 from distmech.errors import located, quoted
-from distmech.mechanism.runner import Runner
+from distmech.evaluation.evaluation import Evaluation, Figures, figures_of
+from distmech.monitor import Monitor
+from distmech.oracles import registry
+from distmech.oracles.protocol import NOBODY
 from distmech.problem.io.later_rounds import LaterRounds
+from distmech.problem.profiles import Profiles
+from distmech.rules.job_rule import JobRule
 from distmech.rules.loads import loads_by_quote
-from distmech.schemes.protocol import Played
+from distmech.sampling.evaluator import InProcess
+from distmech.sampling.samples import Listed
+from distmech.schemes.protocol import Played, Scheme
+
+_MOST_REPEATS = 32  # draws under which a round is played. More leave less of the lottery's luck.
+_FLOAT_ERROR = 1e-9  # of the largest payment
+
+
+class Truthful(NamedTuple):
+    """What rounds with true reports gave, with a row for each round."""
+
+    figures: Figures
+    utilities: Floats  # [round, agent]: the least under any of the round's draws
+    types: Ints  # [round, agent], as in `Played`
+    undone: Ints  # how many jobs that should have been done went to nobody
+    float_error: float  # in a payment
 
 
 @dataclass(frozen=True, eq=False)
 class Rerun:
-    """A mechanism and the rounds to play on it."""
+    """A scheme with its rule, and the rounds to play on it."""
 
-    runner: Runner
+    scheme: Scheme
     later: LaterRounds
     seed: int
 
@@ -31,13 +51,40 @@ class Rerun:
     @cached_property
     def truths(self) -> NDArray[Any]:
         """[round, agent]: the truthful reports."""
-        if self.runner.scheme.takes_quotes:
+        if self.scheme.takes_quotes:
             return self.quotes
         reports = []
         for name, quotes in zip(self.later.names, self.quotes, strict=True):
             with located(f"round {quoted(name)}"):
-                reports.append([self.runner.scheme.report(agent, quote.tolist()) for agent, quote in enumerate(quotes)])
+                reports.append([self.scheme.report(agent, quote.tolist()) for agent, quote in enumerate(quotes)])
         return np.array(reports)
+
+    def truthfully(self, plays: int) -> Truthful:
+        """Every round with true reports. If the scheme draws, about so many plays are spread over its draws."""
+        scheme, later, count = self.scheme, self.later, len(self.later.names)
+        work, lists = later.problem.work, later.profiles.lists
+        is_drawn = len(scheme.directions) > 1 or scheme.gives_shares
+        repeats = min(max(plays // count, 1), _MOST_REPEATS) if is_drawn else 1
+        played, utilities = self.play(np.arange(count), self.draws(repeats))
+        if scheme.rule.divides_jobs:
+            figures = figures_of(scheme, self.truths, lists, None, work)
+        else:
+            figures = Figures.of(scheme, played, np.repeat(lists, repeats), work)
+        lengths = np.array([len(jobs) for jobs in work.lists])[lists]
+        return Truthful(
+            figures=Figures._make(each.reshape(count, -1).mean(axis=1) for each in figures),
+            utilities=utilities.reshape(count, repeats, -1).min(axis=1),
+            types=played.types[::repeats],
+            undone=later.problem.assigns_every_job * (lengths - (played.outcomes[::repeats] != NOBODY).sum(axis=1)),
+            float_error=_FLOAT_ERROR * float(np.abs(played.payments).max()),
+        )
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        """For other schemes on the same rounds, in this process. Its hindsight takes its time over each round."""
+        rule, profiles = JobRule(self.later.problem, registry.for_few_rounds), self.later.profiles
+        rounds = Listed(Profiles(rule.merged[profiles.types], profiles.lists), self.seed)
+        return Evaluation(InProcess(rule), Monitor(), rounds, rule.price_weight)
 
     def draws(self, repeats: int) -> Floats:
         """[round, repeat], spread evenly over the lottery."""
@@ -50,10 +97,10 @@ class Rerun:
         work, sign, parts = self.later.problem.work, self.later.problem.cells.sign, []
         reports = self.truths[rounds] if reports is None else reports
         rows, flat = np.repeat(np.arange(len(rounds)), draws.shape[1]), draws.ravel()
-        for run in self.runner.scheme.parts(len(rows), work):
+        for run in self.scheme.parts(len(rows), work):
             part = rows[run]
             lists = self.later.profiles.lists[rounds[part]]
-            played = self.runner.scheme.play(reports[part], lists, flat[run], work)
+            played = self.scheme.play(reports[part], lists, flat[run], work)
             loads = loads_by_quote(self.quotes[rounds[part]], lists, played.outcomes, work)
             parts.append((*played, played.payments + sign * loads))
         *played_parts, utilities = map(np.concatenate, zip(*parts, strict=True))

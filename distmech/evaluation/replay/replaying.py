@@ -6,49 +6,40 @@ import numpy as np
 from scipy.stats import t
 
 from distmech.arrays import Bools, Floats
-from distmech.evaluation.evaluation import Evaluation, Figures, figures_of
 from distmech.evaluation.replay import drift, lies
 from distmech.evaluation.replay.playing import Rerun
 from distmech.evaluation.replay.result import Loss, Replay
-from distmech.mechanism.summary import Baseline, Interval
-from distmech.monitor import Monitor
+from distmech.mechanism.summary import Baseline, Interval, Summary
 from distmech.options import Options
-from distmech.oracles import registry
-from distmech.oracles.protocol import NOBODY
 from distmech.problem.additive import Problem
-from distmech.problem.profiles import AWAY, Profiles
-from distmech.rules.job_rule import JobRule
-from distmech.sampling.evaluator import InProcess
-from distmech.sampling.samples import Listed
+from distmech.problem.profiles import AWAY
 from distmech.schemes.registry import BASELINES
 
-_PLAYS, _MOST_REPEATS = 20_000, 32  # A round is played under several draws. More leave less of the lottery's luck.
-_FLOAT_ERROR = 1e-9  # of the largest payment
+_PLAYS = 20_000  # of truthful rounds in all, under several draws each
 
 
-def replay_rounds(rerun: Rerun, confidence: float) -> Replay:
-    runner, later, summary = rerun.runner, rerun.later, rerun.runner.contents.summary
-    problem, profiles, count = later.problem, later.profiles, len(later.names)
-    is_drawn = summary.lottery_size > 1 or runner.scheme.gives_shares
-    repeats = min(max(_PLAYS // count, 1), _MOST_REPEATS) if is_drawn else 1
-    played, utilities = rerun.play(np.arange(count), rerun.draws(repeats))
-    figures = _figures(rerun, repeats)
-    values = {name: each.value for name, each in figures.items()}
+def replay_rounds(rerun: Rerun, summary: Summary, confidence: float) -> Replay:
+    scheme, later, problem = rerun.scheme, rerun.later, rerun.later.problem
+    own, utilities, types, undone, negligible = rerun.truthfully(_PLAYS)
+    figures = {"value": own, "hindsight": rerun.evaluation.hindsight}
+    # VCG takes its reserves from the later rounds themselves, so that it leaves no job undone.
+    made_for = {"vcg": problem, "fixed_split": scheme.job_rule.given}
+    for name, kind in BASELINES.items():
+        figures[name] = (
+            own if kind.name == scheme.name else rerun.evaluation.of(kind.made_for(made_for[name], Options()))
+        )
     means = {name: each.baseline for name, each in figures.items()}
 
-    negligible = _FLOAT_ERROR * float(np.abs(played.payments).max())
-    play, agent = np.unravel_index(utilities.argmin(), utilities.shape)
-    loss = Loss(problem.agents[agent], later.names[play // repeats], float(-utilities[play, agent]))
-    types, away = played.types[::repeats], np.isfinite(rerun.quotes).sum(axis=2) == 0
-    lengths = np.array([len(jobs) for jobs in problem.work.lists])[profiles.lists]
-    undone = problem.assigns_every_job * (lengths - (played.outcomes[::repeats] != NOBODY).sum(axis=1))
+    worst, agent = np.unravel_index(utilities.argmin(), utilities.shape)
+    loss = Loss(problem.agents[agent], later.names[worst], float(-utilities[worst, agent]))
+    away = np.isfinite(rerun.quotes).sum(axis=2) == 0
     priced_out = (types == AWAY) & ~away
     found = Replay(
         objective=summary.objective,
         maximise=summary.maximise,
-        rounds=count,
+        rounds=len(later.names),
         value=means["value"].value,
-        value_interval=_interval(values["value"], confidence),
+        value_interval=_interval(own.value, confidence),
         payments=means["value"].expected_payments,
         promised=Baseline(summary.value, summary.expected_payments),
         held_out_value=summary.held_out_value,
@@ -63,35 +54,13 @@ def replay_rounds(rerun: Rerun, confidence: float) -> Replay:
         best_lie=lies.best_lie(rerun, confidence, negligible),
         confidence=confidence,
         drift=[],
-        by_round={"round": later.names, "payments": figures["value"].payments.tolist()}
-        | {name: each.tolist() for name, each in values.items()},
+        by_round={"round": later.names, "payments": own.payments.tolist()}
+        | {name: each.value.tolist() for name, each in figures.items()},
     )
     for_their_price = int(undone[priced_out.any(axis=1)].sum())
-    return replace(found, drift=drift.reasons(found, runner, types, problem.work, undone=for_their_price))
-
-
-def _figures(rerun: Rerun, repeats: int) -> dict[str, Figures]:
-    """Those of the mechanism, of hindsight and of each baseline, by their names in `Replay.by_round`."""
-    scheme, later = rerun.runner.scheme, rerun.later
-    rows = np.repeat(np.arange(len(later.names)), 1 if scheme.rule.divides_jobs else repeats)
-    draws = rerun.draws(repeats).ravel()[: len(rows)]
-    own = figures_of(scheme, rerun.truths[rows], later.profiles.lists[rows], draws, later.problem.work)
-    own = Figures._make(each.reshape(len(later.names), -1).mean(axis=1) for each in own)
-    evaluation = on_real_rounds(later.problem, later.profiles)
-    # VCG knows its reserves from the rounds themselves, so that it leaves no job undone.
-    made_for = {"vcg": later.problem, "fixed_split": scheme.job_rule.given}
-    baselines = {
-        name: own if kind.name == scheme.name else evaluation.of(kind.made_for(made_for[name], Options()))
-        for name, kind in BASELINES.items()
-    }
-    return {"value": own, "hindsight": evaluation.hindsight, **baselines}
-
-
-def on_real_rounds(problem: Problem, profiles: Profiles) -> Evaluation:
-    """An evaluation in this process, whose hindsight takes its time over each round."""
-    rule = JobRule(problem, registry.for_few_rounds)
-    rounds = Listed(Profiles(rule.merged[profiles.types], profiles.lists), seed=0)
-    return Evaluation(InProcess(rule), Monitor(), rounds, rule.price_weight)
+    allowed = max(summary.regret_bound, summary.epsilon)
+    reasons = drift.reasons(found, scheme, types, problem.work, undone=for_their_price, allowed_gain=allowed)
+    return replace(found, drift=reasons)
 
 
 def ratio_to(best: float, value: float, maximise: bool) -> float | None:
