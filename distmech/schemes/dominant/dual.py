@@ -15,7 +15,7 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.compiled import kernel, kernel_in_place
-from distmech.schemes.dominant.elementary import exp, log
+from distmech.schemes.dominant.elementary import eighth_power, exp, log
 
 CUTOFF = 30.0  # A share below e^-30 of its job's largest is exactly 0, which moves D by 1e-13 of a temperature.
 _MOST_EVALUATIONS = 20_000
@@ -68,9 +68,9 @@ def _evaluate(program: Program, slowness: Floats, shares: Floats, gradient: Floa
     costs, loads, temperatures, targets, headroom = program
     agents, value, lost, gap = len(slowness), 0.0, 0.0, 0.0
     for agent in range(agents):
-        scale, ratio = targets[agent] / (1 - _eighth_power(1 / headroom)), slowness[agent] / headroom
-        value += scale * (log(ratio) + (1 - _eighth_power(ratio)) / 8)
-        gradient[agent] = scale * (1 - _eighth_power(ratio)) / slowness[agent]
+        scale, ratio = targets[agent] / (1 - eighth_power(1 / headroom)), slowness[agent] / headroom
+        value += scale * (log(ratio) + (1 - eighth_power(ratio)) / 8)
+        gradient[agent] = scale * (1 - eighth_power(ratio)) / slowness[agent]
     for job in range(len(costs)):
         least = shares[job, agents] = costs[job, agents]
         for agent in range(agents):
@@ -79,7 +79,8 @@ def _evaluate(program: Program, slowness: Floats, shares: Floats, gradient: Floa
         total, coldness = 0.0, 1 / temperatures[job]
         for agent in range(agents + 1):
             exponent = (least - shares[job, agent]) * coldness
-            shares[job, agent] = exp(exponent) if exponent > -CUTOFF else 0.0
+            shares[job, agent] = exp(max(exponent, -CUTOFF)) * (exponent > -CUTOFF)
+        for agent in range(agents + 1):
             total += shares[job, agent]
         for agent in range(agents + 1):
             shares[job, agent] /= total
@@ -95,14 +96,14 @@ def _evaluate(program: Program, slowness: Floats, shares: Floats, gradient: Floa
 
 @kernel_in_place
 def _fill_curvature(program: Program, slowness: Floats, shares: Floats, curvature: Floats, held: Floats) -> None:
-    """Minus the Hessian of D, without the shares that are too small to steer a step."""
+    """Fill in the lower triangle of minus the Hessian of D. `held` is room to work in."""
     _, loads, temperatures, targets, headroom = program
     agents = len(slowness)
     for agent in range(agents):
         for other in range(agents):
             curvature[agent, other] = 0.0
-        scale, own = targets[agent] / (1 - _eighth_power(1 / headroom)), slowness[agent]
-        curvature[agent, agent] = scale * (1 + 7 * _eighth_power(own / headroom)) / (own * own)
+        scale, own = targets[agent] / (1 - eighth_power(1 / headroom)), slowness[agent]
+        curvature[agent, agent] = scale * (1 + 7 * eighth_power(own / headroom)) / (own * own)
     for job in range(len(loads)):
         for agent in range(agents):
             held[agent] = shares[job, agent] * loads[job, agent]
@@ -134,9 +135,3 @@ def _dot(left: Floats, right: Floats) -> float:
     for position in range(len(left)):
         total += left[position] * right[position]
     return total
-
-
-@kernel_in_place
-def _eighth_power(x: float) -> float:
-    fourth = (x * x) * (x * x)
-    return fourth * fourth

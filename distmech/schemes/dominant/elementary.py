@@ -4,20 +4,20 @@ import math
 
 from distmech.compiled import kernel_in_place
 
-# The first part ends in zeros, so that its whole multiples are exact.
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+_LOG_2 = 0.6931471805599453
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _ATANH_SERIES = tuple(1 / power for power in range(21, 0, -2))
 
 
 @kernel_in_place
 def exp(x: float) -> float:
-    """e to the power x, for x between -40 and 0, to within a few units in the last place."""
-    halvings = int(0.5 - x * (1 / _LN2_HIGH))
-    rest, total = x + halvings * _LN2_HIGH + halvings * _LN2_LOW, 0.0
+    """e to the power x, for x between -40 and 0, to a relative 1e-13. It has no branch, so a loop of it vectorises."""
+    small, total = x / 128, 0.0
     for coefficient in _EXP_SERIES:
-        total = total * rest + coefficient
-    return total / (1 << halvings)
+        total = total * small + coefficient
+    for _ in range(7):
+        total *= total
+    return total
 
 
 @kernel_in_place
@@ -29,4 +29,10 @@ def log(x: float) -> float:
     ratio, total = (fraction - 1) / (fraction + 1), 0.0
     for coefficient in _ATANH_SERIES:
         total = total * (ratio * ratio) + coefficient
-    return doublings * _LN2_HIGH + (2 * ratio * total + doublings * _LN2_LOW)
+    return doublings * _LOG_2 + 2 * ratio * total
+
+
+@kernel_in_place
+def eighth_power(x: float) -> float:
+    fourth = (x * x) * (x * x)
+    return fourth * fourth

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distmech.arrays import Bools, Floats
+from distmech.arrays import Bools, Floats, Ints
 from distmech.oracles.kernels import load_lp
 from distmech.oracles.local_search_v1.pipeline import Work, assign
 from distmech.oracles.protocol import Batch
+from distmech.schemes.dominant.levelling import level
 from distmech.schemes.dominant.tuning import DEFAULT_TUNING, Tuning
 
 LEAST_WEIGHT = 0.02  # of the largest. An agent's pay, and the error in it, are divided by its weight.
+_FEW_JOBS = 4  # for each agent. With more, the search leaves the loads level by itself.
 
 
 class Plan(NamedTuple):
@@ -21,7 +23,7 @@ class Plan(NamedTuple):
     weights: Floats  # [agent]: w, with mean 1
     loads: Floats  # [job, agent]: a, the weighted references
     biases: Floats  # [job, agent]
-    usual_costs: Floats  # [job]: s, the mean of the job's loads, which the ceiling multiplies
+    usual_costs: Floats  # [job]: s, the mean of the job's loads or else its size, which the ceiling multiplies
     temperatures: Floats  # [job]: τ
     targets: Floats  # [agent]: t, its load when the quotes are the references
 
@@ -35,8 +37,9 @@ def plan_for(references: Floats, usual_bars: Bools | None = None, tuning: Tuning
     """The plan for the finite reference costs [agent, job] of the agents present.
 
     The weights are the prices of the assignment LP, at which level loads are also the cheapest. The biases favour the
-    best whole assignment that a search finds. Neither counts on an agent for a job in `usual_bars` [agent, job], but
-    it can win that job by quoting for it.
+    best whole assignment that a search finds. That gives no agent a job in `usual_bars` [agent, job], which it can
+    still win by quoting for it. The LP ignores those bars: it would price an agent that they leave idle at 0, and on
+    the day that it quotes for everything, it would win everything.
     """
     if not references.size or not np.all((references >= 0) & np.isfinite(references)):
         raise ValueError("a plan needs an agent, a job, and references that are finite and not negative")
@@ -44,22 +47,23 @@ def plan_for(references: Floats, usual_bars: Bools | None = None, tuning: Tuning
     unit = float(np.sort(references, axis=0)[(agents - 1) // 2].max() or references.max() or 1.0)
     with np.errstate(over="ignore"):
         costs = np.ascontiguousarray(np.clip(references / unit, 1e-6, 1e4))  # A range that the LP can resolve.
-    barred = np.zeros(costs.shape) if usual_bars is None else np.where(usual_bars & ~usual_bars.all(axis=0), np.inf, 0)
-    barred = np.ascontiguousarray(barred)
-    weights = _weights(costs, barred)
-    batch = Batch(costs, barred, np.arange(agents).reshape(1, agents), optional=False)
-    answers, (makespan,), _ = assign(batch, Work(tuning.search_steps // 10, tuning.search_steps, None))
-    planned = answers.owners[0], np.arange(jobs)
+    bars = np.zeros(costs.shape)
+    if usual_bars is not None:
+        bars[usual_bars & ~usual_bars.all(axis=0)] = np.inf
+    weights, (owners, makespan) = _weights(costs), _assignment(costs, bars, tuning.search_steps)
 
     # The limits below keep every coefficient within a few powers of ten of its job's size, so that the solver's
     # tolerance is within reach of floating point. The floor also leaves room under the ceiling for a tiny job's noise.
     weighted = weights[:, None] * costs
-    sizes = (weighted + barred).min(axis=0)
+    sizes = (weighted + bars).min(axis=0)
     sizes = np.maximum(sizes, 0.01 * math.fsum(sizes) / jobs)
     loads, usual_load = np.minimum(weighted, 20 * sizes), math.fsum(sizes) / agents
     bulks = np.clip(sizes / usual_load, 1e-3, 2.0)
-    biases = tuning.caution * sizes * np.square(np.minimum(costs / makespan, 5.0))
-    biases[planned] -= np.maximum(loads[planned] - sizes, 0) + tuning.loyalty * sizes * np.square(bulks)
+    caution = tuning.caution * sizes * np.square(np.minimum(costs / makespan, 5.0))
+    loyalty = tuning.loyalty * sizes * np.square(bulks)
+    # At the references, and before those two, no agent is cheaper than the planned owner.
+    is_owner = np.arange(agents)[:, None] == owners
+    biases = caution + np.where(is_owner, sizes - loads - loyalty, np.maximum(sizes - loads, 0))
     return Plan(
         unit=unit,
         weights=weights,
@@ -71,12 +75,23 @@ def plan_for(references: Floats, usual_bars: Bools | None = None, tuning: Tuning
     )
 
 
-def _weights(costs: Floats, barred: Floats) -> Floats:
+def _weights(costs: Floats) -> Floats:
     """[agent]: the prices of the LP that divides the jobs at the least makespan, floored and scaled to a mean of 1."""
     agents, jobs = costs.shape
     found, limits = load_lp.blank_division(agents, jobs), np.zeros(agents)
-    with_nobody = np.vstack([costs, np.zeros(jobs)]), np.vstack([barred, np.full(jobs, np.inf)])
-    load_lp.divide(*with_nobody, limits, limits[:0], found)
+    with_nobody, virtuals = np.vstack([costs, np.zeros(jobs)]), np.zeros((agents + 1, jobs))
+    virtuals[agents] = np.inf
+    load_lp.divide(with_nobody, virtuals, limits, limits[:0], found)
     prices = found.prices[:agents]
     weights = np.maximum(prices, LEAST_WEIGHT * prices.max())
     return weights * (agents / math.fsum(weights))
+
+
+def _assignment(costs: Floats, bars: Floats, steps: int) -> tuple[Ints, float]:
+    """Each job's planned owner, and the least makespan that the search found. `bars` is 0 or infinite."""
+    agents, jobs = costs.shape
+    batch = Batch(costs, bars, np.arange(agents).reshape(1, agents), optional=False)
+    answers, makespans, _ = assign(batch, Work(price_steps=steps // 10, tabu_steps=steps, nodes=None))
+    if jobs <= _FEW_JOBS * agents:
+        level(costs + bars, answers.owners[0])
+    return answers.owners[0], float(makespans[0])

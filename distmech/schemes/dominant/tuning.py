@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
-HEADROOM = 1.5
-CEILING = 20.0
+HEADROOM = 1.5  # More pays more, and on real logs hardly finishes sooner.
+CEILING = 40.0  # About what a sole bidder is paid, in usual costs. Rates per unit of size can stray nearly this far.
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """A job's *bulk* is its size over an agent's usual load. Stored mechanisms rest on the defaults.
+    """What shapes the references, the plan and the draw. Stored mechanisms rest on the defaults.
+
+    A job's *size* is its least weighted reference cost, and its *bulk* is that over the mean agent's weighted load.
 
     recent_rounds: How many of an agent's latest quotes for a kind its reference is the median of.
     search_steps: The length of the tabu search for the planned assignment.
@@ -25,9 +27,9 @@ class Tuning:
     recent_rounds: int = 10
     search_steps: int = 1000
     loyalty: float = 0.5
-    caution: float = 0.1
-    temperature: float = 0.008
-    peak_focus: float = 10.0
+    caution: float = 0.15
+    temperature: float = 0.01
+    peak_focus: float = 15.0
     negligible_spread: float = 0.003
 
 
