@@ -7,13 +7,10 @@ import numpy as np
 
 from distmech.arrays import Bools, Floats, Ints
 from distmech.oracles.kernels import load_lp
-from distmech.oracles.local_search_v1.pipeline import Work, assign
-from distmech.oracles.protocol import Batch
 from distmech.schemes.dominant.levelling import level
 from distmech.schemes.dominant.tuning import DEFAULT_TUNING, Tuning
 
 LEAST_WEIGHT = 0.02  # of the largest. An agent's pay, and the error in it, are divided by its weight.
-_FEW_JOBS = 4  # for each agent. With more, the search leaves the loads level by itself.
 
 
 class Plan(NamedTuple):
@@ -36,10 +33,10 @@ class Plan(NamedTuple):
 def plan_for(references: Floats, usual_bars: Bools | None = None, tuning: Tuning = DEFAULT_TUNING) -> Plan:
     """The plan for the finite reference costs [agent, job] of the agents present.
 
-    The weights are the prices of the assignment LP, at which level loads are also the cheapest. The biases favour the
-    best whole assignment that a search finds. That gives no agent a job in `usual_bars` [agent, job], which it can
-    still win by quoting for it. The LP ignores those bars: it would price an agent that they leave idle at 0, and on
-    the day that it quotes for everything, it would win everything.
+    The weights are the prices of the assignment LP, at which level loads are also the cheapest. The biases favour a
+    whole assignment with level loads. That gives no agent a job in `usual_bars` [agent, job], which it can still win
+    by quoting for it. The LP ignores those bars: it would price an agent that they leave idle at 0, and on the day
+    that it quoted for everything, it would win everything.
     """
     if not references.size or not np.all((references >= 0) & np.isfinite(references)):
         raise ValueError("a plan needs an agent, a job, and references that are finite and not negative")
@@ -50,7 +47,9 @@ def plan_for(references: Floats, usual_bars: Bools | None = None, tuning: Tuning
     bars = np.zeros(costs.shape)
     if usual_bars is not None:
         bars[usual_bars & ~usual_bars.all(axis=0)] = np.inf
-    weights, (owners, makespan) = _weights(costs), _assignment(costs, bars, tuning.search_steps)
+    weights, owners = _relaxation(costs)
+    owners = np.where(bars[owners, np.arange(jobs)] > 0, (costs + bars).argmin(axis=0), owners)
+    makespan = level(costs + bars, np.argsort(-costs.min(axis=0), kind="stable"), owners)
 
     # The limits below keep every coefficient within a few powers of ten of its job's size, so that the solver's
     # tolerance is within reach of floating point. The floor also leaves room under the ceiling for a tiny job's noise.
@@ -61,7 +60,7 @@ def plan_for(references: Floats, usual_bars: Bools | None = None, tuning: Tuning
     bulks = np.clip(sizes / usual_load, 1e-3, 2.0)
     caution = tuning.caution * sizes * np.square(np.minimum(costs / makespan, 5.0))
     loyalty = tuning.loyalty * sizes * np.square(bulks)
-    # At the references, and before those two, no agent is cheaper than the planned owner.
+    # Apart from caution and loyalty, the biases only see to it that no reference undercuts the planned owner's.
     is_owner = np.arange(agents)[:, None] == owners
     biases = caution + np.where(is_owner, sizes - loads - loyalty, np.maximum(sizes - loads, 0))
     return Plan(
@@ -75,8 +74,8 @@ def plan_for(references: Floats, usual_bars: Bools | None = None, tuning: Tuning
     )
 
 
-def _weights(costs: Floats) -> Floats:
-    """[agent]: the prices of the LP that divides the jobs at the least makespan, floored and scaled to a mean of 1."""
+def _relaxation(costs: Floats) -> tuple[Floats, Ints]:
+    """From the LP that divides the jobs at the least makespan: its prices as weights, and a holder of each job."""
     agents, jobs = costs.shape
     found, limits = load_lp.blank_division(agents, jobs), np.zeros(agents)
     with_nobody, virtuals = np.vstack([costs, np.zeros(jobs)]), np.zeros((agents + 1, jobs))
@@ -84,14 +83,4 @@ def _weights(costs: Floats) -> Floats:
     load_lp.divide(with_nobody, virtuals, limits, limits[:0], found)
     prices = found.prices[:agents]
     weights = np.maximum(prices, LEAST_WEIGHT * prices.max())
-    return weights * (agents / math.fsum(weights))
-
-
-def _assignment(costs: Floats, bars: Floats, steps: int) -> tuple[Ints, float]:
-    """Each job's planned owner, and the least makespan that the search found. `bars` is 0 or infinite."""
-    agents, jobs = costs.shape
-    batch = Batch(costs, bars, np.arange(agents).reshape(1, agents), optional=False)
-    answers, makespans, _ = assign(batch, Work(price_steps=steps // 10, tabu_steps=steps, nodes=None))
-    if jobs <= _FEW_JOBS * agents:
-        level(costs + bars, answers.owners[0])
-    return answers.owners[0], float(makespans[0])
+    return weights * (agents / math.fsum(weights)), found.key

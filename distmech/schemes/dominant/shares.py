@@ -50,7 +50,7 @@ class _Solution(NamedTuple):
 def divide(plan: Plan, quotes: Floats, headroom: float, ceiling: float) -> Division:
     """The outcome for the quoted costs [agent, job], which are infinite for a bar.
 
-    An agent `headroom` times slower than the rest gets no work that they can do. A job goes to nobody when every
+    An agent that is `headroom` times slower than the rest loses its usual work. A job goes to nobody when every
     agent's weighted cost for it, with its bias and the price of its load, is above `ceiling` times the usual one.
     """
     solution = _solve(plan, quotes, headroom, ceiling)

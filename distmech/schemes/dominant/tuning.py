@@ -13,7 +13,6 @@ class Tuning:
     A job's *size* is its least weighted reference cost, and its *bulk* is that over the mean agent's weighted load.
 
     recent_rounds: How many of an agent's latest quotes for a kind its reference is the median of.
-    search_steps: The length of the tabu search for the planned assignment.
     loyalty: The planned owner's bonus, in the job's size, at a bulk of 1. It grows with the bulk squared, so large
         jobs stay whole and small ones level the loads.
     caution: The penalty, in the job's size, on an agent for whom the job alone would take the planned makespan. It
@@ -25,7 +24,6 @@ class Tuning:
     """
 
     recent_rounds: int = 10
-    search_steps: int = 1000
     loyalty: float = 0.5
     caution: float = 0.15
     temperature: float = 0.01

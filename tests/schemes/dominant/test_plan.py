@@ -27,7 +27,7 @@ def test_a_usual_bar_is_planned_around_and_can_be_lifted():
 
 def test_levelling_lowers_the_loads_below_the_peak_and_respects_bars():
     costs, owners = np.array([[10.0, 9, 9], [20, 4, 5], [20, np.inf, 5]]), np.array([0, 1, 1])
-    level(costs, owners)
+    assert level(costs, np.arange(3), owners) == 10
     assert owners.tolist() == [0, 1, 2]
 
 

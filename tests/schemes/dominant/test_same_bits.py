@@ -14,7 +14,7 @@ from distmech.schemes.dominant.tuning import CEILING, HEADROOM
 from .rounds import random_round
 
 # A stored mechanism rests on these bits. A rule that changes them is a new version.
-RECORDED = "935da25b44e3dc16"
+RECORDED = "89c0cf2b7f70a276"
 
 
 def digest_of_outcomes():

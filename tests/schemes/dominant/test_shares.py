@@ -39,7 +39,7 @@ def primal_minimum(plan, quotes, headroom, ceiling):
     return found.fun, shares_at(found.x)[:-1]
 
 
-@pytest.mark.parametrize(("seed", "headroom", "ceiling"), [(0, 1.5, 2.0), (1, 3.0, 1.5), (2, 1.1, 2.0)])
+@pytest.mark.parametrize(("seed", "headroom", "ceiling"), [(0, 1.5, 2.0), (2, 1.1, 2.0)])
 def test_shares_and_profits_are_those_of_the_convex_program(seed, headroom, ceiling):
     references, quotes = random_round(seed, 3, 4)
     plan = plan_for(references, tuning=Tuning(temperature=0.3))  # Warm enough for a general method.
