@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from distmech.api.backtesting import backtest as backtest
     from distmech.api.fitting import fit as fit
     from distmech.api.functions import audit as audit
     from distmech.api.functions import solve as solve
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from distmech.api.replaying import replay as replay
     from distmech.api.reporting import report as report
     from distmech.api.verifying import verify as verify
+    from distmech.backtesting.result import Backtest as Backtest
     from distmech.errors import DistmechError as DistmechError
     from distmech.errors import InputError as InputError
     from distmech.evaluation.replay.result import Replay as Replay
@@ -42,6 +44,8 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that `distmech --help` does not wait for numba.
 _MODULES = {
     "api.functions": ("audit", "solve"),
+    "api.backtesting": ("backtest",),
+    "backtesting.result": ("Backtest",),
     "api.fitting": ("fit",),
     "api.replaying": ("replay",),
     "evaluation.replay.result": ("Replay",),

@@ -9,6 +9,11 @@ from distmech.errors import InputError, quoted
 from distmech.limits import check_size
 
 _BOUNDS_SHARE, _FALLBACKS_SHARE = 0.1, 0.02  # of the whole risk. More would tighten those, and widen every margin.
+# More headroom pays more, and on real logs hardly finishes sooner. Costs per unit of size can stray nearly as far as
+# this ceiling, and a job goes undone beyond it.
+DOMINANT_DEFAULTS = {"headroom": 1.5, "ceiling": 40.0}
+BACKTEST_ROUNDS = 30  # in a window, and between two windows
+BACKTEST_SAMPLES = 2048  # for each window's menu. A solve's usual number would take eight times as long.
 
 
 class Method(Choice):
@@ -75,7 +80,9 @@ class Options:
         if not isinstance(self.scheme, str | None):
             raise InputError(f"a scheme is given by its name, not {quoted(self.scheme)}")
         if not self.quotes and (self.menu, self.ceiling, self.headroom) != (None, Options.ceiling, Options.headroom):
-            raise InputError("--menu, --ceiling and --headroom are for taking any quote, so they need --quotes")
+            raise InputError(
+                "--menu, --ceiling and --headroom are for taking any quote, so they need --quotes or --dominant"
+            )
         if self.headroom > self.ceiling:
             raise InputError("--headroom must not pass --ceiling, or an agent could take part and lose")
         if self.payments is Payments.BALANCED:
@@ -110,7 +117,27 @@ class Options:
         """The share of the risk that is left for the intervals on lies, the objective and the payments."""
         return (1 - _BOUNDS_SHARE - _FALLBACKS_SHARE) * (1 - self.confidence)
 
+    @property
+    def dominant(self) -> bool:
+        return self.scheme == "dominant"
+
+    @classmethod
+    def asked(cls, arguments: Mapping[str, Any]) -> "Options":
+        """The options among a function's arguments or a command's flags, where None stands for the default."""
+        given = {name: value for name, value in arguments.items() if value is not None or name not in DOMINANT_DEFAULTS}
+        if not isinstance(dominant := given.get("dominant", False), bool):
+            raise InputError(f"dominant must be True or False, not {quoted(dominant)}")
+        if not dominant and given.get("scheme") != "dominant":
+            return cls.among(given)
+        if given.get("scheme") not in (None, "dominant"):
+            raise InputError("--dominant is short for --scheme dominant, so it takes no other --scheme")
+        if "headroom" in given and (given.get("budget") is not None or given.get("payment_weight")):
+            raise InputError(
+                "with --dominant, --budget and --payment-weight choose the headroom, so give no --headroom"
+            )
+        return cls.among(DOMINANT_DEFAULTS | given | {"scheme": "dominant", "quotes": True})
+
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
-        """The options among a function's arguments or a command's flags."""
+        """The options among other keys, such as those of a stored origin."""
         return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})

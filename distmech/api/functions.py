@@ -30,10 +30,11 @@ def solve(
     cells: str | None = None,
     work: WorkSource | None = None,
     quotes: bool = Options.quotes,
+    dominant: bool = False,
     scheme: str | None = Options.scheme,
     menu: int | None = Options.menu,
-    ceiling: float = Options.ceiling,
-    headroom: float = Options.headroom,
+    ceiling: float | None = None,
+    headroom: float | None = None,
     budget: float | None = Options.budget,
     agent_budget: Mapping[str, float] | None = None,
     payment_weight: float = Options.payment_weight,
@@ -65,13 +66,19 @@ def solve(
         work: The job lists that rounds may bring: a table's path, or lists as `Problem` takes them. The problem's jobs
             are then kinds, and its costs are for one unit of each.
         quotes: Take any costs or values as a report, and not only the problem's types. Those may be a long history.
-        scheme: The kind of mechanism: "types", "menu", "vcg" or "fixed-split". By default it is "menu" with `quotes`
-            and "types" without, unless VCG or a fixed split does better.
+        dominant: Take any costs, and be truthful whatever the other agents do, even if their costs move together or
+            drift. The problem is a history in date order, a prior, or one rate card for each agent.
+        scheme: The kind of mechanism: "types", "menu", "dominant", "vcg" or "fixed-split". By default it is "menu"
+            with `quotes` and "types" without, unless VCG or a fixed split does better.
         menu: With `quotes`, how many entries each agent's history is reduced to. By default, menus of several sizes
             are tried on rounds that are held out.
-        ceiling: With `quotes`, costs are refunded up to this multiple of the agent's largest in the history.
-        headroom: With `quotes`, pay enough that quotes so many times worse than the history's still take part.
-        budget: The most that the agents may be paid in all, on average over the rounds.
+        ceiling: With `quotes`, costs are refunded up to this multiple of the agent's largest in the history; by
+            default 2. With `dominant`, a job goes to nobody at this multiple of its usual cost; by default 40.
+        headroom: With `quotes`, pay enough that quotes so many times worse than the history's still take part; by
+            default 1. With `dominant`, an agent that is so many times slower than the rest loses its work; by default
+            1.5. More finishes sooner, and pays more.
+        budget: The most that the agents may be paid in all, on average over the rounds. With `dominant`, it
+            picks the headroom whose mean pay on the history fits.
         agent_budget: For revenue, the most that an agent can pay in one round, by the agent's name.
         payment_weight: How much of the objective you would give up to pay one unit of money less.
         payments: "bonus" refunds each agent's load and adds a bonus. "proportional" charges a share of the value
@@ -103,7 +110,7 @@ def solve(
     >>> mechanism.summary.value, mechanism.summary.regret_bound
     (8.5, 0.0)
     """
-    options = Options.among(locals())
+    options = Options.asked(locals())
     hint = "" if isinstance(problem, Setting) else "; read_problem reads one from a file"
     if objective is not None or cells is not None or agent_budget is not None:
         if not isinstance(problem, Problem):

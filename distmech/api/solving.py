@@ -21,7 +21,7 @@ from distmech.monitor import Monitor
 from distmech.options import Options
 from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
-from distmech.problem.history import is_long_history, shortness, warnings_about
+from distmech.problem.history import is_long_history
 from distmech.reduction.strategies.context import Context
 from distmech.rules.direction import Direction, Lottery
 from distmech.rules.probes import Probes
@@ -30,7 +30,6 @@ from distmech.runtime.placement import Placement
 from distmech.sampling.evaluator import Evaluator
 from distmech.sampling.journal import Journal
 from distmech.schemes.protocol import Scheme
-from distmech.schemes.registry import kind_for
 from distmech.solving.solve import solve
 from distmech.solving.solver import Solver
 
@@ -49,14 +48,10 @@ class Solve:
 
     def __init__(self, rule: Rule, options: Options, output: Output | None) -> None:
         rule = rule_to_resume(rule, output.folder) if output and output.resume else rule
-        self._solver = solver_for(rule, options)
+        self._solver = Solver.asked_for(rule, options)
         self._rule, self._options, self._output = rule, options, output
         self._origin = origin_of(rule, options, self._solver)
-        self._warnings: tuple[str, ...] = ()
-        if isinstance(given := rule.given, Problem):
-            self._warnings = warnings_about(given) + (
-                shortness(given) if options.quotes and options.headroom == 1 else ()
-            )
+        self._warnings = self._solver.warnings(rule.given, options) if isinstance(rule.given, Problem) else ()
         _note_likely_slips(rule, options)
         self._checkpoint = output and Checkpoint(output.folder, self._origin, output.resume, output.force)
 
@@ -98,13 +93,6 @@ class Solve:
             summary=replace(summary, warnings=self._warnings),
             evidence=evidence,
         )
-
-
-def solver_for(rule: Rule, options: Options) -> Solver:
-    """The solver of the kind that the options come to. It raises if that cannot be solved."""
-    solver = Solver.of(kind_for(rule, options))
-    solver.check(rule, options)
-    return solver
 
 
 def _note_likely_slips(rule: Rule, options: Options) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from distmech.api.solving import Output, Solve, rule_to_resume, solver_for
+from distmech.api.solving import Output, Solve, rule_to_resume
 from distmech.errors import BudgetError, note
 from distmech.mechanism.contents import Contents
 from distmech.mechanism.storage import store
@@ -16,6 +16,7 @@ from distmech.rules.direction import Direction
 from distmech.rules.rule import Rule
 from distmech.runtime.placement import Placement
 from distmech.schemes.words import figure
+from distmech.solving.solver import Solver
 from distmech.tables.writer import table_bytes
 
 _CLOSE_ENOUGH = 0.005  # The share of the value that the recommendation gives up for fewer samples.
@@ -51,7 +52,7 @@ def sweep(
     if output.resume:
         rule = rule_to_resume(rule, output.folder.child(steps.name(values[0])))
     each = [replace(options, **{steps.varied: value}) for value in values]
-    solvers = [solver_for(rule, asked) for asked in each]
+    solvers = [Solver.asked_for(rule, asked) for asked in each]
     store.check_free(output.folder, output.force or output.resume)
     solved, result = dict[float, Contents](), None
     start: Sequence[Direction] = ()

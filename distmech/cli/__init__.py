@@ -8,7 +8,7 @@ from typing import NoReturn
 import click
 
 from distmech import __version__
-from distmech.cli import audit, console, fit, replay, report, run, serve, solve, submit, verify
+from distmech.cli import audit, backtest, console, fit, replay, report, run, serve, solve, submit, verify
 
 
 class _Commands(click.Group):
@@ -39,7 +39,16 @@ def distmech() -> None:
     """
 
 
-for command in (fit.fit, solve.solve, solve.sweep, run.run, replay.replay, audit.audit, report.report):
+for command in (
+    fit.fit,
+    backtest.backtest,
+    solve.solve,
+    solve.sweep,
+    run.run,
+    replay.replay,
+    audit.audit,
+    report.report,
+):
     distmech.add_command(command)
 for command in (serve.serve, verify.verify, submit.submit, submit.jobs):
     distmech.add_command(command)

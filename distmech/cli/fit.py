@@ -100,7 +100,7 @@ def fit(
         console.say(f"Wrote {work}: the jobs of {counted(len(log.rounds), 'round')}.")
     solve = ["solve", console.as_argument(output), *(["--work", str(work)] if work else []), "-o", output.stem]
     if request.types == EVERY_ROUND:
-        console.say_next([[*solve, "--quotes"]])
+        console.say_next([["backtest", *solve[1:-2]], [*solve, "--dominant"], [*solve, "--quotes"]])
     else:
         console.say_next([solve])
         console.say("Real costs are never exactly a type. To take any, fit with --types all, and solve with --quotes.")

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from distmech.options import Method, Options, Payments
+from distmech.options import DOMINANT_DEFAULTS, Method, Options, Payments
 from distmech.problem.objectives import Objective
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -48,6 +48,22 @@ own_code = together(
     click.option("--setting", metavar="MODULE:NAME", help="Your own setting, if it was solved on one."),
 )
 unit = click.option("--unit", metavar="NAME", help="What the costs or values are measured in, such as minutes.")
+objective = click.option("--objective", metavar="NAME", help=f"{_one_of(Objective)}.  [default: the file's]")
+cells = click.option("--cells", metavar="costs|values", help="What a table holds.  [default: costs for makespan]")
+ceiling = click.option(
+    "--ceiling",
+    type=float,
+    help=f"With --quotes, the multiple of an agent's largest cost up to which it is refunded.  "
+    f"[default: {Options.ceiling:g}] With --dominant, the multiple of a job's usual cost at which it goes to "
+    f"nobody.  [default: {DOMINANT_DEFAULTS['ceiling']:g}]",
+)
+headroom = click.option(
+    "--headroom",
+    type=float,
+    help="With --quotes, pay enough that quotes so many times worse than the history's still take part.  "
+    f"[default: {Options.headroom:g}] With --dominant, how many times slower than the rest an agent may be "
+    f"before it loses its work.  [default: {DOMINANT_DEFAULTS['headroom']:g}]",
+)
 # The options that a sweep can vary.
 varied = together(
     click.option(
@@ -64,8 +80,8 @@ varied = together(
 )
 solving = together(
     click.argument("problem"),
-    click.option("--objective", metavar="NAME", help=f"{_one_of(Objective)}.  [default: the file's]"),
-    click.option("--cells", metavar="costs|values", help="What a table holds.  [default: costs for makespan]"),
+    objective,
+    cells,
     encoding,
     decimal,
     sheet,
@@ -73,23 +89,16 @@ solving = together(
     work,
     click.option("--quotes", is_flag=True, help="Take any costs as a report, and not only the problem's types."),
     click.option(
-        "--scheme", metavar="NAME", help="The kind of mechanism: types, menu, vcg or fixed-split.  [default: the best]"
+        "--scheme",
+        metavar="NAME",
+        help="The kind of mechanism: types, menu, dominant, vcg or fixed-split.  [default: the best]",
     ),
     click.option(
         "--menu", type=int, metavar="N", help="With --quotes, each agent's entries.  [default: chosen by trial]"
     ),
-    click.option(
-        "--ceiling",
-        default=Options.ceiling,
-        show_default=True,
-        help="With --quotes, the multiple of an agent's largest cost up to which it is refunded.",
-    ),
-    click.option(
-        "--headroom",
-        default=Options.headroom,
-        show_default=True,
-        help="With --quotes, pay enough that quotes so many times worse than the history's still take part.",
-    ),
+    click.option("--dominant", is_flag=True, help="Take any costs, and be truthful whatever the other agents do."),
+    ceiling,
+    headroom,
     click.option(
         "--agent-budget", multiple=True, metavar="NAME=AMOUNT", help="For revenue, the most that it can pay in a round."
     ),

@@ -54,7 +54,7 @@ class Request:
         return ["--setting", self.problem] * self.names_a_setting + ["--oracle", self.oracle] * (":" in self.oracle)
 
     def options(self) -> Options:
-        return Options.among(self.others)
+        return Options.asked(self.others)
 
     def rule(self) -> Rule:
         if self.names_a_setting:

@@ -72,6 +72,7 @@ def sweep(output: str, unit: str | None, address: str | None, as_json: bool, **g
             "a sweep varies one option, so only one of --samples, --budget and --payment-weight can be a list"
         )
     steps = sweeping.Steps(varied, lists.pop(varied, []) or _numbers(varied, _USUAL_COUNTS), unit)
+    lists[varied] = list(steps.values)
     request = Request.of(given | {name: values[0] for name, values in lists.items()})
     with progress.monitored(request.time_limit) as monitor:
         options, placement, target = request.options(), Placement(request.workers, address), request.output(output)

@@ -71,6 +71,16 @@ def figures_of(scheme: Scheme, reports: Reports, lists: Ints, draws: Floats | No
     return Figures(*np.hstack(parts))
 
 
+def likely_interval(values: Floats, level: float) -> Floats:
+    """[least, estimate, most] of the mean of many such values. It takes that mean to be normal, so it is no proof."""
+    from scipy.stats import t  # slow to import
+
+    mean = float(values.mean())
+    if len(values) == 1:  # One value says nothing of the spread.
+        return mean + abs(mean) * np.arange(-1, 2)
+    return mean + t.isf((1 - level) / 2, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values)) * np.arange(-1, 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """Plays schemes on the same rounds, each only once."""

@@ -46,23 +46,23 @@ def misreports(scheme: Scheme, agent: int, truths: Reports, quotes: Floats) -> I
             yield Misreport(claim, f"posing as {quoted(claim)}", reports)
 
 
+def expected_utility(scheme: Scheme, agent: int, reports: Reports, quotes: Floats, lists: Ints, work: Work) -> Floats:
+    """[round]: what the reports earn an agent whose true rates are in `quotes`, on average over the scheme's draw."""
+    chances, payments = scheme.expected_by(agent, reports, lists, work)
+    rates, amounts = np.take_along_axis(quotes[:, agent], work.kinds[lists], axis=1), chances * work.sizes[lists]
+    worth = scheme.rule.worth_sign * (amounts * np.where(np.isinf(rates), 0.0, rates)).sum(axis=1)
+    return np.where((np.isinf(rates) & (amounts > 0)).any(axis=1), -np.inf, payments + worth)
+
+
 def informed_lies(scheme: Scheme, truths: Reports, quotes: Floats, lists: Ints, work: Work) -> list[InformedLie]:
     """Each round's best lie by any one agent, on average over the scheme's own draw, and so without sampling error."""
-    rates = np.take_along_axis(quotes, work.kinds[lists][:, None], axis=2)  # [round, agent, job]
-
-    def utility(agent: int, reports: Reports) -> Floats:
-        found = scheme.expected(reports, lists, work)
-        amounts = found.outcomes[:, :, agent] * work.sizes[lists]
-        is_barred = np.isinf(rates[:, agent])
-        worth = scheme.rule.worth_sign * (amounts * np.where(is_barred, 0.0, rates[:, agent])).sum(axis=1)
-        return np.where((is_barred & (amounts > 0)).any(axis=1), -np.inf, found.payments[:, agent] + worth)
-
     best = [InformedLie(-np.inf, 0, "")] * len(lists)
     for agent in range(quotes.shape[1]):
-        honest = utility(agent, truths)
+        honest = expected_utility(scheme, agent, truths, quotes, lists, work)
         for lie in misreports(scheme, agent, truths, quotes):
+            utility = expected_utility(scheme, agent, lie.reports, quotes, lists, work)
             is_lie = (lie.reports != truths).reshape(len(lists), -1).any(axis=1)
-            gains = np.where(is_lie, utility(agent, lie.reports) - honest, -np.inf).tolist()
+            gains = np.where(is_lie, utility - honest, -np.inf).tolist()
             best = [
                 InformedLie(gain, agent, lie.claim) if gain > own.gain else own
                 for gain, own in zip(gains, best, strict=True)

@@ -103,8 +103,12 @@ class Summary:
         ceiling: If it takes any quote, the option of that name. `regret_bound` covers all costs under the ceiling.
         auction: Whether it takes any quote by VCG.
         held_out_value: If the menu's size was chosen, the objective on rounds of the history that the trial menus had
-            not seen. It is an estimate, and the better guide to later rounds.
-        scheme: The kind of mechanism: "types", "menu", "vcg" or "fixed-split".
+            not seen. It is an estimate, and the better guide to later rounds. With "dominant", it is the objective
+            on the last third of the history, under references from the rounds before.
+        scheme: The kind of mechanism: "types", "menu", "dominant", "vcg" or "fixed-split". With "dominant", only
+            `regret_bound` is proved, and the other figures and their intervals are estimates.
+        headroom: If it takes any quote, the option of that name, or the headroom that a budget picked.
+        held_out_payments: With "dominant", the payments that go with `held_out_value`.
         warnings: Reasons to doubt that the problem meets the assumptions of the guarantees.
 
     >>> import distmech
@@ -156,6 +160,8 @@ class Summary:
     auction: bool = False
     fixed_split: Baseline | None = None
     scheme: str = "types"
+    headroom: float | None = None
+    held_out_payments: float | None = None
 
     def __str__(self) -> str:
         return verdict.as_text(self)

@@ -22,12 +22,19 @@ def lie_pays(summary: "Summary") -> bool:
     return summary.best_lie is not None and summary.best_lie.shown_to_pay
 
 
+def no_lie_pays(summary: "Summary") -> bool:
+    """Whether that is shown, but for numerical error."""
+    return summary.regret_bound == 0 or (bool(words(summary).proved) and not lie_pays(summary))
+
+
 def headline(summary: "Summary") -> str:
     if lie_pays(summary):
         return "Not truthful: a lie pays"
     if summary.status == "uncertified":
         money = " that nobody expects to lose" if summary.payments is Payments.BALANCED else " to keep its budget"
         return "Not certified" + (" truthful" if summary.regret_bound > summary.epsilon else money)
+    if own := words(summary).headline:
+        return own
     truthful = "Truthful" if summary.regret_bound == 0 else f"Truthful to within {figure(summary.regret_bound, 3)}"
     return f"{truthful}, and {_distance(summary.ratio_bound)}" if summary.ratio_bound is not None else truthful
 
@@ -43,23 +50,27 @@ def question_and_meaning(summary: "Summary") -> tuple[str, str]:
 def lines(summary: "Summary") -> list[tuple[str, str]]:
     """Each finding, with its label."""
     value, held_out = _with_interval(summary.value, summary.value_interval), summary.held_out_value
-    rule, each = words(summary).rule, "job" if has_costs(summary) else "good"
+    proved, rule, each = words(summary).proved, words(summary).rule, "job" if has_costs(summary) else "good"
+    held_out_pay = "" if summary.held_out_payments is None else f", paying {figure(summary.held_out_payments)}"
     found = {
+        "Proved": not lie_pays(summary) and proved,
+        "Only measured": proved
+        and f"all that follows, on {counted(summary.measured_profiles, 'round')} of the history",
         f"Expected {summary.objective}": f"{value}: {question_and_meaning(summary)[1]}",
         "On unseen rounds": held_out is not None
-        and f"about {figure(held_out)}, which is the better guide to later rounds",
+        and f"about {figure(held_out)}{held_out_pay}, which is the better guide to later rounds",
         "Best possible": optimality(summary),
         "Payments": payments(summary),
         "Cost of sampling": summary.sampling_premium
         and f"{figure(summary.sampling_premium, 3)} of those only covers sampling error; more --samples would lower it",
         "Withheld": summary.withheld and f"{figure(100 * summary.withheld, 2)}% of the goods go to nobody, on average",
-        "Does a lie pay?": best_lie(summary),
+        "Does a lie pay?": (lie_pays(summary) or not proved) and best_lie(summary),
         "If nobody lied": f"{figure(summary.if_nobody_lied.value)} would be possible",
         "Under VCG": summary.vcg and f"{_baseline(summary.vcg)}; VCG auctions each {each} by itself",
         "Under a fixed split": summary.fixed_split and _baseline(summary.fixed_split),
         "Quotes": summary.menu is not None and f"any numbers; {rule}",
         "Mechanism": summary.menu is None and rule,
-        "Measured on": _evidence(summary),
+        "Measured on": not proved and _evidence(summary),
         "Status": summary.advice and f"{summary.status}: {summary.advice}",
     }
     return [(label, text) for label, text in found.items() if isinstance(text, str) and text]

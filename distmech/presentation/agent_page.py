@@ -46,6 +46,7 @@ def agent_html(contents: Contents, agent: str, name: str, unit: str | None = Non
         "reports": list(zip(names, payments.tolist(), gets, strict=True)),
         "has_jobs": bool(jobs),
         "words": words,
+        "proved": verdict.no_lie_pays(contents.summary),
         "takes_quotes": contents.scheme.takes_quotes,
         "cases": _cases(contents, number) if words.row else [],
         "ceilings": [each for each in _by_kind(jobs, ceilings) if each[1]] if len(ceilings) else [],

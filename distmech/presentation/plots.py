@@ -90,6 +90,27 @@ def chart(x: Axis, y: Axis, series: Sequence[tuple[str, str, Floats, Floats]]) -
     return Chart(x, y, lines)
 
 
+def over_rounds(rounds: int, series: Sequence[tuple[str, str, ArrayLike]], most_points: int) -> Chart:
+    """A line for each series, which is a label, a CSS class, and a figure for each round or one for all.
+
+    If there are more rounds than points, neighbouring rounds are averaged.
+    """
+    starts = np.arange(0, rounds, -(-rounds // most_points))
+    sums = [np.add.reduceat(np.broadcast_to(np.array(values, float), rounds), starts) for _, _, values in series]
+    means = [each / np.diff(starts, append=rounds) for each in sums]
+    lines = [
+        (label, style, starts.astype(np.float64) + 1, mean)
+        for (label, style, _), mean in zip(series, means, strict=True)
+    ]
+    return chart(Axis.over([1, rounds], whole_numbers=True), Axis.over(np.append(means, 0.0)), lines)
+
+
+def rounds_label(rounds: int, most_points: int) -> str:
+    """What the x axis of `over_rounds` shows."""
+    width = -(-rounds // most_points)
+    return "round played, in the table's order" + (f"; each point is the mean of {width}" if width > 1 else "")
+
+
 def histograms(columns: Sequence[Floats]) -> tuple[Axis, list[list[float]]]:
     """A common axis, and each column's bins as a percentage of its tallest."""
     axis = Axis.over(np.concatenate(columns))

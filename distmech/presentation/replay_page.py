@@ -1,6 +1,6 @@
 """The page of a replay."""
 
-import numpy as np
+from typing import Any
 
 from distmech.evaluation.replay.result import Replay
 from distmech.mechanism.summary import Summary
@@ -13,20 +13,9 @@ _MOST_POINTS = 200  # Beyond this, neighbouring rounds are averaged, or the line
 
 def replay_html(replay: Replay, summary: Summary, name: str) -> str:
     baselines = list(zip(replay_words.baselines(replay), _STYLES, strict=True))
-    width = -(-replay.rounds // _MOST_POINTS)
-    starts = np.arange(0, replay.rounds, width)
-    x = plots.Axis.over([1, replay.rounds], whole_numbers=True)
 
-    def chart(series: list[tuple[str, str, object]]) -> plots.Chart:
-        each = [
-            np.add.reduceat(np.broadcast_to(np.array(values, float), replay.rounds), starts) for _, _, values in series
-        ]
-        means = [sums / np.diff(starts, append=replay.rounds) for sums in each]
-        lines = [
-            (label, style, starts.astype(np.float64) + 1, mean)
-            for (label, style, _), mean in zip(series, means, strict=True)
-        ]
-        return plots.chart(x, plots.Axis.over(np.append(means, 0.0)), lines)
+    def chart(series: list[tuple[str, str, Any]]) -> plots.Chart:
+        return plots.over_rounds(replay.rounds, series, _MOST_POINTS)
 
     by_round, promised = replay.by_round, replay.promised
     objective = [by_round["value"], promised.value, by_round["hindsight"], by_round["fixed_split"], by_round["vcg"]]
@@ -43,6 +32,6 @@ def replay_html(replay: Replay, summary: Summary, name: str) -> str:
         "payments_chart": chart(
             [("This mechanism", "ours", by_round["payments"]), ("As promised", "bound", promised.expected_payments)]
         ),
-        "x_label": "round, in the table's order" + (f"; each point is the mean of {width}" if width > 1 else ""),
+        "x_label": plots.rounds_label(replay.rounds, _MOST_POINTS),
     }
     return render("replay.html", values)

@@ -41,6 +41,7 @@ def report_html(contents: Contents, name: str, unit: str | None = None, trade_of
         "summary": summary,
         "version": contents.digest.hex(),
         "words": verdict.words(summary),
+        "no_lie_pays": verdict.no_lie_pays(summary),
         "unit": unit,
         "question": verdict.question_and_meaning(summary),
         "optimality": verdict.optimality(summary),

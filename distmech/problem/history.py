@@ -20,13 +20,15 @@ _MOST_ROUNDS_TESTED = 2000  # More would find no dependence that is worth a warn
 def rounds_of(problem: Problem) -> Ints | None:
     """[round, agent]: each agent's type, if all have the same equally likely types, named as `fit --types all` does."""
     names, prior = problem.types[0], problem.prior
-    if (
-        any(set(others) != set(names) for others in problem.types)
-        or np.ptp(prior.probability) > 1e-6 / len(names) + 1e-5
-    ):
+    if any(set(others) != set(names) for others in problem.types) or not are_even(prior.probability):
         return None
     places = [{name: place for place, name in enumerate(each)} for each in problem.types]
     return prior.first_type + np.array([[place[name] for place in places] for name in names])
+
+
+def are_even(chances: Floats) -> bool:
+    """Whether these probabilities are all the same, but for the rounding of a table."""
+    return bool(np.ptp(chances) <= 1e-6 * chances.max() + 1e-5)
 
 
 def real_rounds_of(problem: Problem) -> Ints | None:
@@ -38,9 +40,9 @@ def real_rounds_of(problem: Problem) -> Ints | None:
     return None if copies else rounds
 
 
-def warnings_about(problem: Problem) -> tuple[str, ...]:
+def warnings_about(problem: Problem, assumes_independence: bool = True) -> tuple[str, ...]:
     """What its user should know before relying on a mechanism for it."""
-    return (*_dependence(problem), *_stranded_jobs(problem))
+    return (*(_dependence(problem) if assumes_independence else ()), *_stranded_jobs(problem))
 
 
 def shortness(problem: Problem) -> tuple[str, ...]:
@@ -84,7 +86,7 @@ def _dependence(problem: Problem) -> list[str]:
         f"the {problem.cells} of {counted(int(found.sum()), 'pair')} of agents move together, most of all those of "
         f"{quoted(problem.agents[ones[worst]])} and {quoted(problem.agents[others[worst]])} (rank correlation "
         f"{correlation[worst]:.2f} in {len(rounds):,} rounds), but the guarantees assume independence; "
-        "`distmech replay` shows what that does on real rounds"
+        "--dominant needs no such assumption, and `distmech backtest` compares the two"
     ]
 
 

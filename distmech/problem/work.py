@@ -1,5 +1,6 @@
 """The jobs that a round brings. A problem's columns are kinds of job, and its rates are for one unit of each."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distmech.arrays import Floats, Ints
+from distmech.arrays import Bools, Floats, Ints
 from distmech.errors import InputError, located, quoted, suggestion
 from distmech.limits import LARGEST_SIZE, check_size
 from distmech.problem.prior import checked_chances, checked_names, checked_number
@@ -76,6 +77,12 @@ class JobList:
             name = job.get("name") if isinstance(job, Mapping) else None
             raise InputError(f"job {len(orders) + 1 if name is None else quoted(name)}: {error}") from None
         return cls.of(orders, kinds)
+
+    def of_kinds(self, kept: Bools) -> "JobList":
+        """The list without the jobs of the other kinds."""
+        flags = kept[list(self.kinds)].tolist()
+        columns: list[Any] = [tuple(itertools.compress(each, flags)) for each in (self.names, self.kinds, self.sizes)]
+        return JobList(*columns)
 
     def as_plain(self, kinds: Sequence[str]) -> list[dict[str, Any]]:
         """The lists and dictionaries that `parse` reads."""

@@ -135,10 +135,11 @@ class Listed:
     profiles: Profiles
     seed: int
     chunk_size: int = 256  # Smaller chunks keep more workers busy, and have more overhead.
+    repeats: int = 1  # Each round comes so many times in a row, under other draws.
 
     @property
     def size(self) -> int:
-        return len(self.profiles)
+        return len(self.profiles) * self.repeats
 
     @property
     def chunks(self) -> int:
@@ -146,8 +147,11 @@ class Listed:
 
     def rows(self, prior: Prior, chunks: range) -> Iterator[Rows]:
         draws = streams.generator(self.seed, streams.Use.LISTED_ROUNDS).random(self.size)
-        for part in (slice(chunk * self.chunk_size, (chunk + 1) * self.chunk_size) for chunk in chunks):
-            yield Rows(self.profiles[part], np.ones(len(draws[part])), np.full(len(draws[part]), EVERYONE), draws[part])
+        for chunk in chunks:
+            rows = np.arange(chunk * self.chunk_size, min((chunk + 1) * self.chunk_size, self.size))
+            yield Rows(
+                self.profiles[rows // self.repeats], np.ones(len(rows)), np.full(len(rows), EVERYONE), draws[rows]
+            )
 
 
 Sample = Support | Sobol

@@ -128,6 +128,11 @@ class Scheme(ABC):
         types = played.types[np.unique(rounds, return_index=True)[1]]
         return Played(np.minimum(shares[:, :, :-1], 1.0), self.rule.score(means[:, 1]), means[:, 0], means[:, 1], types)
 
+    def expected_by(self, agent: int, reports: Reports, lists: Ints, work: Work) -> tuple[Floats, Floats]:
+        """One agent's part of `expected`: its chances [round, job], and its payment [round]."""
+        found = self.expected(reports, lists, work)
+        return found.outcomes[:, :, agent], found.payments[:, agent]
+
     @property
     def gives_shares(self) -> bool:
         """Whether an outcome also tells its user what `expected` gives."""

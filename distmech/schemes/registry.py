@@ -5,11 +5,12 @@ from distmech.options import Options
 from distmech.rules.rule import Rule
 from distmech.schemes.auction.scheme import Auction
 from distmech.schemes.by_type.scheme import ByType
+from distmech.schemes.dominant.scheme import Dominant
 from distmech.schemes.fixed_split.scheme import FixedSplit
 from distmech.schemes.menu.scheme import ByMenu
 from distmech.schemes.protocol import Scheme
 
-KINDS: dict[str, type[Scheme]] = {kind.name: kind for kind in (ByType, ByMenu, Auction, FixedSplit)}
+KINDS: dict[str, type[Scheme]] = {kind.name: kind for kind in (ByType, ByMenu, Auction, FixedSplit, Dominant)}
 # What every mechanism is compared with, and falls back on, by the field that holds its figures in a summary or replay.
 BASELINES: dict[str, type[Scheme]] = {"vcg": Auction, "fixed_split": FixedSplit}
 
@@ -19,6 +20,8 @@ def kind_for(rule: Rule, options: Options) -> type[Scheme]:
     usual = ByType if not options.quotes else Auction if Auction.is_optimal(rule, options) else ByMenu
     if (kind := KINDS.get(usual.name if options.scheme is None else options.scheme)) is None:
         raise InputError(f"unknown scheme {quoted(options.scheme)}; {suggestion(options.scheme, KINDS)}")
+    if kind is Dominant and Auction.is_optimal(rule, Options()):  # VCG is truthful whatever the others do, too.
+        kind = Auction
     if reason := kind.refusal(rule, options):
         raise InputError(reason)
     return kind

@@ -9,6 +9,8 @@ class Words:
     """The defaults are those of a kind under which the truth is best whatever the others report."""
 
     title: str  # as in "the mechanism is VCG"
+    headline: str = ""  # of the summary, in place of the distance from optimal
+    proved: str = ""  # If it is given, the summary says that nothing else is proved.
     rule: str  # how it works, for the summary; or nothing
     promise: str  # to an agent, on its page. Its ceilings follow, if it has any.
     no_lie: str = "No, whatever the others report"  # the summary's answer if no lie is known to gain; or nothing

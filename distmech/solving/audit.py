@@ -15,7 +15,7 @@ from distmech.solving.summary import summarise
 _FEWEST_AUDITED, _MOST_AUDITED = 2**16, 2**22  # Draws, unless the user says. More show smaller gains, and take longer.
 # The payments just cover the solve's intervals, so only narrower ones can confirm them.
 _MORE_THAN_THE_SOLVE = 4
-_OF_THE_SOLVE = ("method", "workers", "profiles", "directions", "seconds", "held_out_value")
+_OF_THE_SOLVE = ("method", "workers", "profiles", "directions", "seconds", "held_out_value", "held_out_payments")
 
 
 def audit(contents: Contents, context: Context) -> Summary:
@@ -25,7 +25,7 @@ def audit(contents: Contents, context: Context) -> Summary:
     found = replace(found, stats=found.stats._replace(complete=solved.status is not Status.TIME_LIMIT))
     summary = replace(
         summarise(context, found, Baselines(context, found.evaluation)),
-        warnings=warnings_about(given) if isinstance(given, Problem) else (),
+        warnings=warnings_about(given, bool(contents.scheme.directions)) if isinstance(given, Problem) else (),
         **{name: getattr(solved, name) for name in _OF_THE_SOLVE},
     )
     more = _MORE_THAN_THE_SOLVE * found.stats.profiles

@@ -38,8 +38,10 @@ class Baselines:
         self._context, self._evaluation = context, evaluation
         self._rough = evaluation.resized(min(evaluation.rounds.size, FEWEST_ROUNDS))
         self._measured: dict[str, Findings] = {}
+        # With `--dominant` the headroom is no margin on prices, which is what the baselines would take it for.
+        options = replace(context.options, headroom=1.0) if context.options.dominant else context.options
         self.schemes = {
-            name: kind.made_for(context.job_rule.given, context.options)
+            name: kind.made_for(context.job_rule.given, options)
             for name, kind in BASELINES.items()
             if not kind.refusal(context.rule, Options())
         }
@@ -58,17 +60,18 @@ class Baselines:
     def or_better(self, found: Found) -> Found:
         """What was found, unless a baseline does better, or as well within the tolerance for less money.
 
-        It is always kept if it is proved to be within the tolerance of optimal.
+        If it is proved to be within the tolerance of optimal, only less money counts.
         """
         context, rank = self._context, self._rank(found.findings)
         slack, paid = context.options.tolerance * abs(rank), found.findings.payments[1]
-        if found.bound[0] >= rank - slack:
+        is_near_optimal = found.bound[0] >= rank - slack
+        if is_near_optimal and found.findings.exact:  # Its search has already looked for the least payments.
             return found
         if not (best := self._best(rank + slack, min(found.findings.measured_profiles, _MOST_DRAWS))):
             return found
         scheme, findings = best
         is_cheaper = context.rule.worth_sign < 0 and findings.payments[1] < (1 - _LEAST_SAVING) * paid
-        if not is_cheaper and self._rank(findings) >= rank - 1e-9 * abs(rank):
+        if not is_cheaper and (is_near_optimal or self._rank(findings) >= rank - 1e-9 * abs(rank)):
             return found
         evidence = Solver.of(type(scheme)).evidence(context, scheme)
         return replace(found, scheme=scheme, findings=findings, evidence=evidence, extras={})

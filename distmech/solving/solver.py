@@ -7,7 +7,7 @@ import numpy as np
 
 from distmech.arrays import Floats
 from distmech.compiled import announcing
-from distmech.evaluation.evaluation import FEWEST_ROUNDS, Evaluation
+from distmech.evaluation.evaluation import FEWEST_ROUNDS, Evaluation, Rounds
 from distmech.evaluation.lies import informed_lies
 from distmech.mechanism.contents import Contents
 from distmech.mechanism.evidence import Dual, Evidence
@@ -15,7 +15,9 @@ from distmech.mechanism.summary import Lie
 from distmech.monitor import Monitor
 from distmech.options import Options, Payments
 from distmech.oracles.protocol import NOBODY
+from distmech.problem.additive import Problem
 from distmech.problem.derived import with_usual_rates
+from distmech.problem.history import shortness, warnings_about
 from distmech.problem.profiles import AWAY
 from distmech.reduction.certification.certificate import FLOAT_ERROR, Findings
 from distmech.reduction.strategies.context import Context
@@ -24,6 +26,7 @@ from distmech.rules.rule import Rule
 from distmech.sampling.samples import Draws, Rows, Support, has_quick_rounds, small_chunk, usual_chunk, usual_samples
 from distmech.sampling.streams import Stream
 from distmech.schemes.protocol import Scheme
+from distmech.schemes.registry import kind_for
 from distmech.solving.found import Found, SolveStats
 
 
@@ -49,6 +52,17 @@ class Solver:
     def of(kind: type[Scheme]) -> "Solver":
         return pkgutil.resolve_name(kind.solver)(kind)
 
+    @staticmethod
+    def asked_for(rule: Rule, options: Options) -> "Solver":
+        """The solver of the kind that the options come to. It raises if that cannot be solved."""
+        solver = Solver.of(kind_for(rule, options))
+        solver.check(rule, options)
+        return solver
+
+    def warnings(self, problem: Problem, options: Options) -> tuple[str, ...]:
+        """What its user should know before relying on such a mechanism for this problem."""
+        return warnings_about(problem) + (shortness(problem) if options.quotes and options.headroom == 1 else ())
+
     def check(self, rule: Rule, options: Options) -> None:
         """Refuse what cannot be solved, before any worker starts."""
 
@@ -62,8 +76,12 @@ class Solver:
         with announcing(monitor.stage):
             rule.strongest().in_hindsight(rule.prior.some_profiles(1), 0.0)
 
+    def design(self, context: Context) -> Scheme:
+        """The mechanism alone, for a caller who needs nothing measured of it."""
+        return self.kind.made_for(context.job_rule.given, context.options)
+
     def solve(self, context: Context) -> Found:
-        scheme, evaluation = self.kind.made_for(context.job_rule.given, context.options), self.evaluation(context)
+        scheme, evaluation = self.design(context), self.evaluation(context)
         return self.found(context, scheme, evaluation, self.findings(context, scheme, evaluation))
 
     def audit(self, contents: Contents, context: Context) -> Found:
@@ -83,7 +101,7 @@ class Solver:
             rounds = Support(rule.prior.support)
         return Evaluation(context.evaluator, context.monitor, rounds, context.goal.payment_weight)
 
-    def pictured_rounds(self, context: Context, scheme: Scheme) -> Draws:
+    def pictured_rounds(self, context: Context, scheme: Scheme) -> Rounds:
         rule = context.rule
         in_a_hurry = context.monitor.deadline.expired and not has_quick_rounds(rule)
         size = small_chunk(rule) if in_a_hurry else min(TUNING.pictured, usual_chunk(rule))

@@ -17,7 +17,7 @@ _FLOAT_ERROR = 1e-7  # A bound that passes the value by no more than this share 
 
 def summarise(context: Context, found: Found, baselines: Baselines) -> Summary:
     rule, goal, findings, lower_bound = context.rule, context.goal, found.findings, found.bound
-    options = replace(context.options, epsilon=context.options.epsilon or findings.accepted_regret)
+    options = replace(context.options, epsilon=max(context.options.epsilon, findings.accepted_regret))
     total = total_of(goal, findings.objective, findings.payments)
     overshoot = lower_bound[0] - total
     if findings.exact and -1e-6 * findings.float_error <= overshoot <= _FLOAT_ERROR * abs(total) + findings.float_error:
@@ -26,7 +26,7 @@ def summarise(context: Context, found: Found, baselines: Baselines) -> Summary:
     bound = goal.sign * lower_bound + 0.0
     certified = findings.is_truthful(options) and not findings.overspends
     status = Status.UNCERTIFIED if not certified else Status.CONVERGED if found.stats.complete else Status.TIME_LIMIT
-    return Summary(
+    summary = Summary(
         objective=rule.objective_name,
         maximise=rule.maximise,
         value=float(value[1]),
@@ -47,11 +47,13 @@ def summarise(context: Context, found: Found, baselines: Baselines) -> Summary:
         status=status,
         advice=None if status is Status.CONVERGED else _advice(options, findings, found.stats),
         if_nobody_lied=_if_nobody_lied(context, found),
+        vcg=None,
         budget=options.budget,
         payment_weight=options.payment_weight,
         payments=options.payments,
         epsilon=options.epsilon,
         ceiling=options.ceiling if found.scheme.takes_quotes else None,
+        headroom=options.headroom if found.scheme.takes_quotes else None,
         method=found.stats.method,
         oracle=rule.identity.name,
         workers=context.evaluator.workers,
@@ -62,8 +64,8 @@ def summarise(context: Context, found: Found, baselines: Baselines) -> Summary:
         lists=len(rule.work.lists),
         work_cost=findings.work_cost if rule.assigns_jobs and not rule.has_budgets else None,
         sampling_premium=findings.sampling_premium,
-        **baselines.figures(found) | found.scheme.facts() | found.extras,
     )
+    return replace(summary, **baselines.figures(found) | found.scheme.facts() | found.extras)
 
 
 def _if_nobody_lied(context: Context, found: Found) -> Baseline:

@@ -2,11 +2,12 @@
 
 import sys
 
-from jobs.benchmarks import cluster, oracles, reading, released, scaling, serving, solvers, solves
+from jobs.benchmarks import cluster, dominant, oracles, reading, released, scaling, serving, solvers, solves
 
 BENCHMARKS = {
     "oracles": oracles.run,
     "solvers": solvers.run,
+    "dominant": dominant.run,
     "many-types": solves.many_types,
     "explicit-lp": solves.against_the_explicit_lp,
     "queries": solves.queries,

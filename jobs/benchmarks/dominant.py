@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from distmech.arrays import Floats
+from distmech.options import DOMINANT_DEFAULTS
 from distmech.schemes.dominant.plan import plan_for
 from distmech.schemes.dominant.rounding import draw
 from distmech.schemes.dominant.shares import divide
-from distmech.schemes.dominant.tuning import CEILING, HEADROOM
 
 SIZES, REPEATS = ((9, 129), (9, 1290), (9, 12_900), (100, 100), (100, 1000)), 3
 
@@ -35,7 +35,7 @@ def _seconds(references: Floats, quotes: Floats) -> Floats:
     started = time.process_time()
     plan = plan_for(references)
     planned = time.process_time()
-    division = divide(plan, quotes, HEADROOM, CEILING)
+    division = divide(plan, quotes, **DOMINANT_DEFAULTS)
     divided = time.process_time()
     draw(plan, division, quotes, 0.5)
     return np.diff([started, planned, divided, time.process_time()])

@@ -8,10 +8,11 @@ from scipy.stats import t
 
 from distmech.arrays import Floats
 from distmech.errors import quoted
-from distmech.evaluation.lies import FACTORS, MOST_POSES, misreports
+from distmech.evaluation.lies import FACTORS, MOST_POSES, expected_utility, misreports
 from distmech.evaluation.replay.playing import Rerun
 from distmech.evaluation.replay.result import TriedLie
 from distmech.problem.profiles import AWAY
+from distmech.schemes.protocol import Reports
 
 _PLAYS = 60_000  # in all. More narrow the intervals of a long replay, and take longer.
 _FEWEST_ROUNDS, _FEWEST_OF_A_TYPE = 3, 30  # With fewer of one type, its mean gain is far from normal.
@@ -51,15 +52,25 @@ def _trials(rerun: Rerun) -> Iterator[_Trial]:
     rounds = np.unique(np.linspace(0, count - 1, max(_PLAYS // lies, _FEWEST_OF_A_TYPE)).astype(np.int64))
     repeats = min(max(_PLAYS // (lies * len(rounds)), 1), max(2 * len(scheme.directions) - 1, 1))
     draws, sign = rerun.draws(repeats)[rounds], rerun.later.problem.cells.sign
-    truthful, honest = rerun.play(rounds, draws)
+    truths, quotes, lists = rerun.truths[rounds], rerun.quotes[rounds], rerun.later.profiles.lists[rounds]
+    truthful = rerun.play(rounds, draws)[0]
+
+    def outcome(agent: int, reports: Reports) -> tuple[Floats, Floats]:
+        """The agent's utility in each play, and by how much its report misstates its load there."""
+        if scheme.gives_shares and not scheme.directions:  # Its means are cheaper than draws, and have no luck in them.
+            return expected_utility(scheme, agent, reports, quotes, lists, rerun.later.problem.work), np.zeros(
+                len(lists)
+            )
+        played, utilities = rerun.play(rounds, draws, reports)
+        return utilities[:, agent], (utilities - played.payments - sign * played.loads)[:, agent]
+
     for agent, name in enumerate(prior.agents):
         taken_as = truthful.types[::repeats, agent]
         types, counts = np.unique(taken_as[taken_as != AWAY], return_counts=True)
-        for _, lie, reports in misreports(scheme, agent, rerun.truths[rounds], rerun.quotes[rounds]):
-            played, utilities = rerun.play(rounds, draws, reports)
-            gains, misstated = (
-                (utilities - each)[:, agent] for each in (honest, played.payments + sign * played.loads)
-            )
+        honest = outcome(agent, truths)[0]
+        for _, lie, reports in misreports(scheme, agent, truths, quotes):
+            utility, misstated = outcome(agent, reports)
+            gains = utility - honest
             stake, gains = float(np.abs([gains, misstated]).max()), gains.reshape(-1, repeats).mean(axis=1)
             yield _Trial(name, f"always {lie}", gains, stake)
             for number in types[(counts >= _FEWEST_OF_A_TYPE) & (counts < len(rounds))]:

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import t
 
-from distmech.arrays import Bools, Floats
+from distmech.arrays import Bools
+from distmech.evaluation.evaluation import likely_interval
 from distmech.evaluation.replay import drift, lies
 from distmech.evaluation.replay.playing import Rerun
 from distmech.evaluation.replay.result import Loss, Replay
-from distmech.mechanism.summary import Baseline, Interval, Summary
+from distmech.mechanism.summary import Baseline, Summary
 from distmech.options import Options
 from distmech.problem.additive import Problem
 from distmech.problem.profiles import AWAY
@@ -34,12 +34,13 @@ def replay_rounds(rerun: Rerun, summary: Summary, confidence: float) -> Replay:
     loss = Loss(problem.agents[agent], later.names[worst], float(-utilities[worst, agent]))
     away = np.isfinite(rerun.quotes).sum(axis=2) == 0
     priced_out = (types == AWAY) & ~away
+    low, _, high = likely_interval(own.value, confidence).tolist()
     found = Replay(
         objective=summary.objective,
         maximise=summary.maximise,
         rounds=len(later.names),
         value=means["value"].value,
-        value_interval=_interval(own.value, confidence),
+        value_interval=(low, high),
         payments=means["value"].expected_payments,
         promised=Baseline(summary.value, summary.expected_payments),
         held_out_value=summary.held_out_value,
@@ -68,15 +69,6 @@ def ratio_to(best: float, value: float, maximise: bool) -> float | None:
     if best * value <= 0:
         return None
     return best / value if maximise == (best > 0) else value / best
-
-
-def _interval(values: Floats, confidence: float) -> Interval:
-    """One round says nothing of the spread, so its interval is as wide as the value itself."""
-    mean = float(values.mean())
-    if len(values) == 1:
-        return mean - abs(mean), mean + abs(mean)
-    width = float(t.isf((1 - confidence) / 2, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values)))
-    return mean - width, mean + width
 
 
 def _counts(problem: Problem, happened: Bools) -> dict[str, int]:

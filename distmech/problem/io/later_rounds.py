@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from distmech.arrays import Floats
 from distmech.errors import InputError, listed, located, note, quoted, suggestion
 from distmech.limits import check_size
 from distmech.problem.additive import Problem
-from distmech.problem.derived import like, usual_rates
+from distmech.problem.derived import like, restated, usual_rates
 from distmech.problem.io.files import is_json, read_problem
 from distmech.problem.io.from_table import table_drafts
 from distmech.problem.io.work_table import WorkSource, lists_for, read_work
+from distmech.problem.objectives import Cells, Objective
 from distmech.problem.prior import Prior, checked_names
 from distmech.problem.profiles import Profiles
 from distmech.problem.work import JobList, Work
@@ -28,6 +31,32 @@ class LaterRounds:
     problem: Problem
     profiles: Profiles
 
+    @classmethod
+    def of(cls, names: list[str], quotes: Floats, lists: Sequence[JobList], model: Problem) -> "LaterRounds":
+        """From rates [round, agent, kind] and each round's list, with the agents, kinds and objective of `model`."""
+        (work, places), agents = Work.even(lists), model.agents
+        prior = Prior(agents, [names] * len(agents), [[1 / len(names)] * len(names)] * len(agents))
+        problem = like(model, prior, quotes.transpose(1, 0, 2).reshape(-1, len(model.jobs)), work=work)
+        return cls(names, problem, Profiles(prior.first_type + np.arange(len(names))[:, None], places))
+
+
+def read_history(
+    source: Source | Problem, work: WorkSource | None, objective: str | None, cells: str | None
+) -> LaterRounds:
+    """The rounds of a history that no mechanism was solved on yet, in the order of its rows."""
+    if isinstance(source, Source) and is_json(source):
+        source = read_problem(source.name, objective=objective, cells=cells, encoding=source.encoding)
+    if isinstance(source, Problem):
+        return read_later_rounds(source, restated(source, objective, cells), work)
+    meaning = (
+        Cells.parse(cells) if cells else Objective.parse(objective).definition.usual_cells if objective else Cells.COSTS
+    )
+    rates, kinds = _read(source, meaning)
+    numbers: dict[str, Any] = {meaning.value: [[1.0] * len(kinds)] * len(rates)}
+    with located(source.name):
+        model = Problem(**numbers, agents=list(rates), jobs=kinds, objective=objective)
+    return read_later_rounds(source, model, work, encoding=source.encoding, decimal=source.decimal)
+
 
 def read_later_rounds(
     source: Source | Problem,
@@ -41,12 +70,12 @@ def read_later_rounds(
     name = "the later rounds" if isinstance(source, Problem) else source.name
     if isinstance(source, Source) and is_json(source):
         source = read_problem(source.name, objective=past.objective, cells=past.cells, encoding=source.encoding)
-    rates, kinds = _read(source, past)
+    rates, kinds = _read(source, past.cells)
     with located(name):
         for what, given, known in (("agent", list(rates), past.agents), ("job", kinds, past.jobs)):
             if new := [name for name in given if name not in known]:
                 raise InputError(f"the mechanism knows no {what} {quoted(new[0])}; {suggestion(new[0], known)}")
-        names = list(dict.fromkeys(name for rounds in rates.values() for name in rounds))
+        names = _in_order([list(rounds) for rounds in rates.values()])
         check_size("cells", len(names) * len(past.agents) * len(past.jobs))
     vectors = np.full((len(past.agents), len(names), len(past.jobs)), np.inf)
     usual = usual_rates(past)
@@ -62,20 +91,29 @@ def read_later_rounds(
         note(f"some rounds have no row for {listed(absent)}, which is taken to mean away")
     if unquoted := [kind for kind in past.jobs if kind not in kinds]:
         note(f"the later rounds have no column for {listed(unquoted)}, so the history's mean {past.cells} are used")
-    if work is None:
-        lists, places = Work.even(_expected_lists(len(names), source, past))
-    else:
-        lists, places = Work.even(_lists(names, past, work, encoding, decimal))
-    prior = Prior(past.agents, [names] * len(past.agents), [[1 / len(names)] * len(names)] * len(past.agents))
+    lists = _expected_lists(len(names), source, past) if work is None else _lists(names, past, work, encoding, decimal)
     with located("the later rounds"):
-        problem = like(past, prior, vectors.reshape(-1, len(past.jobs)), work=lists)
-    return LaterRounds(names, problem, Profiles(prior.first_type + np.arange(len(names))[:, None], places))
+        return LaterRounds.of(names, vectors.transpose(1, 0, 2), lists, past)
 
 
-def _read(source: Source | Problem, past: Problem) -> tuple[_Rates, Sequence[str]]:
+def _in_order(rounds: list[list[str]]) -> list[str]:
+    """Every round once. One that the first agents have no row for goes just before the next that they have."""
+    names: list[str] = []
+    for own in rounds:
+        known, before, waiting = set(names), dict[str, list[str]](), list[str]()
+        for name in own:
+            if name in known:
+                before[name], waiting = waiting, []
+            else:
+                waiting.append(name)
+        names = [each for name in names for each in (*before.get(name, ()), name)] + waiting
+    return names
+
+
+def _read(source: Source | Problem, cells: Cells) -> tuple[_Rates, Sequence[str]]:
     if isinstance(source, Source):
         with located(source.name):
-            agents, kinds, _ = table_drafts(source, past.cells)
+            agents, kinds, _ = table_drafts(source, cells)
             rates = {each.name: dict(zip(each.types, each.rows, strict=True)) for each in agents}
             return rates, checked_names(kinds, "job")
     tables = np.split(source.vectors, source.prior.first_type[1:])

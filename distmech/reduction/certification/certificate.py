@@ -99,10 +99,10 @@ class Findings:
     measured_profiles: int
     work_cost: float
     sampling_premium: float | None = None
-    accepted_regret: float = 0.0  # what stands in for an ε of 0, where sampling error rules that out
+    accepted_regret: float = 0.0  # an error that the kind cannot avoid, which is accepted whatever ε is
 
     def is_truthful(self, options: Options) -> bool:
-        return self.regret_bound <= (options.epsilon or self.accepted_regret)
+        return self.regret_bound <= max(options.epsilon, self.accepted_regret)
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,7 @@ class Auction(Scheme):
     name = "vcg"
 
     reserves: Floats  # [kind]: the most that one unit is paid. With values it is 0.
+    with_shares: bool = False  # whether its outcomes have shares whatever the objective, as `--dominant` promises
     # Format 2 stored an auction as a menu. Its digest covers these numbers, with the reserves in place of each NaN.
     as_menu: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -48,7 +49,7 @@ class Auction(Scheme):
     @classmethod
     def made_for(cls, problem: Problem, options: Options) -> Self:
         highest = problem.rates.max(axis=0) * (problem.cells is Cells.COSTS)
-        return cls(takes_quotes=options.quotes, reserves=options.headroom * highest)
+        return cls(takes_quotes=options.quotes, reserves=options.headroom * highest, with_shares=options.dominant)
 
     def play(self, reports: Floats, lists: Ints, draws: Floats, work: Work) -> Played:
         bids = np.where(reports < np.inf, -self.rule.worth_sign * reports, np.inf)
@@ -56,6 +57,10 @@ class Auction(Scheme):
         payments, (rounds, jobs) = np.zeros(bids.shape[:2]), np.nonzero(owners != NOBODY)
         np.add.at(payments, (rounds, owners[rounds, jobs]), paid[rounds, jobs])
         return self._played(reports, lists, work, owners, payments, (bids <= self.reserves).any(axis=2))
+
+    @property
+    def gives_shares(self) -> bool:
+        return self.with_shares or self.rule.divides_jobs
 
     @property
     def numbers(self) -> list[Any]:

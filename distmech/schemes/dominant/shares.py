@@ -19,7 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.schemes.dominant.dual import CUTOFF, Program, maximise
+from distmech.errors import DistmechError
+from distmech.schemes.dominant.dual import Program, maximise
 from distmech.schemes.dominant.plan import LEAST_WEIGHT, Plan
 
 # A headroom or a ceiling beyond these acts as the nearest within them. At a headroom of 1 the dual is not smooth.
@@ -65,19 +66,6 @@ def part_of(plan: Plan, quotes: Floats, headroom: float, ceiling: float, agent: 
     return solution.shares[agent], _profit(plan, solution, agent)
 
 
-def most_paid(plan: Plan, headroom: float, ceiling: float) -> float:
-    """A bound on the total paid in a round, for any quotes and any draw.
-
-    No agent has a share of a job at a quote above its *reach*, where nobody would be cheaper by the cutoff. Handing
-    its shares to nobody shows that its profit is at most their worth at its reach. So each job is paid at most twice.
-    """
-    headroom, ceiling = _within_limits(headroom, ceiling)
-    limits = ceiling * plan.usual_costs + CUTOFF * plan.temperatures
-    reach = (limits[:, None] - plan.biases + (headroom - 1) * plan.loads) / plan.weights
-    errors = len(plan.weights) * TOLERANCE * plan.reference_cost
-    return 2 * plan.unit * math.fsum(np.maximum(reach.max(axis=1), 0)) + errors
-
-
 def _within_limits(headroom: float, ceiling: float) -> tuple[float, float]:
     return float(min(max(headroom, LEAST_HEADROOM), MOST_HEADROOM)), float(min(ceiling, MOST_CEILING))
 
@@ -115,5 +103,5 @@ def _profit(plan: Plan, solution: _Solution, agent: int) -> float:
 def _optimum(program: Program, gap: float, slowness: Floats, shares: Floats) -> float:
     value, reached = maximise(program, gap, slowness, shares)
     if not reached <= gap:
-        raise ArithmeticError("the shares of this round did not converge, so no truthful outcome can be given")
+        raise DistmechError("the shares of this round did not converge, so no truthful outcome can be given")
     return value

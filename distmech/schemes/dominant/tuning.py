@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass
 
-HEADROOM = 1.5  # More pays more, and on real logs hardly finishes sooner.
-CEILING = 40.0  # About what a sole bidder is paid, in usual costs. Rates per unit of size can stray nearly this far.
-
 
 @dataclass(frozen=True)
 class Tuning:

@@ -1,0 +1,3 @@
+from distmech.options import DOMINANT_DEFAULTS
+
+HEADROOM, CEILING = DOMINANT_DEFAULTS["headroom"], DOMINANT_DEFAULTS["ceiling"]

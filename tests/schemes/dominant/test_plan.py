@@ -4,7 +4,7 @@ import pytest
 from distmech.schemes.dominant.levelling import level
 from distmech.schemes.dominant.plan import plan_for
 from distmech.schemes.dominant.shares import divide
-from distmech.schemes.dominant.tuning import CEILING, HEADROOM
+from tests.schemes.dominant import CEILING, HEADROOM
 
 
 def test_related_machines_are_weighted_by_speed_down_to_a_floor():

@@ -5,7 +5,7 @@ from scipy.stats import binom
 from distmech.schemes.dominant.plan import plan_for
 from distmech.schemes.dominant.rounding import draw
 from distmech.schemes.dominant.shares import Division, divide
-from distmech.schemes.dominant.tuning import CEILING, HEADROOM
+from tests.schemes.dominant import CEILING, HEADROOM
 
 from .rounds import holdings, loads_of, random_round
 

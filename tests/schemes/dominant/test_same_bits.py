@@ -9,7 +9,7 @@ import pytest
 from distmech.schemes.dominant.plan import plan_for
 from distmech.schemes.dominant.rounding import draw
 from distmech.schemes.dominant.shares import divide
-from distmech.schemes.dominant.tuning import CEILING, HEADROOM
+from tests.schemes.dominant import CEILING, HEADROOM
 
 from .rounds import random_round
 

@@ -31,6 +31,7 @@ from distmech.schemes.menu.solving.audit import entries_and_amounts
 from distmech.schemes.menu.solving.designer import Designer, Draft
 from distmech.schemes.menu.solving.entries import Entries, Quotes
 from distmech.schemes.menu.solving.sizing import choose_size
+from distmech.schemes.protocol import Scheme
 from distmech.solving.audit import draws_to_confirm
 from distmech.solving.fallback import OverBudgetError
 from distmech.solving.found import Found, SolveStats
@@ -62,6 +63,9 @@ class MenuSolver(Solver):
         able = [np.isfinite(own.vectors).sum(axis=0, keepdims=True) > 0 for own in quotes]
         return Entries.of(rule.given, quotes, [np.ones((len(own.weights), 1)) for own in quotes], able).rule(rule)
 
+    def design(self, context: Context) -> Scheme:
+        return self.solve(context).scheme
+
     def warm_up(self, rule: Rule, options: Options, monitor: Monitor) -> None:
         warm_up(self.small_rule(rule), options.method, monitor)
 
@@ -78,7 +82,7 @@ class MenuSolver(Solver):
             assessment.found(draft.dual, designer.one_entry_per_quote, stats),
             scheme=assessment.scheme.probed(context.rule),
             # Amounts from draws are never exact, so no bound of 0 can be asked of them.
-            findings=replace(findings, accepted_regret=findings.regret_bound * sampled),
+            findings=replace(findings, accepted_regret=findings.regret_bound * (sampled and not options.epsilon)),
             extras={
                 "held_out_value": sizing.held_out_value if options.budget is None else None
             },  # Trials may overspend.

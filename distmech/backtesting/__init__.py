@@ -1,0 +1,1 @@
+"""Solves on a window of a history, plays the rounds after it, and moves on, for several kinds of mechanism."""

@@ -1,0 +1,1 @@
+"""Chooses the headroom, and measures the rule on the history."""
