@@ -67,7 +67,7 @@ class Backtester:
         played = {name: _joined([each.played[name] for each in windows]) for name in names}
         best = float(played[HINDSIGHT].values.mean())
         results = {name: _contender(each, best, problem.maximise) for name, each in played.items()}
-        recommended, recommendation = advice(results, problem.objective, problem.maximise)
+        recommended, recommendation = advice(results, problem)
         by_round: dict[str, list[object]] = {"round": list(history.names[self.window :])}
         for name, each in played.items():
             by_round |= {name: each.values.tolist(), f"{name}_payments": each.payments.tolist()}

@@ -55,7 +55,7 @@ def lines(summary: "Summary") -> list[tuple[str, str]]:
     found = {
         "Proved": not lie_pays(summary) and proved,
         "Only measured": proved
-        and f"all that follows, on {counted(summary.measured_profiles, 'round')} of the history",
+        and f"all that follows, on {counted(summary.measured_profiles, 'round')} from the problem's table",
         f"Expected {summary.objective}": f"{value}: {question_and_meaning(summary)[1]}",
         "On unseen rounds": held_out is not None
         and f"about {figure(held_out)}{held_out_pay}, which is the better guide to later rounds",

@@ -51,13 +51,15 @@ def test_submit_follows_a_job_on_both_nodes_and_brings_it_back(jobs, tmp_path, s
     assert data_in(tmp_path / "again") == data_in(slow_solve)
 
 
-def test_a_job_takes_its_work_table_and_its_quotes_along(jobs, tmp_path):
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [(["--quotes", "--menu", 3], {"quotes": True, "menu": 3}), (["--dominant"], {"dominant": True})],
+)
+def test_a_job_takes_its_work_table_and_its_quotes_along(jobs, tmp_path, flags, options):
     (tmp_path / "work.csv").write_text("round,kind,size\n1,job-1,2\n1,job-2,1\n2,job-3,4\n")
-    ended = jobs("submit", CASES / "quotes-3x4.json", "--work", "work.csv", "--quotes", "--menu", 3, "-o", "back")
+    ended = jobs("submit", CASES / "quotes-3x4.json", "--work", "work.csv", *flags, "-o", "back")
     assert ended.returncode == 0, ended.stderr
-    distmech.solve(
-        case("quotes-3x4"), work=tmp_path / "work.csv", quotes=True, menu=3, workers=0, output=tmp_path / "here"
-    )
+    distmech.solve(case("quotes-3x4"), work=tmp_path / "work.csv", workers=0, output=tmp_path / "here", **options)
     assert data_in(tmp_path / "back") == data_in(tmp_path / "here")
 
 

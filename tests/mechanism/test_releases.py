@@ -9,10 +9,13 @@ import pytest
 
 import distmech
 from distmech.mechanism.mechanism import runner_of
+from distmech.mechanism.storage.store import FORMAT_VERSION
 from distmech.oracles import registry
 from distmech.oracles.makespan.shmoys_tardos import ShmoysTardos
 from distmech.oracles.protocol import Identity
 from distmech.problem.objectives import Objective
+from distmech.schemes.registry import KINDS
+from tests.support.fixtures import lottery_of
 from tests.support.folders import data_in, interrupt_at
 from tests.support.problems import ROOT, case, first_reports
 
@@ -25,7 +28,7 @@ def test_a_stored_mechanism_gives_its_recorded_outcomes(folder):
     mechanism = distmech.load(folder, **record["own_code"])
     assert mechanism.version == record["version"]
     for seed, (reports, lottery, drawn, *jobs) in enumerate(record["rounds"]):
-        assert [[chance, vars(outcome)] for chance, outcome in mechanism.lottery(reports, *jobs)] == lottery
+        assert lottery_of(mechanism, reports, *jobs) == lottery
         assert vars(mechanism.run(reports, *jobs, seed=seed)) == drawn
 
 
@@ -52,6 +55,11 @@ def without_a_fixture():
         for entry in registry.ENTRIES
         if not any((entry.name, entry.version, objective) in stored for objective in entry.objectives)
     ]
+
+
+def test_every_kind_of_mechanism_has_a_fixture_in_todays_format():
+    manifests = ROOT.glob(f"tests/format-{FORMAT_VERSION}/*/manifest.json")
+    assert {json.loads(path.read_text())["summary"]["scheme"] for path in manifests} == KINDS.keys()
 
 
 def test_every_version_of_every_oracle_has_a_fixture():

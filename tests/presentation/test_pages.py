@@ -12,6 +12,7 @@ from playwright.sync_api import sync_playwright
 import distmech
 from distmech.mechanism.mechanism import runner_of
 from distmech.presentation.report_page import report_html
+from distmech.problem.io.files import problem_bytes
 from distmech.schemes.words import figure
 from tests.support.problems import EXAMPLES, case, first_reports, random_history, random_problem, rebuilt, solved
 
@@ -178,3 +179,25 @@ def test_a_notebook_shows_the_verdict_and_names_stay_text(show):
     for thing in (mechanism, mechanism.summary):
         page = show(thing._repr_html_())
         assert (page.inner_text("b"), page.locator("img").count()) == ("Truthful, and optimal.", 0)
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_a_backtest_has_its_advice_table_and_plots_and_its_names_stay_text(show, tmp_path, width):
+    history = tmp_path / "<img src=x onerror=alert(1)>.csv"
+    history.write_bytes(problem_bytes(random_history(0, "makespan", rounds=9), ".csv"))
+    found = distmech.backtest(history, window=5, samples=256, workers=0, output=tmp_path / "backtest.html")
+    page = show((tmp_path / "backtest.html").read_text(), width)
+    assert found.recommendation.startswith(page.locator("h1").inner_text())
+    assert (page.locator("#command").inner_text(), page.locator("img").count()) == (found.command, 0)
+    cells = page.locator("#comparison tr td:nth-child(2)").all_inner_texts()
+    assert cells == [figure(each.value) for each in found.results.values()]
+    assert page.locator("#rounds polyline").count() == 2 * len(found.results)
+    assert all(line.bounding_box()["width"] > 100 for line in page.locator("#rounds polyline").all())
+
+
+def test_the_dominant_rules_pages_say_what_is_proved(show):
+    mechanism = solved("work-makespan", dominant=True, samples=64)
+    page = show(html_of(mechanism), 360)
+    assert page.locator("h1").inner_text() == "Truthful whatever the others do"
+    assert "promise nothing about later rounds" in page.locator("header").inner_text()
+    assert "confidence" not in show(distmech.report(mechanism, agent="agent-1"), 360).locator("main").inner_text()

@@ -28,6 +28,13 @@ def round_for(mechanism, profile, rng):
     return reports, [jobs] * problem.has_lists
 
 
+def lottery_of(mechanism, reports, *jobs):
+    """None for the one kind that lists no lottery."""
+    if mechanism.summary.scheme == "dominant":
+        return None
+    return [[chance, vars(outcome)] for chance, outcome in mechanism.lottery(reports, *jobs)]
+
+
 def record(problem, name, *flags):
     folder = ROOT / "tests" / f"format-{FORMAT_VERSION}" / name
     subprocess.run(
@@ -37,7 +44,7 @@ def record(problem, name, *flags):
     prior = mechanism.problem.prior
     for seed, profile in enumerate(prior.some_profiles(ROUNDS).types):
         reports, jobs = round_for(mechanism, profile, np.random.default_rng(seed))
-        lottery = [[chance, vars(outcome)] for chance, outcome in mechanism.lottery(reports, *jobs)]
+        lottery = lottery_of(mechanism, reports, *jobs)
         rounds.append([reports, lottery, vars(mechanism.run(reports, *jobs, seed=seed)), *jobs])
     recorded = {"own_code": {}, "rounds": rounds, "version": mechanism.version}
     folder.with_suffix(".json").write_text(json.dumps(recorded) + "\n")
