@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from distmech.mechanism.outcome import Outcome
     from distmech.mechanism.runner import Round
 
+_LEAST_SHOWN = 1e-3  # of a job. --json has the smaller shares too.
 _FLOAT_ERROR = 1e-8  # of the figures beside it
 
 
@@ -161,7 +162,9 @@ def _say_outcome(outcome: "Outcome", has_jobs: bool) -> None:
         rows = [["agent", "payment", "shares"]]
         for agent, payment in outcome.payments_for_shares.items():
             held = (
-                f"{figure(100 * each[agent], 3)}% of {job}" for job, each in outcome.shares.items() if agent in each
+                f"{figure(100 * each[agent], 3)}% of {job}"
+                for job, each in outcome.shares.items()
+                if each.get(agent, 0) >= _LEAST_SHOWN
             )
             rows.append([agent, figure(payment, 6), ", ".join(held)])
         console.say_aligned(rows, indent="")

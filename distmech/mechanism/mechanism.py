@@ -113,6 +113,8 @@ class Mechanism:
     def lottery(self, reports: Reports, jobs: Jobs | None = None) -> list[tuple[float, Outcome]]:
         """Every outcome that `run` can draw for these `reports` and `jobs`, as pairs of a probability and an `Outcome`.
 
+        A mechanism that was solved with `dominant` has too many, and refuses. Its outcomes' `shares` give the chances.
+
         >>> import distmech
         >>> mechanism = distmech.solve(distmech.Problem(costs=[[[3, 8], [5, 14]], [4, 9]]), workers=0)
         >>> [chance for chance, outcome in mechanism.lottery({"agent-1": "type-2", "agent-2": "type-1"})]

@@ -15,8 +15,8 @@ class Outcome:
         loads: What each agent's jobs cost it, or are worth to it, by its own report. For a `Setting`, the outcome's
             worth to the agent.
         sat_out: If the mechanism takes quotes, the agents who were away, or for whom taking part would not have paid.
-        shares: With a fractional objective, each job's share for each agent who has one. `assignment` is drawn with
-            these chances. If your jobs can be divided, use these in its place.
+        shares: With a fractional objective or `dominant`, each job's share for each agent who has one. `assignment` is
+            drawn with these chances. If your jobs can be divided, use these in its place.
         payments_for_shares: The payments that go with `shares`, in place of `payments`.
 
     >>> import distmech

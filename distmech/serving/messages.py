@@ -57,7 +57,9 @@ class Outcome(BaseModel):
     payments: dict[str, float] = Field(description="Money to each agent. A negative payment is a price.")
     loads: dict[str, float] = Field(description="Each agent's reported cost or value of what it gets.")
     sat_out: list[str] = Field([], description="Only from a mechanism that takes any quote: the agents who sat out.")
-    shares: dict[str, dict[str, float]] = Field({}, description="Only with a fractional objective: each job's shares.")
+    shares: dict[str, dict[str, float]] = Field(
+        {}, description="With a fractional objective or --dominant: each job's shares."
+    )
     payments_for_shares: dict[str, float] = Field({}, description="The payments for those who use the shares.")
     round: str | int = Field(description="The round's id.")
     version: str = Field(description="The digest of the mechanism that played it.")
