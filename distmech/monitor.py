@@ -38,16 +38,18 @@ class Monitor:
 
     def __init__(self, listener: Callable[[Progress], None] | None = None, time_limit: float | None = None) -> None:
         self._listener, self.deadline = listener, Deadline(time_limit)
-        self._latest = Progress("starting")
+        self._latest, self._has_fallback = Progress("starting"), False
         self.convergence: list[tuple[float, float, float]] = []
 
     @property
     def has_mechanism(self) -> bool:
-        return bool(self.convergence)
+        """Whether the solve would have something to return if it were told to finish now."""
+        return self._has_fallback or bool(self.convergence)
 
-    def start_clock(self) -> None:
+    def start_clock(self, has_fallback: bool = False) -> None:
         """Compiling and starting Ray do not count against the time limit."""
         self.deadline.set_clock(0.0)
+        self._has_fallback = has_fallback
         self._latest, self.convergence = Progress(self._latest.stage), []
 
     @contextlib.contextmanager

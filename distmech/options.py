@@ -55,6 +55,8 @@ class Options:
     ceiling: float = 2.0
     headroom: float = 1.0
     scheme: str | None = None
+    reserve: Mapping[str, float] | float | None = None
+    fine: float | None = None
     always_sample: bool = False  # Calibration sets it, to sample a prior whose truth is known.
 
     def __post_init__(self) -> None:
@@ -71,6 +73,8 @@ class Options:
             "menu": None if self.menu is None else whole("menu", self.menu, 1),
             "ceiling": real("ceiling", self.ceiling, 1, 1e9),
             "headroom": real("headroom", self.headroom, 1, 1e9),
+            "reserve": _checked_reserve(self.reserve),
+            "fine": None if self.fine is None else real("fine", self.fine, 0, 1e100),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -141,3 +145,11 @@ class Options:
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
         """The options among other keys, such as those of a stored origin."""
         return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
+
+
+def _checked_reserve(reserve: object) -> dict[str, float] | float | None:
+    if isinstance(reserve, Mapping):
+        return {
+            kind: real(f"the reserve of {quoted(kind)}", price, 0, 1e100) for kind, price in reserve.items()
+        } or None
+    return None if reserve is None else real("reserve", reserve, 0, 1e100)

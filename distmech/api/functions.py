@@ -35,6 +35,8 @@ def solve(
     menu: int | None = Options.menu,
     ceiling: float | None = None,
     headroom: float | None = None,
+    reserve: Mapping[str, float] | float | None = None,
+    fine: float | None = None,
     budget: float | None = Options.budget,
     agent_budget: Mapping[str, float] | None = None,
     payment_weight: float = Options.payment_weight,
@@ -72,11 +74,16 @@ def solve(
             with `quotes` and "types" without, unless VCG or a fixed split does better.
         menu: With `quotes`, how many entries each agent's history is reduced to. By default, menus of several sizes
             are tried on rounds that are held out.
-        ceiling: With `quotes`, costs are refunded up to this multiple of the agent's largest in the history; by
-            default 2. With `dominant`, a job goes to nobody at this multiple of its usual cost; by default 40.
+        ceiling: With `quotes`, costs are refunded up to this multiple of the agent's largest in the history, and
+            VCG and the fixed split pay at most this multiple of the usual quote; by default 2.
+            With `dominant`, a job goes to nobody at this multiple of its usual cost; by default 40.
         headroom: With `quotes`, pay enough that quotes so many times worse than the history's still take part; by
             default 1. With `dominant`, an agent that is so many times slower than the rest loses its work; by default
             1.5. More finishes sooner, and pays more.
+        reserve: Hold an auction, in which one unit of each kind is paid at most this price, or with values is sold for
+            at least it. Give prices by kind, or one for all.
+        fine: What an agent pays for a job that it takes and cannot do. The guarantee then covers such lies. Without a
+            fine, no agent is taken to tell one.
         budget: The most that the agents may be paid in all, on average over the rounds. With `dominant`, it
             picks the headroom whose mean pay on the history fits.
         agent_budget: For revenue, the most that an agent can pay in one round, by the agent's name.

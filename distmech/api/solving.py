@@ -48,10 +48,10 @@ class Solve:
 
     def __init__(self, rule: Rule, options: Options, output: Output | None) -> None:
         rule = rule_to_resume(rule, output.folder) if output and output.resume else rule
+        rule = rule.with_fine(options.fine)
         self._solver = Solver.asked_for(rule, options)
         self._rule, self._options, self._output = rule, options, output
         self._origin = origin_of(rule, options, self._solver)
-        self._warnings = self._solver.warnings(rule.given, options) if isinstance(rule.given, Problem) else ()
         _note_likely_slips(rule, options)
         self._checkpoint = output and Checkpoint(output.folder, self._origin, output.resume, output.force)
 
@@ -66,7 +66,7 @@ class Solve:
         context = Context(rule=rule, options=self._options, evaluator=evaluator, monitor=monitor, start=start)
         if checkpoint:
             context.journal, context.resumed = Journal(checkpoint.earlier, checkpoint.record), checkpoint.earlier
-        monitor.start_clock()
+        monitor.start_clock(has_fallback=rule.assigns_jobs and self._options.scheme is None)
         try:
             contents = self._contents(*solve(self._solver, context))
             if self._output:
@@ -84,13 +84,14 @@ class Solve:
 
     def _contents(self, scheme: Scheme, summary: Summary, evidence: Evidence) -> Contents:
         rule, problem = self._rule, self._rule.given if isinstance(self._rule.given, Problem) else None
+        warnings = Solver.of(type(scheme)).warnings(problem, self._options) if problem else ()
         return Contents(
             problem=problem,
             prior=scheme.told_apart(problem).prior if problem else rule.prior,
             identity=rule.identity,
             origin=self._origin,
             scheme=scheme,
-            summary=replace(summary, warnings=self._warnings),
+            summary=replace(summary, warnings=warnings),
             evidence=evidence,
         )
 

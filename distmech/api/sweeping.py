@@ -51,6 +51,7 @@ def sweep(
     values: list[Any] = sorted(set(steps.values))
     if output.resume:
         rule = rule_to_resume(rule, output.folder.child(steps.name(values[0])))
+    rule = rule.with_fine(options.fine)
     each = [replace(options, **{steps.varied: value}) for value in values]
     solvers = [Solver.asked_for(rule, asked) for asked in each]
     store.check_free(output.folder, output.force or output.resume)

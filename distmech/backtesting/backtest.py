@@ -88,13 +88,14 @@ class Backtester:
 
 
 def _joined(windows: list[Played]) -> Played:
-    values, payments, losses, gains, undone = zip(*windows, strict=True)
-    return Played(np.concatenate(values), np.concatenate(payments), max(losses), max(gains), sum(undone))
+    values, payments, *worst, undone = zip(*windows, strict=True)
+    most_paid, loss, gain = map(max, worst)
+    return Played(np.concatenate(values), np.concatenate(payments), most_paid, loss, gain, sum(undone))
 
 
 def _contender(played: Played, best: float, maximise: bool) -> Contender:
-    value, paid = float(played.values.mean()), played.payments
-    return Contender(value, ratio_to(best, value, maximise), float(paid.mean()), float(paid.max()), *played[2:])
+    value = float(played.values.mean())
+    return Contender(value, ratio_to(best, value, maximise), float(played.payments.mean()), *played[2:])
 
 
 def _flags(options: Mapping[str, object]) -> list[str]:

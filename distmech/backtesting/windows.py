@@ -8,6 +8,7 @@ import numpy as np
 
 from distmech.arrays import Bools, Floats
 from distmech.errors import InputError
+from distmech.evaluation.evaluation import is_quoted
 from distmech.evaluation.lies import informed_lies
 from distmech.evaluation.replay.playing import Rerun
 from distmech.mechanism.binding import rule_for
@@ -30,6 +31,7 @@ class Played(NamedTuple):
 
     values: Floats  # [round]
     payments: Floats  # [round]
+    worst_payments: float
     worst_loss: float = 0.0
     best_lie: float = 0.0
     undone_jobs: int = 0
@@ -83,7 +85,7 @@ class WindowsTask:
                 refusals[name] = str(error)
         if played:
             best = rerun.evaluation.hindsight
-            played[HINDSIGHT] = Played(best.value, best.payments)
+            played[HINDSIGHT] = Played(best.value, best.payments, float(best.most_paid.max()))
         jobs = [
             sum(len(each.work.lists[number]) for number in lists)
             for each, lists in ((history, self.profiles.lists[after]), (later.problem, later.profiles.lists))
@@ -103,14 +105,12 @@ def _played(rerun: Rerun) -> Played:
     work, lists = later.problem.work, later.profiles.lists
     rows = np.unique(np.linspace(0, len(lists) - 1, _ROUNDS_OF_LIES).astype(np.int64))
     lies = informed_lies(rerun.scheme, rerun.truths[rows], rerun.quotes[rows], lists[rows], work)
-    is_quoted = np.take_along_axis(np.isfinite(rerun.quotes).sum(axis=1) > 0, work.kinds[lists], axis=1)
-    is_job = np.arange(work.longest) < np.array([len(jobs) for jobs in work.lists])[lists, None]
-    impossible = int((is_job & ~is_quoted).sum())
     loss, gain = -float(truthful.utilities.min()), max(lie.gain for lie in lies)
     return Played(
         values=truthful.figures.value,
         payments=truthful.figures.payments,
+        worst_payments=float(truthful.figures.most_paid.max()),
         worst_loss=loss if loss > truthful.float_error else 0.0,
         best_lie=gain if gain > truthful.float_error else 0.0,
-        undone_jobs=int(truthful.undone.sum()) - impossible * later.problem.assigns_every_job,
+        undone_jobs=int((truthful.undone & is_quoted(rerun.quotes, lists, work)).sum()),
     )

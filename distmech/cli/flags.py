@@ -100,6 +100,15 @@ solving = together(
     ceiling,
     headroom,
     click.option(
+        "--reserve",
+        multiple=True,
+        metavar="KIND=PRICE",
+        help="Hold an auction that pays at most this for a unit, or sells for at least it. PRICE alone is for all.",
+    ),
+    click.option(
+        "--fine", type=float, metavar="AMOUNT", help="What an agent pays for a job that it takes and cannot do."
+    ),
+    click.option(
         "--agent-budget", multiple=True, metavar="NAME=AMOUNT", help="For revenue, the most that it can pay in a round."
     ),
     click.option(

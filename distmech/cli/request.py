@@ -54,7 +54,10 @@ class Request:
         return ["--setting", self.problem] * self.names_a_setting + ["--oracle", self.oracle] * (":" in self.oracle)
 
     def options(self) -> Options:
-        return Options.asked(self.others)
+        entries = self.others.get("reserve", ())
+        if len(entries) == 1 and "=" not in entries[0]:
+            return Options.asked(self.others | {"reserve": _amounts("--reserve", "KIND=PRICE", [f"={entries[0]}"])[""]})
+        return Options.asked(self.others | {"reserve": _amounts("--reserve", "KIND=PRICE", entries)})
 
     def rule(self) -> Rule:
         if self.names_a_setting:
@@ -74,21 +77,23 @@ class Request:
             ignore=self.ignore,
         )
         if self.agent_budget:
-            problem = restated(problem, None, None, _budgets(self.agent_budget))
+            problem = restated(
+                problem, None, None, _amounts("--agent-budget", "NAME=AMOUNT, as in ann=250", self.agent_budget)
+            )
         return rule_for(problem, self.oracle, self.effort)
 
     def output(self, location: str) -> Output:
         return Output(Folder(location), self.resume, self.force)
 
 
-def _budgets(entries: Sequence[str]) -> dict[str, float]:
-    budgets: dict[str, float] = {}
+def _amounts(flag: str, form: str, entries: Sequence[str]) -> dict[str, float]:
+    amounts: dict[str, float] = {}
     for entry in entries:
         name, equals, amount = entry.rpartition("=")
-        if name in budgets:
-            raise InputError(f"--agent-budget names {quoted(name)} twice")
+        if name in amounts:
+            raise InputError(f"{flag} names {quoted(name)} twice")
         try:
-            budgets[name] = float(amount if equals else "")
+            amounts[name] = float(amount if equals else "")
         except ValueError:
-            raise InputError(f"--agent-budget is written NAME=AMOUNT, as in ann=250, not {quoted(entry)}") from None
-    return budgets
+            raise InputError(f"{flag} is written {form}, not {quoted(entry.removeprefix('='))}") from None
+    return amounts

@@ -12,7 +12,6 @@ from distmech.errors import InputError, counted, listed, note
 
 if TYPE_CHECKING:
     from distmech.mechanism.outcome import Outcome
-    from distmech.mechanism.runner import Round
 
 _LEAST_SHOWN = 1e-3  # of a job. --json has the smaller shares too.
 _FLOAT_ERROR = 1e-8  # of the figures beside it
@@ -61,8 +60,8 @@ def run(
     from distmech.compiled import announcing
     from distmech.mechanism import batches
     from distmech.mechanism.mechanism import runner_of
+    from distmech.mechanism.outcome import as_answer
     from distmech.mechanism.runner import Round
-    from distmech.mechanism.verdict import words
     from distmech.problem.additive import Problem
     from distmech.problem.io.work_table import ONLY_ROUND, lists_for, read_work
     from distmech.schemes.draws import keyed_draws, required_secret, uniform_draws
@@ -92,7 +91,7 @@ def run(
     many = bool(table) or len(rounds) > 1
     if isinstance(runner.given, Problem) and runner.given.assigns_every_job:
         _note_undone_jobs(outcomes)
-    _note_who_was_left_out(runner.given.agents, rounds, outcomes, words(runner.contents.summary).sitting_out)
+    _note_who_was_left_out(outcomes)
     if runner.scheme.takes_quotes:
         _note_losses(outcomes, runner.rule.worth_sign)
     if output:
@@ -100,7 +99,9 @@ def run(
         console.tell(f"Wrote {counted(len(outcomes), 'round')} to {output}")
     if as_json:
         named = {} if round_id is None else {"round": round_id, "version": runner.version}
-        console.say_json(batches.as_plain({"outcomes": outcomes} if many else vars(outcomes[0]) | named))
+        console.say_json(
+            batches.as_plain({"outcomes": list(map(as_answer, outcomes))} if many else as_answer(outcomes[0]) | named)
+        )
     elif many and not output:
         sys.stdout.buffer.write(writer.table_bytes(*batches.outcome_table(runner, ids, outcomes), ".csv"))
     elif not many:
@@ -111,24 +112,17 @@ def _note_undone_jobs(outcomes: list["Outcome"]) -> None:
     undone = [job for outcome in outcomes for job, owner in outcome.assignment.items() if owner is None]
     if undone:
         note(
-            f"no agent that took part could take {counted(len(undone), 'job')}, which went to nobody: {listed(undone)}"
+            f"no agent that took part could take {counted(len(undone), 'job')} within the limits on prices, "
+            f"which went to nobody: {listed(undone)}"
         )
 
 
-def _note_who_was_left_out(
-    agents: tuple[str, ...], rounds: list["Round"], outcomes: list["Outcome"], reason: str
-) -> None:
-    left_out = dict.fromkeys(
-        agent
-        for asked, outcome in zip(rounds, outcomes, strict=True)
-        for agent in outcome.sat_out
-        if min(asked.reports[agents.index(agent)]) < math.inf
-    )
-    if left_out:
-        note(
-            f"{listed(left_out)} sat out without being away. That happens to a quote that {reason}; "
-            "--headroom allows for higher costs"
-        )
+def _note_who_was_left_out(outcomes: list["Outcome"]) -> None:
+    first_reasons = {
+        agent: reason for outcome in reversed(outcomes) for agent, reason in outcome.sat_out_because.items()
+    }
+    for agent, reason in first_reasons.items():
+        note(f"{listed([agent])} sat out without being away: it {reason}")
 
 
 def _note_losses(outcomes: list["Outcome"], sign: float) -> None:

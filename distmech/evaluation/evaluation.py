@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distmech.arrays import Floats, Ints
+from distmech.arrays import Bools, Floats, Ints
 from distmech.mechanism.summary import Baseline
 from distmech.monitor import Monitor
 from distmech.oracles.protocol import NOBODY
@@ -31,8 +31,9 @@ class Figures(NamedTuple):
     objective: Floats
     value: Floats  # the objective as the user knows it, which for revenue is what the agents pay
     payments: Floats  # in all
+    most_paid: Floats  # the same in the round's dearest outcome, if it is a mean over several
     work: Floats  # the agents' total load
-    undone: Floats  # what the jobs that should have been done, and were not, would cost at the highest rates
+    undone: Floats  # the cost, at the highest rates, of the jobs that went to nobody though some agent quoted for them
     bounds: Floats  # of hindsight, as in `Hindsight`
 
     def mean(self, figure: Floats) -> float:
@@ -46,14 +47,23 @@ class Figures(NamedTuple):
         return Baseline(self.mean(self.value), self.mean(self.payments))
 
     @classmethod
-    def of(cls, scheme: Scheme, played: Played, lists: Ints, work: Work) -> "Figures":
+    def of(cls, scheme: Scheme, reports: Reports, played: Played, lists: Ints, work: Work) -> "Figures":
         rule, payments, ones = scheme.rule, played.payments.sum(axis=1), np.ones(len(lists))
         undone = 0.0 * ones
-        if rule.assigns_jobs and scheme.job_rule.problem.assigns_every_job and not rule.divides_jobs:
+        # A report without rates is a type's number, and an oracle then assigns every job that it can.
+        if reports.ndim == 3 and scheme.job_rule.problem.assigns_every_job:
+            lacking = (
+                played.outcomes == NOBODY if played.outcomes.ndim == 2 else (1 - played.outcomes.sum(axis=2)).round(9)
+            )
             costs = scheme.job_rule.dearest[work.kinds[lists]] * work.sizes[lists]
-            undone = (costs * (played.outcomes == NOBODY)).sum(axis=1)
+            undone = (costs * lacking * is_quoted(reports, lists, work)).sum(axis=1)
         value = played.objective - rule.price_weight * payments + 0.0
-        return cls(ones, played.objective, value, payments, played.loads.sum(axis=1), undone, np.nan * ones)
+        return cls(ones, played.objective, value, payments, payments, played.loads.sum(axis=1), undone, np.nan * ones)
+
+
+def is_quoted(quotes: Floats, lists: Ints, work: Work) -> Bools:
+    """[round, job]: whether some agent could take it."""
+    return np.take_along_axis(np.isfinite(quotes).sum(axis=1) > 0, work.kinds[lists], axis=1)
 
 
 def figures_of(scheme: Scheme, reports: Reports, lists: Ints, draws: Floats | None, work: Work) -> Figures:
@@ -62,12 +72,16 @@ def figures_of(scheme: Scheme, reports: Reports, lists: Ints, draws: Floats | No
     for part in scheme.parts(len(lists), work):
         asked, own = reports[part], lists[part]
         if scheme.rule.divides_jobs:
-            parts.append(Figures.of(scheme, scheme.expected(asked, own, work), own, work))
+            parts.append(Figures.of(scheme, asked, scheme.expected(asked, own, work), own, work))
         elif draws is not None:
-            parts.append(Figures.of(scheme, scheme.play(asked, own, draws[part], work), own, work))
+            parts.append(Figures.of(scheme, asked, scheme.play(asked, own, draws[part], work), own, work))
         else:
             rounds, chances, played = scheme.every_way(asked, own, work)
-            parts.append([np.bincount(rounds, chances * row) for row in Figures.of(scheme, played, own[rounds], work)])
+            ways, most_paid = Figures.of(scheme, asked[rounds], played, own[rounds], work), np.full(len(own), -np.inf)
+            np.maximum.at(most_paid, rounds, ways.payments)
+            parts.append(
+                Figures._make(np.bincount(rounds, chances * row) for row in ways)._replace(most_paid=most_paid)
+            )
     return Figures(*np.hstack(parts))
 
 
@@ -100,6 +114,9 @@ class Evaluation:
         if scheme not in self._played:
             self._played[scheme] = self._gathered(scheme)
         return self._played[scheme]
+
+    def has_played(self, scheme: Scheme) -> bool:
+        return scheme in self._played
 
     @cached_property
     def hindsight(self) -> Figures:
@@ -149,4 +166,4 @@ class _RoundsTask:
         profiles, place = rows.profiles.distinct()
         objective, payments, bounds = (each[place] for each in rule.in_hindsight(profiles, self.payment_weight))
         value = objective - rule.price_weight * payments
-        return Figures(rows.weights, objective, value, payments, np.abs(payments), 0.0 * value, bounds)
+        return Figures(rows.weights, objective, value, payments, payments, np.abs(payments), 0.0 * value, bounds)

@@ -58,7 +58,7 @@ def restore(contents: Contents, oracle: str | Algorithm | None, setting: str | S
     if rule.identity != identity:
         given = f"{rule.identity.name!r}, version {rule.identity.version}"
         raise InputError(f"it was solved with oracle {identity.name!r}, version {identity.version}, not with {given}")
-    runner = Runner(contents, rule)
+    runner = Runner(contents, rule.with_fine(contents.origin.get("fine")))
     runner.scheme.verify()
     return runner
 

@@ -33,5 +33,5 @@ class Contents:
     @cached_property
     def digest(self) -> bytes:
         """The same for two mechanisms only if they give the same outcomes."""
-        named = f"{self.origin['problem']} {self.origin['oracle']}".encode()
+        named = " ".join(str(self.origin[key]) for key in ("problem", "oracle", "fine") if key in self.origin).encode()
         return hashlib.sha256(named + np.concatenate(self.scheme.numbers, axis=None).astype("<f8").tobytes()).digest()

@@ -1,8 +1,15 @@
 """One round's result, as its user reads it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, cast
+
+
+class SatOut(list[str]):
+    """The agents who sat out. It carries their reasons too, so that an outcome's fields stay those of a ledger."""
+
+    reasons: Mapping[str, str] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,11 @@ class Outcome:
     shares = None
     payments_for_shares = None
 
+    @property
+    def sat_out_because(self) -> dict[str, str]:
+        """For each agent that sat out without being away, the reason."""
+        return dict(self.sat_out.reasons) if isinstance(self.sat_out, SatOut) else {}
+
 
 @dataclass(frozen=True)
 class QuotedOutcome(Outcome):
@@ -53,6 +65,11 @@ class DividedOutcome(Outcome):
 @dataclass(frozen=True)
 class DividedQuotedOutcome(DividedOutcome, QuotedOutcome):
     """An outcome of a mechanism that takes any quote and gives shares."""
+
+
+def as_answer(outcome: Outcome) -> dict[str, Any]:
+    """The keys that a server or --json gives for it."""
+    return vars(outcome) | ({"sat_out_because": reasons} if (reasons := outcome.sat_out_because) else {})
 
 
 def outcome_of(fields: dict[str, Any]) -> Outcome:

@@ -11,7 +11,7 @@ import numpy as np
 from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, listed, quoted, suggestion
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.outcome import Outcome, outcome_of
+from distmech.mechanism.outcome import Outcome, SatOut, outcome_of
 from distmech.problem.additive import Problem
 from distmech.problem.profiles import AWAY
 from distmech.problem.setting import Setting
@@ -102,7 +102,7 @@ class Runner:
             reports, jobs = np.array([each.reports for each in rounds[part]]), [each.jobs for each in rounds[part]]
             work, lists = self._work(jobs)
             played = self.scheme.play(reports, lists, draws[part], work)
-            outcomes += self._outcomes(played, jobs, self._shares(reports, lists, work, jobs))
+            outcomes += self._outcomes(played, reports, jobs, self._shares(reports, lists, work, jobs))
         return outcomes
 
     def lottery(self, asked: Round) -> list[tuple[float, Outcome]]:
@@ -121,7 +121,7 @@ class Runner:
             chances[first] = chances.get(first, 0.0) + chance
         kept = Played._make(each[list(chances)] for each in played)
         shares = self._shares(reports, lists, work, [asked.jobs])
-        outcomes = self._outcomes(kept, [asked.jobs] * len(chances), shares * len(chances))
+        outcomes = self._outcomes(kept, [reports[0]] * len(chances), [asked.jobs] * len(chances), shares * len(chances))
         return list(zip(chances.values(), outcomes, strict=True))
 
     def _shares(self, reports: Ints, lists: Ints, work: Work, jobs: list[JobList]) -> list[dict[str, Any]]:
@@ -146,15 +146,24 @@ class Runner:
             return own, np.zeros(len(lists), np.int64)
         return Work.even(lists)
 
-    def _outcomes(self, played: Played, lists: list[JobList], shares: list[dict[str, Any]]) -> Iterator[Outcome]:
+    def _outcomes(
+        self, played: Played, reports: Any, lists: list[JobList], shares: list[dict[str, Any]]
+    ) -> Iterator[Outcome]:
         agents, by_agent = self.rule.prior.agents, (played.payments, played.loads, played.types)
-        rows = zip(played.outcomes, lists, shares, *(each.tolist() for each in by_agent), strict=True)
-        for outcome, jobs, own_shares, payments, loads, types in rows:
+        rows = zip(played.outcomes, reports, lists, shares, *(each.tolist() for each in by_agent), strict=True)
+        for outcome, quotes, jobs, own_shares, payments, loads, types in rows:
             fields = {
                 "assignment": self.rule.assignment(outcome, jobs),
                 "payments": dict(zip(agents, payments, strict=True)),
                 "loads": dict(zip(agents, loads, strict=True)),
             }
             if self.scheme.takes_quotes:
-                fields["sat_out"] = [agent for agent, taken in zip(agents, types, strict=True) if taken == AWAY]
+                fields["sat_out"] = self._sat_out(quotes, types)
             yield outcome_of(fields | own_shares)
+
+    def _sat_out(self, quotes: Floats, types: list[int]) -> SatOut:
+        agents, out = self.rule.prior.agents, [number for number, taken in enumerate(types) if taken == AWAY]
+        found = SatOut(agents[number] for number in out)
+        if there := [number for number in out if quotes[number].min() < np.inf]:
+            found.reasons = {agents[number]: self.scheme.why_out(number, quotes[number]) for number in there}
+        return found

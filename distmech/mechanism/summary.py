@@ -1,6 +1,6 @@
 """What is known of a mechanism, in the user's units."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
 
@@ -71,7 +71,8 @@ class Summary:
         bound_interval: Where the bound would lie without sampling. `bound` is its safe end.
         ratio: `value` ÷ `bound`, or the inverse when maximising, so 1.04 means about 4% from optimal. It counts the
             weighted payments, and is None if the two differ in sign.
-        ratio_bound: The same from the worse end of `value_interval`, so it is proved: 1.04 means at most 4%.
+        ratio_bound: The same from the worse end of `value_interval`, so it is proved: 1.04 means at most 4%. None
+            where nothing is proved.
         guarantee: The worst `ratio` that the oracle could give on any problem, or None where no proof applies.
         regret: The most that any agent can expect to gain by a lie, as measured.
         regret_bound: What that gain is proved not to pass.
@@ -109,6 +110,15 @@ class Summary:
             `regret_bound` is proved, and the other figures and their intervals are estimates.
         headroom: If it takes any quote, the option of that name, or the headroom that a budget picked.
         held_out_payments: With "dominant", the payments that go with `held_out_value`.
+        worst_payments: The most that the agents were paid in any one round that was measured.
+        usual_profit: What an agent earns in a round beyond its costs, on average over the agents.
+        price_limits: For each kind that has one, the most that a unit is paid or refunded, or the least that it is
+            sold for.
+        undone: The share of the work that goes to nobody though an agent quotes for it, under the keys "value" (this
+            mechanism), "vcg" and "fixed_split". Such jobs are not in the objective. A share of 0 is left out.
+        fine: The option of that name.
+        fine_needed: The fine for a job under which no agent gains by taking one that it cannot do. It is an estimate
+            unless `exact` is true.
         warnings: Reasons to doubt that the problem meets the assumptions of the guarantees.
 
     >>> import distmech
@@ -162,6 +172,12 @@ class Summary:
     scheme: str = "types"
     headroom: float | None = None
     held_out_payments: float | None = None
+    worst_payments: float | None = None
+    usual_profit: float | None = None
+    price_limits: dict[str, float] = field(default_factory=dict, hash=False)
+    undone: dict[str, float] = field(default_factory=dict, hash=False)
+    fine: float | None = None
+    fine_needed: float = 0.0
 
     def __str__(self) -> str:
         return verdict.as_text(self)

@@ -2,6 +2,7 @@
 
 import html
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from distmech.errors import counted
@@ -11,7 +12,9 @@ from distmech.schemes.registry import kind_named
 from distmech.schemes.words import Words, figure
 
 if TYPE_CHECKING:
-    from distmech.mechanism.summary import Baseline, Interval, Summary
+    from distmech.mechanism.summary import Interval, Summary
+
+_LIMITS_SHOWN = 6
 
 
 def words(summary: "Summary") -> Words:
@@ -33,10 +36,35 @@ def headline(summary: "Summary") -> str:
     if summary.status == "uncertified":
         money = " that nobody expects to lose" if summary.payments is Payments.BALANCED else " to keep its budget"
         return "Not certified" + (" truthful" if summary.regret_bound > summary.epsilon else money)
-    if own := words(summary).headline:
-        return own
-    truthful = "Truthful" if summary.regret_bound == 0 else f"Truthful to within {figure(summary.regret_bound, 3)}"
-    return f"{truthful}, and {_distance(summary.ratio_bound)}" if summary.ratio_bound is not None else truthful
+    if doubt := reason_to_doubt(summary):
+        takes_dominant = has_costs(summary) and not summary.maximise
+        return f"A lie may pay: {doubt}. {'--dominant' if takes_dominant else '--scheme vcg'} rules that out"
+    first = words(summary).headline or "Truthful"
+    if not no_lie_pays(summary):
+        first += f" to within {figure(summary.regret_bound, 3)}{_beside_profit(summary)}"
+    if undone := summary.undone.get("value"):
+        return f"{first}, but {_percent(undone)} of the work goes to nobody"
+    return f"{first}, and {_distance(summary.ratio_bound)}" if summary.ratio_bound is not None else first
+
+
+def are_dependent(summary: "Summary") -> bool:
+    """Whether its guarantee needs independent agents, and its history shows that they are not."""
+    return bool(words(summary).row) and any("move together" in warning for warning in summary.warnings)
+
+
+def reason_to_doubt(summary: "Summary") -> str | None:
+    """Why a mechanism that is certified may still be worth lying to."""
+    if not no_lie_pays(summary) and summary.usual_profit is not None and summary.regret_bound > summary.usual_profit:
+        return f"it could gain up to {figure(summary.regret_bound, 3)} a round{_beside_profit(summary)}"
+    return "the guarantee needs independent agents, and these move together" if are_dependent(summary) else None
+
+
+def _beside_profit(summary: "Summary") -> str:
+    return "" if summary.usual_profit is None else f" (an agent's usual profit is {figure(summary.usual_profit, 3)})"
+
+
+def _percent(share: float) -> str:
+    return f"{figure(100 * share, 2)}%"
 
 
 def question_and_meaning(summary: "Summary") -> tuple[str, str]:
@@ -65,11 +93,14 @@ def lines(summary: "Summary") -> list[tuple[str, str]]:
         and f"{figure(summary.sampling_premium, 3)} of those only covers sampling error; more --samples would lower it",
         "Withheld": summary.withheld and f"{figure(100 * summary.withheld, 2)}% of the goods go to nobody, on average",
         "Does a lie pay?": (lie_pays(summary) or not proved) and best_lie(summary),
+        "Failed jobs": failed_jobs(summary),
         "If nobody lied": f"{figure(summary.if_nobody_lied.value)} would be possible",
-        "Under VCG": summary.vcg and f"{_baseline(summary.vcg)}; VCG auctions each {each} by itself",
-        "Under a fixed split": summary.fixed_split and _baseline(summary.fixed_split),
+        "Under VCG": summary.vcg and f"{_baseline(summary, 'vcg')}; VCG auctions each {each} by itself",
+        "Under a fixed split": summary.fixed_split and _baseline(summary, "fixed_split"),
         "Quotes": summary.menu is not None and f"any numbers; {rule}",
         "Mechanism": summary.menu is None and rule,
+        "Limits on prices": price_limits(summary, summary.price_limits),
+        "It assumes that": words(summary).assumes,
         "Measured on": not proved and _evidence(summary),
         "Status": summary.advice and f"{summary.status}: {summary.advice}",
     }
@@ -114,10 +145,14 @@ def payments(summary: "Summary") -> str:
         safe = "" if summary.status == "uncertified" else "nobody expects to lose by taking part, but "
         return f"they sum to 0 in every round; {safe}a single round can leave someone worse off"
     parts = [f"{_paid(summary.expected_payments, summary.payments_interval)} a round, on average"]
+    if summary.worst_payments is not None and has_costs(summary):
+        parts[0] += f", and {figure(summary.worst_payments)} in the dearest round measured"
     if summary.work_cost is not None:
         work = figure(summary.work_cost)
         parts.append(f"the work costs them {work}" if has_costs(summary) else f"the goods are worth {work} to them")
-    return "; ".join(parts if summary.budget is None else [*parts, f"the budget is {figure(summary.budget)}"])
+    return "; ".join(
+        parts if summary.budget is None else [*parts, f"the budget is {figure(summary.budget)}, for the average"]
+    )
 
 
 def has_costs(summary: "Summary") -> bool:
@@ -133,7 +168,8 @@ def best_lie(summary: "Summary") -> str:
     who, claim = f"{lie.agent!r}, when {lie.type!r},", f"by claiming to be {lie.report!r}"
     change = "the same" if not lie.gain else f"{figure(abs(lie.gain), 3)} {'more' if lie.gain > 0 else 'less'}"
     if summary.regret_bound == 0:
-        return f"No. Closest case: {who} earns {change if lie.gain < 0 else 'the same'} {claim}"
+        no = "Not if no agent takes a job that it cannot do" if summary.fine is None and summary.fine_needed else "No"
+        return f"{no}. Closest case: {who} earns {change if lie.gain < 0 else 'the same'} {claim}"
     answer = "Yes." if lie.shown_to_pay else "A little." if summary.exact else "Possibly."
     return f"{answer} {who} earns {change} {claim}" + ("" if summary.exact else f"; no lie gains more than {bound}")
 
@@ -157,8 +193,32 @@ def _paid(total: float, interval: "Interval" = (0.0, 0.0)) -> str:
     return f"the agents are paid {_with_interval(total, interval)}"
 
 
-def _baseline(baseline: "Baseline") -> str:
-    return f"{figure(baseline.value)}, and {_paid(baseline.expected_payments)}"
+def _baseline(summary: "Summary", name: str) -> str:
+    baseline, undone = getattr(summary, name), summary.undone.get(name)
+    without = f" without the {_percent(undone)} of the work that it leaves undone" if undone else ""
+    return f"{figure(baseline.value)}{without}, and {_paid(baseline.expected_payments)}"
+
+
+def price_limits(summary: "Summary", limits: Mapping[str, float], most_shown: int = _LIMITS_SHOWN) -> str:
+    """What these limits on a unit's price are, and what happens beyond them. It is empty if there are none."""
+    shown = [f"{figure(price)} for {kind!r}" for kind, price in list(limits.items())[:most_shown]]
+    shown += [f"{len(limits) - most_shown:,} more that --json gives"] * (len(limits) > most_shown)
+    sentence = words(summary).limit if has_costs(summary) else words(summary).floor
+    return sentence.format(", ".join(shown)) if limits else ""
+
+
+def failed_jobs(summary: "Summary") -> str:
+    """What keeps an agent from taking a job that it cannot do, if that could pay."""
+    if summary.fine is not None:
+        return f"the guarantee needs you to fine {figure(summary.fine)} for each job that an agent takes and cannot do"
+    if not summary.fine_needed:
+        return ""
+    return (
+        "the guarantee assumes that no agent takes a job that it cannot do. A lie that risks one can pay, unless each "
+        f"such job is fined {'' if summary.exact else 'about '}{figure(summary.fine_needed)}"
+        + "; --fine solves for a smaller fine"
+        * (bool(words(summary).row) and summary.menu is None)
+    )
 
 
 def _evidence(summary: "Summary") -> str:

@@ -32,6 +32,7 @@ def agent_html(contents: Contents, agent: str, name: str, unit: str | None = Non
     own, names = prior.types_of(number), prior.types[number]
     payments, amounts, jobs = evidence.payment[own], evidence.amounts[own], problem.jobs if problem else ()
     words, ceilings = verdict.words(contents.summary), contents.scheme.ceilings(number)
+    limits = {kind: rate for kind, rate in zip(jobs, ceilings.tolist(), strict=False) if rate}
     most = (np.argsort(-row, kind="stable")[:_JOBS_SHOWN] for row in amounts)
     gets = [[(jobs[job], row[job]) for job in order if row[job] > 0] for row, order in zip(amounts, most, strict=True)]
     values: dict[str, object] = {
@@ -49,7 +50,8 @@ def agent_html(contents: Contents, agent: str, name: str, unit: str | None = Non
         "proved": verdict.no_lie_pays(contents.summary),
         "takes_quotes": contents.scheme.takes_quotes,
         "cases": _cases(contents, number) if words.row else [],
-        "ceilings": [each for each in _by_kind(jobs, ceilings) if each[1]] if len(ceilings) else [],
+        "limits": verdict.price_limits(contents.summary, limits, len(limits)),
+        "doubt": verdict.are_dependent(contents.summary),
         "is_cut": len(names) > _REPORTS_SHOWN,
         "alike": _alike(contents, number) if words.row else [],
     }

@@ -4,13 +4,13 @@ from distmech.errors import counted
 from distmech.evaluation.replay.replaying import ratio_to
 from distmech.evaluation.replay.result import Replay
 from distmech.mechanism.summary import Baseline, Summary
-from distmech.mechanism.verdict import has_costs
+from distmech.mechanism.verdict import are_dependent, has_costs
 from distmech.schemes.words import figure
 
 
 def headline(replay: Replay) -> str:
     rounds = counted(replay.rounds, "round")
-    return f"Solve again: these {rounds} differ from the history" if replay.drift else f"No drift was found in {rounds}"
+    return f"Solve again, going by these {rounds}" if replay.drift else f"No drift was found in {rounds}"
 
 
 def baselines(replay: Replay) -> list[tuple[str, Baseline]]:
@@ -39,6 +39,7 @@ def lines(replay: Replay, summary: Summary) -> list[tuple[str, str]]:
     loss = replay.worst_loss
     found = [
         ("Against the promise", _promise(replay)),
+        ("Dearest round", f"the agents were paid {figure(replay.worst_payments)}" * has_costs(summary)),
         (
             "Worst loss",
             f"{figure(loss.amount)}, by {loss.agent!r} in round {loss.round!r}"
@@ -49,6 +50,7 @@ def lines(replay: Replay, summary: Summary) -> list[tuple[str, str]]:
         ("Sat out", _sat_out(replay)),
         ("Best lie tried", _best_lie(replay, summary)),
     ]
+    found = [each for each in found if each[1]]
     if replay.unassigned_jobs:
         found.append(("Undone", f"{counted(replay.unassigned_jobs, 'job')} went to nobody, and are not in the figures"))
     return [*found, ("Drift", "; ".join(replay.drift))] if replay.drift else found
@@ -65,11 +67,9 @@ def _promise(replay: Replay) -> str:
 
 
 def _sat_out(replay: Replay) -> str:
-    parts = [
-        f"{cause}: " + ", ".join(f"{agent!r} in {counted(count, 'round')}" for agent, count in counts.items())
-        for cause, counts in (("away", replay.away), ("quoted too high to take part", replay.priced_out))
-        if counts
-    ]
+    parts = [f"{agent!r} was away in {counted(count, 'round')}" for agent, count in replay.away.items()]
+    for agent, reasons in replay.sat_out_because.items():
+        parts += [f"{agent!r}, in {counted(count, 'round')}, {reason}" for reason, count in reasons.items()]
     return "; ".join(parts) or "nobody"
 
 
@@ -81,9 +81,5 @@ def _best_lie(replay: Replay, summary: Summary) -> str:
     text = f"{figure(lie.gain, 3)} a round (between {low} and {high}), by {lie.agent!r} {lie.lie}"
     if lie.interval[0] <= 0 or not lie.gain:
         return f"{text}; no lie is shown to pay"
-    cause = (
-        ", as it can when the agents' reports move together"
-        if any("move together" in each for each in summary.warnings)
-        else ""
-    )
+    cause = ", as it can when the agents' reports move together" if are_dependent(summary) else ""
     return f"{text}; this lie pays{cause}"

@@ -104,6 +104,18 @@ def usual_rates(problem: Problem) -> Floats:
     return np.divide(totals, masses, out=np.full(totals.shape, np.inf), where=problem.allowed)
 
 
+def median_rates(vectors: Floats, weights: Floats) -> Floats:
+    """[kind]: the weighted median of the rows that can take the kind, or infinity if none can."""
+    medians = np.full(vectors.shape[1], np.inf)
+    for kind in np.flatnonzero(np.isfinite(vectors).any(axis=0)):
+        able = np.isfinite(vectors[:, kind])
+        order = np.argsort(vectors[able, kind])
+        below = np.cumsum(weights[able][order] + 1e-300)
+        # The allowance keeps rounding, and so the rows' order, from deciding between two middle rates.
+        medians[kind] = vectors[able, kind][order][np.searchsorted(below, (0.5 - 1e-9) * below[-1])]
+    return medians
+
+
 def with_usual_rates(problem: Problem) -> Problem:
     """The problem with one type for each agent, which has its usual rates."""
     count = len(problem.agents)

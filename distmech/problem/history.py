@@ -8,6 +8,7 @@ import numpy as np
 from distmech.arrays import Floats, Ints
 from distmech.errors import counted, quoted
 from distmech.problem.additive import Problem
+from distmech.problem.derived import median_rates
 from distmech.problem.objectives import Cells
 
 _FEWEST_ROUNDS = 6  # With fewer, a shared name such as "busy" is no sign of a shared round.
@@ -15,6 +16,8 @@ _SHORT = 20  # rounds. With more, new quotes sit out too rarely to be worth a wa
 _RISK = 0.01  # of a false alarm, over all pairs
 _WEAKEST = 0.2  # A long history shows even a slight dependence, which is not worth a warning.
 _MOST_ROUNDS_TESTED = 2000  # More would find no dependence that is worth a warning, and take longer.
+_NEGLIGIBLE = 0.99e-6  # A smaller chance a round will not come up in a market's life.
+_OUTLIER = 10.0  # times an agent's median. Real machines are often a few times slower than usual.
 
 
 def rounds_of(problem: Problem) -> Ints | None:
@@ -53,6 +56,22 @@ def shortness(problem: Problem) -> tuple[str, ...]:
     return (
         f"the history has only {counted(len(rounds), 'round')}, so about 1 in {len(rounds) + 1} new quotes will be "
         "dearer than any before, and may sit out; --headroom 1.2 pays enough for quotes up to 20% dearer",
+    )
+
+
+def outliers(problem: Problem) -> tuple[str, ...]:
+    """A warning for a menu, whose ceilings follow each agent's highest quotes."""
+    worst = []
+    for agent, own in enumerate(map(problem.prior.types_of, range(len(problem.agents)))):
+        usual = median_rates(np.where(problem.able[own], problem.rates[own], np.inf), problem.prior.probability[own])
+        times = np.divide(problem.rates[own].max(axis=0), usual, out=np.zeros(len(usual)), where=usual > 0)
+        worst.append((float(times.max()), problem.agents[agent], problem.jobs[times.argmax()]))
+    most, name, kind = max(worst)
+    if most < _OUTLIER or problem.cells is not Cells.COSTS:
+        return ()
+    return (
+        f"{quoted(name)} once quoted {most:.0f} times its usual cost for {quoted(kind)}, and the menu can pay it that "
+        "much again; remove that quote if it is a mistake, or use --dominant, which goes by medians",
     )
 
 
@@ -102,16 +121,9 @@ def _stranded_jobs(problem: Problem) -> list[str]:
         return []
     barred = np.add.reduceat(problem.prior.probability[:, None] * ~problem.able, problem.prior.first_type)
     chances = barred.prod(axis=0) * (problem.work.amounts(len(problem.jobs))[1] > 0)
-    if not chances.any():
+    if (most := chances.max()) < _NEGLIGIBLE:
         return []
-    most = chances.max()
-    chance = (
-        f"{100 * most:.3g}%"
-        if most >= 1e-3
-        else f"1 in {float(f'{1 / most:.2g}'):,.0f}"
-        if most > 1e-12
-        else "almost 0"
-    )
+    chance = f"{100 * most:.3g}%" if most >= 1e-3 else f"1 in {float(f'{1 / most:.2g}'):,.0f}"
     return [
         f"there is a chance of {chance} a round that no agent can take {quoted(problem.jobs[chances.argmax()])}; "
         "such a job goes to nobody, and does not count in the objective"

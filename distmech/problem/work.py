@@ -164,6 +164,11 @@ class Work:
         """[list, job]: the job's size, and 0 beyond a list's end."""
         return np.array([jobs.sizes + (0.0,) * (self.longest - len(jobs)) for jobs in self.lists], np.float64)
 
+    @cached_property
+    def is_job(self) -> Bools:
+        """[list, job]: False beyond a list's end."""
+        return np.arange(self.longest) < np.array([len(jobs) for jobs in self.lists])[:, None]
+
     def amounts(self, kinds: int) -> tuple[Floats, Floats]:
         """The mean and the most, over the lists, of each kind's total size."""
         mean, most = np.zeros(kinds), np.zeros(kinds)

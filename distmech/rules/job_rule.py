@@ -26,8 +26,8 @@ from distmech.rules.loads import loads_of_every_type, own_loads
 from distmech.rules.rule import Allocations, Allocator, Hindsight, Ranges, Rule
 from distmech.rules.vectors import read_type
 
-# To the LP, a job that the liar cannot do costs it so many times the dearest rate for that kind. With more, a smaller
-# risk of that job would deter the lie, which costs less value; but the LP would be worse scaled.
+# Without a fine, a job that the liar cannot do costs it so many times the dearest rate for that kind. With more, a
+# smaller risk of that job would deter the lie, which costs less value; but the LP would be worse scaled.
 _PENALTY = 1e5
 
 
@@ -42,8 +42,13 @@ class JobRule(Rule):
     assigns_jobs = True
 
     def __init__(
-        self, problem: Problem, oracle_for: Callable[[Problem], Oracle], planned: Floats | None = None
+        self,
+        problem: Problem,
+        oracle_for: Callable[[Problem], Oracle],
+        planned: Floats | None = None,
+        fine: float | None = None,
     ) -> None:
+        self.fine = fine
         self.given, self._planned = problem, planned
         self.problem, self.merged = (
             merge_identical_types(problem) if planned is None else (problem, np.arange(len(planned)))
@@ -89,16 +94,16 @@ class JobRule(Rule):
         loads = own_loads(rates, compact, owners, self.work)
         return Hindsight(self.score(loads), -sign * np.minimum(loads, self.agent_budgets).sum(axis=1), bounds)
 
-    def fixed_split(self, usual: Floats) -> Assigner:
-        """Assigns by these rates [agent, kind], whatever is reported. In its profiles an agent's type is its number."""
+    def fixed_split(self, usual: Floats, agents: Ints, sorts_jobs: bool = True) -> Assigner:
+        """Assigns by these agents' rates [row, kind], whatever is reported. Its profiles hold rows as types."""
 
         def oracle_for(jobs: JobList) -> Oracle:
             # Only the expected lists' answers are kept, since a server may meet any number of others.
-            oracle = CachedOracle(registry.for_fixed_split(self.problem, jobs))
+            oracle = CachedOracle(registry.for_fixed_split(self.problem, jobs), sorts_jobs)
             return self._fixed.setdefault((key, jobs), oracle) if jobs in self._expected else oracle
 
-        key, able = usual.tobytes(), np.isfinite(usual)
-        return self._on_trust(np.where(able, usual, 0.0), able, np.arange(len(usual)), self.price_weight, oracle_for)
+        key, able = usual.tobytes() + agents.tobytes() + bytes(sorts_jobs), np.isfinite(usual)
+        return self._on_trust(np.where(able, usual, 0.0), able, agents, self.price_weight, oracle_for)
 
     def least_score(self, direction: Direction) -> float:
         has_peak = self.problem.objective.definition.is_peak and direction.objective
@@ -134,9 +139,18 @@ class JobRule(Rule):
         prior = self.prior
         # No type needs a utility above the largest load for each other type, and no lie's difference is above one.
         most = prior.counts * self._largest_loads(self.problem.rates)[0]
-        return self.deterred(self.problem.able.astype(np.float64)) * most[prior.agent_of[prior.pair_type]]
+        # A fine is for each job. Only if all have one size does its rate for a unit price a lie exactly.
+        is_priced = self.fine is not None and bool(np.isin(self.work.sizes, (0.0, self._largest_size)).all())
+        return (
+            (not is_priced)
+            * self._risks_a_bar(self.problem.able.astype(np.float64))
+            * most[prior.agent_of[prior.pair_type]]
+        )
 
     def deterred(self, amounts: Floats) -> Bools:
+        return self._risks_a_bar(amounts) & (self.fine is None)
+
+    def _risks_a_bar(self, amounts: Floats) -> Bools:
         prior, found = self.prior, np.zeros(len(self.prior.pair_type), np.bool_)
         for number in np.flatnonzero(self._barred_alone.any(axis=1)):
             agent = prior.agent_of[number]
@@ -150,7 +164,14 @@ class JobRule(Rule):
 
     def tightest(self) -> "JobRule | None":
         best = self.strongest()
-        return JobRule(self.problem, lambda _: Tightened(best.oracle), self._planned) if best.identity.effort else None
+        return (
+            JobRule(self.problem, lambda _: Tightened(best.oracle), self._planned, self.fine)
+            if best.identity.effort
+            else None
+        )
+
+    def with_fine(self, fine: float | None) -> "JobRule":
+        return self if fine is None else JobRule(self.given, lambda _: self.oracle, self._planned, fine)
 
     def under(self, other: Problem | Setting) -> "JobRule":
         return self.on(with_chances_of(other, self.given))
@@ -158,9 +179,11 @@ class JobRule(Rule):
     def on(self, problem: Problem, planned: Floats | None = None) -> "JobRule":
         """The same oracle on other types or lists."""
         oracle = self.oracle
-        rule = JobRule(
-            problem, lambda merged: replace(oracle, problem=merged) if isinstance(oracle, Plugin) else oracle, planned
-        )
+
+        def oracle_for(merged: Problem) -> Oracle:
+            return replace(oracle, problem=merged) if isinstance(oracle, Plugin) else oracle
+
+        rule = JobRule(problem, oracle_for, planned, self.fine)
         rule._chosen_for = self._chosen_for
         return rule
 
@@ -211,7 +234,9 @@ class JobRule(Rule):
         """Format 2 stored a fixed split as a direction, with each type's probability as its truthful pair's weight."""
         prior = self.prior
         means = np.add.reduceat(direction.weights[prior.truths, None] * self._rates, prior.first_type)
-        assign = self.fixed_split(np.where(self.problem.allowed, means, np.inf))
+        assign = self.fixed_split(
+            np.where(self.problem.allowed, means, np.inf), np.arange(len(means)), sorts_jobs=False
+        )
         return lambda profiles, work: assign(Profiles(prior.agent_of[profiles.types], profiles.lists), work)
 
     @cached_property
@@ -226,7 +251,12 @@ class JobRule(Rule):
     @cached_property
     def _worth(self) -> Floats:
         """[type, kind]: of one unit."""
-        return np.where(self._barred_alone, -_PENALTY * self.dearest, self.worth_sign * self.problem.rates)
+        penalty = _PENALTY * self.dearest if self.fine is None else self.fine / self._largest_size
+        return np.where(self._barred_alone, -penalty, self.worth_sign * self.problem.rates)
+
+    @property
+    def _largest_size(self) -> float:
+        return float(self.work.sizes.max(initial=0.0)) or 1.0
 
     @cached_property
     def dearest(self) -> Floats:
@@ -243,7 +273,7 @@ class JobRule(Rule):
         usual = registry.choose(self.problem, "auto")
         own = replace(self.identity, effort=min(self.identity.effort, usual.identity.effort))
         is_best = own in (usual.identity, Identity("exact"))
-        return None if is_best else JobRule(self.problem, lambda _: usual, self._planned)
+        return None if is_best else JobRule(self.problem, lambda _: usual, self._planned, self.fine)
 
     def _largest_loads(self, rates: Floats) -> tuple[Floats, float]:
         """The most that each agent's load can be, and the most that they can add up to."""

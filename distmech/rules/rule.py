@@ -109,6 +109,10 @@ class Rule(ABC):
         """[pair]: whether the report, which was seen to get these amounts [type, kind], risks such a job."""
         return np.zeros(len(self.prior.pair_type), np.bool_)
 
+    def with_fine(self, fine: float | None) -> "Rule":
+        """The same rule, if that is what a liar pays for each job that it takes and cannot do."""
+        return self
+
     def strongest(self) -> "Rule":
         """The same problem with the best oracle at hand, for baselines and bounds."""
         return self

@@ -1,6 +1,7 @@
 """What the kinds share that take each report as a type, and then draw a direction in which to ask the oracle."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -9,6 +10,7 @@ import numpy as np
 
 from distmech.arrays import Floats, Ints
 from distmech.limits import check_size
+from distmech.problem.additive import Problem
 from distmech.problem.profiles import Profiles
 from distmech.problem.work import Work
 from distmech.rules.direction import Direction, Lottery
@@ -68,6 +70,19 @@ class LotteryScheme(Scheme):
     def parts(self, rounds: int, work: Work, cells: int = 0) -> list[slice]:
         return super().parts(rounds, work, cells + len(self.allocating.prior.agent_of))
 
+    def fine_needed(self, problem: Problem, payments: Floats, amounts: Floats) -> float:
+        """The largest gain of any lie that risks such a job, over the number of them that it can expect."""
+        rows, needed = self.told_apart(problem), 0.0
+        largest = np.zeros(len(problem.jobs))
+        np.maximum.at(largest, problem.work.kinds, problem.work.sizes)
+        jobs = amounts / np.where(largest > 0, largest, 1.0)  # at least so many, if sizes differ
+        for own in map(rows.prior.types_of, range(len(problem.agents))):
+            utilities = payments[own] + rows.cells.sign * np.einsum("tk,rk->tr", rows.rates[own], amounts[own])
+            gains, risks = utilities - np.diag(utilities)[:, None], np.einsum("tk,rk->tr", ~rows.able[own], jobs[own])
+            gains[gains <= 1e-7 * np.abs(payments).max()] = 0.0  # what is left of a tie after rounding
+            needed = max(needed, float((gains[risks > 0] / risks[risks > 0]).max(initial=0.0)))
+        return needed
+
     def probed(self, rule: Rule) -> Self:
         """The scheme with a record of the oracle's answers, for `verify`."""
         return replace(self, probes=Probes.of(self.using(rule).allocating, self.lottery))
@@ -96,6 +111,12 @@ class LotteryScheme(Scheme):
                 "figures": as_lists(probes.figures),
             },
         }
+
+
+def assumptions(summary: Mapping[str, Any]) -> str:
+    """What the truthfulness of such a kind rests on, given the fields of its summary."""
+    unknown = "each other's reports or the round's jobs" if summary["lists"] > 1 else "each other's reports"
+    return f"the agents are independent and as the table says, and report without knowing {unknown}"
 
 
 def read_lottery(stored: Stored) -> dict[str, Any]:

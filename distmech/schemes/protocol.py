@@ -21,7 +21,7 @@ from distmech.rules.loads import loads_by_quote
 from distmech.rules.rule import Rule
 from distmech.rules.vectors import read_quote
 from distmech.schemes.columns import array_columns, read_arrays
-from distmech.schemes.words import Words
+from distmech.schemes.words import PRICED_OUT, Words
 
 Reports = NDArray[Any]  # [round, agent]: each report as `Scheme.report` gives it
 _CELLS_AT_ONCE = 2**21  # Rounds are played in parts. Larger ones have less overhead, and take more memory.
@@ -58,6 +58,8 @@ class Scheme(ABC):
     solver: ClassVar[str] = "distmech.solving.solver:Solver"  # imported only to solve or to audit
     datasets: ClassVar[tuple[str, ...]] = ("terms",)  # the tables of its own that it stores
 
+    has_reserves: ClassVar[bool] = False
+
     takes_quotes: bool  # Otherwise it takes only the problem's types.
     rule: Rule = cast(Rule, None)  # noqa: RUF009
 
@@ -81,6 +83,12 @@ class Scheme(ABC):
             "--quotes charges by the value quoted, which could pass an agent's budget; solve for a few types instead": (
                 options.quotes and rule.has_budgets
             ),
+            "--fine is for a job that an agent cannot do, which a setting does not have": (
+                options.fine is not None and not rule.assigns_jobs
+            ),
+            f"--reserve is the limit of an auction, so it needs --scheme vcg and not {cls.name}": (
+                options.reserve is not None and not cls.has_reserves
+            ),
         }
         return next((reason for reason, applies in reasons.items() if applies), None)
 
@@ -88,6 +96,15 @@ class Scheme(ABC):
     def made_for(cls, problem: Problem, options: Options) -> Self:
         """The mechanism for this problem. A kind that has to be searched for names a `solver` instead."""
         raise NotImplementedError
+
+    @classmethod
+    def _refusal_of_fine(cls, rule: Rule, options: Options) -> str | None:
+        """For a kind that is the same whatever the fine: whether a lie would pay despite it."""
+        if options.fine is None or not isinstance(rule.given, Problem):
+            return None
+        needed = cls.made_for(rule.given, options).fine_needed(rule.given, np.empty(0), np.empty(0))
+        fault = f"an agent could gain by taking a job that it cannot do, unless the fine is at least {needed:g}"
+        return fault if options.fine < needed else None
 
     def using(self, rule: Rule) -> Self:
         return replace(self, rule=rule)
@@ -185,7 +202,7 @@ class Scheme(ABC):
     def _fields(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "rule"}
 
-    # Describing itself. None of this needs the rule.
+    # Describing itself. Only `why_out` needs the rule.
 
     @classmethod
     @abstractmethod
@@ -205,6 +222,21 @@ class Scheme(ABC):
         if problem is None:
             return payments
         return payments + problem.cells.sign * (self.told_apart(problem).rates * amounts).sum(axis=1)
+
+    def fine_needed(self, problem: Problem, payments: Floats, amounts: Floats) -> float:
+        """A fine under which no agent gains by taking a job that it cannot do. The arrays are those of `earnings`.
+
+        By default that is the most that one job is paid. It is 0 if no type has a bar that its agent's others lack.
+        """
+        barred = problem.allowed[problem.prior.agent_of] & ~problem.able
+        if problem.cells.sign > 0 or not barred.any() or not len(self.ceilings(0)):
+            return 0.0
+        rates = np.array([self.ceilings(agent) for agent in range(len(problem.agents))])[problem.prior.agent_of]
+        return float(((barred * rates).max(axis=0)[problem.work.kinds] * problem.work.sizes).max(initial=0.0))
+
+    def why_out(self, agent: int, quote: Floats) -> str:
+        """Why an agent with this quote, which is not away, sits a round out."""
+        return PRICED_OUT[self.rule.worth_sign]
 
     def ceilings(self, agent: int) -> Floats:
         """[kind]: the highest rate at which the agent is paid for one unit. It is empty if there is no such limit."""

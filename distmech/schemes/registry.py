@@ -17,7 +17,7 @@ BASELINES: dict[str, type[Scheme]] = {"vcg": Auction, "fixed_split": FixedSplit}
 
 def kind_for(rule: Rule, options: Options) -> type[Scheme]:
     """The kind that the options ask for, or else the one that suits them. It raises if that kind cannot be had."""
-    usual = ByType if not options.quotes else Auction if Auction.is_optimal(rule, options) else ByMenu
+    usual = Auction if Auction.suits(rule, options) else ByMenu if options.quotes else ByType
     if (kind := KINDS.get(usual.name if options.scheme is None else options.scheme)) is None:
         raise InputError(f"unknown scheme {quoted(options.scheme)}; {suggestion(options.scheme, KINDS)}")
     if kind is Dominant and Auction.is_optimal(rule, Options()):  # VCG is truthful whatever the others do, too.

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+PRICED_OUT = {-1.0: "quoted too high to take part", 1.0: "bid too low to take part"}  # by the sign of a job's worth
+
 
 @dataclass(frozen=True, kw_only=True)
 class Words:
@@ -16,7 +18,10 @@ class Words:
     no_lie: str = "No, whatever the others report"  # the summary's answer if no lie is known to gain; or nothing
     assumption: str = "whatever the others report"  # under which no lie pays
     loss: str = ""  # when a truthful agent can lose, as in "unless it quotes above its ceiling"
-    sitting_out: str = "is above its ceilings for every kind"  # completes "That happens to a quote that"
+    assumes: str = ""  # about the agents, for the summary
+    # What `ceilings` are, with {} in their place: where the agents have costs, and where they have values.
+    limit: str = ""
+    floor: str = ""
     row: str = ""  # what the pages call a report that it tells apart. Without any, they list no lies.
     rows: str = "Each row is an agent's mean over the rounds in which it takes part."  # explains their tables
 

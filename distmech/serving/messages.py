@@ -57,6 +57,7 @@ class Outcome(BaseModel):
     payments: dict[str, float] = Field(description="Money to each agent. A negative payment is a price.")
     loads: dict[str, float] = Field(description="Each agent's reported cost or value of what it gets.")
     sat_out: list[str] = Field([], description="Only from a mechanism that takes any quote: the agents who sat out.")
+    sat_out_because: dict[str, str] = Field({}, description="Only if an agent sat out without being away: why.")
     shares: dict[str, dict[str, float]] = Field(
         {}, description="With a fractional objective or --dominant: each job's shares."
     )

@@ -80,7 +80,7 @@ class ReplicaState:
             raise InputError("the folder has changed, but only --watch, or watch: true, would serve what is new")
 
         def load() -> Player:
-            return Player(old.name, self.policy.read(old.served.location), self.policy)
+            return Player(old.name, self.policy.read(old.served.location), self.policy, old.orders)
 
         has_own_code = self.policy.oracle or self.policy.setting
         self.players[old.name] = new = self.thread.submit(load).result() if has_own_code else load()

@@ -75,7 +75,7 @@ def web_app(state: ReplicaState) -> FastAPI:
         runner, given = player.runner, player.runner.given
         names = {"agents": given.agents, "types": dict(zip(given.agents, given.types, strict=True))}
         digests = {"version": runner.version, "secret_digest": player.secret_digest}
-        return answer({"name": name, **runner.contents.summary.as_dict(), **names, "jobs": runner.rule.jobs, **digests})
+        return answer({"name": name, **runner.contents.summary.as_dict(), **names, "jobs": player.kinds, **digests})
 
     @guarded(app.get, "/mechanisms/{name}/report", response_class=HTMLResponse)
     async def report(name: str) -> Response:

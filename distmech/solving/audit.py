@@ -21,10 +21,12 @@ _OF_THE_SOLVE = ("method", "workers", "profiles", "directions", "seconds", "held
 def audit(contents: Contents, context: Context) -> Summary:
     """The context's rule is under the prior to be tried."""
     solved, given = contents.summary, context.rule.given
-    found = Solver.of(type(contents.scheme)).audit(contents, context)
+    solver = Solver.of(type(contents.scheme))
+    found = solver.audit(contents, context)
+    pictured = replace(found.evaluation, rounds=solver.pictured_rounds(context, found.scheme))
     found = replace(found, stats=found.stats._replace(complete=solved.status is not Status.TIME_LIMIT))
     summary = replace(
-        summarise(context, found, Baselines(context, found.evaluation)),
+        summarise(context, found, Baselines(context, found.evaluation), pictured),
         warnings=warnings_about(given, bool(contents.scheme.directions)) if isinstance(given, Problem) else (),
         **{name: getattr(solved, name) for name in _OF_THE_SOLVE},
     )

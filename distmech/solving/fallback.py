@@ -38,8 +38,12 @@ class Baselines:
         self._context, self._evaluation = context, evaluation
         self._rough = evaluation.resized(min(evaluation.rounds.size, FEWEST_ROUNDS))
         self._measured: dict[str, Findings] = {}
-        # With `--dominant` the headroom is no margin on prices, which is what the baselines would take it for.
-        options = replace(context.options, headroom=1.0) if context.options.dominant else context.options
+        # With `--dominant` the headroom and the ceiling mean other things than the baselines take them for.
+        options = (
+            replace(context.options, headroom=1.0, ceiling=Options.ceiling)
+            if context.options.dominant
+            else context.options
+        )
         self.schemes = {
             name: kind.made_for(context.job_rule.given, options)
             for name, kind in BASELINES.items()
@@ -47,24 +51,33 @@ class Baselines:
         }
 
     def figures(self, found: Found) -> dict[str, Any]:
-        """A baseline of the kind that was found has that mechanism's own figures."""
-        figures: dict[str, Baseline | None] = dict.fromkeys(BASELINES)
+        """Their fields in a summary. A baseline of the kind that was found has that mechanism's own figures."""
+        figures: dict[str, Any] = dict.fromkeys(BASELINES)
+        undone = {"value": found.findings.undone}
         for name, scheme in self.schemes.items():
             if findings := found.findings if scheme.name == found.scheme.name else self._measured.get(name):
                 objective, paid = float(findings.objective[1]), float(findings.payments[1])
                 figures[name] = Baseline(objective - self._context.rule.price_weight * paid + 0.0, paid)
+                undone[name] = findings.undone
             else:
-                figures[name] = self._rough.of(scheme).baseline
-        return figures
+                rough = self._rough.of(scheme)
+                figures[name], undone[name] = rough.baseline, rough.mean(rough.undone)
+        return figures | {"undone": {name: cost / self._all_work for name, cost in undone.items() if cost}}
+
+    @property
+    def _all_work(self) -> float:
+        """What a round's jobs cost on average, at the highest rates."""
+        rule = self._context.job_rule
+        return float((rule.dearest * rule.work.amounts(len(rule.jobs))[0]).sum())
 
     def or_better(self, found: Found) -> Found:
         """What was found, unless a baseline does better, or as well within the tolerance for less money.
 
-        If it is proved to be within the tolerance of optimal, only less money counts.
+        A search for named types may give up the tolerance to pay less. If it lost no more, only less money counts.
         """
         context, rank = self._context, self._rank(found.findings)
         slack, paid = context.options.tolerance * abs(rank), found.findings.payments[1]
-        is_near_optimal = found.bound[0] >= rank - slack
+        is_near_optimal = found.bound[0] >= rank - slack and not found.scheme.takes_quotes
         if is_near_optimal and found.findings.exact:  # Its search has already looked for the least payments.
             return found
         if not (best := self._best(rank + slack, min(found.findings.measured_profiles, _MOST_DRAWS))):
@@ -109,6 +122,7 @@ class Baselines:
     def _rank(self, findings: Findings) -> float:
         """The total that is minimised, made worse for what is not certified."""
         options, total = self._context.options, total_of(self._context.goal, findings.objective, findings.payments)
+        total += options.ceiling * findings.undone  # Leaving a job undone must not look good.
         if findings.overspends and findings.payments[1] > (options.budget or 0.0):
             return np.inf
         return total + _UNCERTIFIED * abs(total) * (findings.overspends or not findings.is_truthful(options))

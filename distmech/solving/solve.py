@@ -26,10 +26,10 @@ def solve(solver: Solver, context: Context) -> tuple[Scheme, Summary, Evidence]:
         monitor.stage("comparing with the baselines")
         baselines = Baselines(context, found.evaluation)
         found = baselines.or_better(found) if may_fall_back and not context.rule.runs_users_code else found
-    summary = summarise(context, found, baselines)
+    pictured = replace(found.evaluation, rounds=solver.pictured_rounds(context, found.scheme))
+    summary = summarise(context, found, baselines, pictured)
     if not monitor.convergence:
         monitor.improved(summary.value, summary.bound)
-    pictured = replace(found.evaluation, rounds=solver.pictured_rounds(context, found.scheme))
     own, vcg = pictured.of(found.scheme).value, baselines.schemes.get("vcg")
     rounds = [own, pictured.hindsight.value, pictured.of(vcg).value if vcg else np.nan * own]
     evidence = replace(

@@ -61,10 +61,13 @@ class Solver:
 
     def warnings(self, problem: Problem, options: Options) -> tuple[str, ...]:
         """What its user should know before relying on such a mechanism for this problem."""
-        return warnings_about(problem) + (shortness(problem) if options.quotes and options.headroom == 1 else ())
+        is_tight = options.quotes and options.headroom == 1 and options.reserve is None
+        return warnings_about(problem, assumes_independence=False) + (shortness(problem) if is_tight else ())
 
     def check(self, rule: Rule, options: Options) -> None:
         """Refuse what cannot be solved, before any worker starts."""
+        assert isinstance(rule.given, Problem)
+        self.kind.made_for(rule.given, options)
 
     def small_rule(self, rule: Rule) -> Rule:
         """A rule to try the oracle on. A long history has too many pairs of types for that."""
@@ -129,6 +132,7 @@ class Solver:
             exact=evaluation.is_exact,
             measured_profiles=len(figures.weights),
             work_cost=figures.mean(figures.work),
+            undone=figures.mean(figures.undone),
         )
         # A summary for named types always names the lie that comes closest to paying.
         return findings if scheme.takes_quotes else self._with_best_lie(context, scheme, findings)

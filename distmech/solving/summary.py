@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from distmech.evaluation.evaluation import Evaluation
 from distmech.mechanism.summary import Baseline, Status, Summary, ratio_of
+from distmech.mechanism.terms import with_terms
 from distmech.options import Options, Payments
+from distmech.problem.additive import Problem
 from distmech.reduction.certification.certificate import Findings, ends_of
 from distmech.reduction.certification.conclusion import total_of, worst_total_of
 from distmech.reduction.strategies.context import Context
@@ -13,9 +16,11 @@ from distmech.solving.fallback import Baselines
 from distmech.solving.found import Found, SolveStats
 
 _FLOAT_ERROR = 1e-7  # A bound that passes the value by no more than this share is taken to meet it.
+_MOST_OUTCOMES = 2**16  # that are all played to find the dearest
 
 
-def summarise(context: Context, found: Found, baselines: Baselines) -> Summary:
+def summarise(context: Context, found: Found, baselines: Baselines, pictured: Evaluation) -> Summary:
+    """`pictured` has a few rounds, for what the certificate does not measure."""
     rule, goal, findings, lower_bound = context.rule, context.goal, found.findings, found.bound
     options = replace(context.options, epsilon=max(context.options.epsilon, findings.accepted_regret))
     total = total_of(goal, findings.objective, findings.payments)
@@ -36,7 +41,8 @@ def summarise(context: Context, found: Found, baselines: Baselines) -> Summary:
         bound=float(bound[0]),
         bound_interval=ends_of(np.sort(bound)),
         ratio=ratio_of(total, float(lower_bound[0])),
-        ratio_bound=ratio_of(worst_total_of(goal, findings), float(lower_bound[0])),
+        # The bound is on mechanisms that do every job, so it proves nothing of one that does not.
+        ratio_bound=None if findings.undone else ratio_of(worst_total_of(goal, findings), float(lower_bound[0])),
         guarantee=found.guarantee,
         regret=findings.regret,
         regret_bound=findings.regret_bound,
@@ -54,6 +60,8 @@ def summarise(context: Context, found: Found, baselines: Baselines) -> Summary:
         epsilon=options.epsilon,
         ceiling=options.ceiling if found.scheme.takes_quotes else None,
         headroom=options.headroom if found.scheme.takes_quotes else None,
+        fine=options.fine,
+        worst_payments=_worst_payments(found, pictured),
         method=found.stats.method,
         oracle=rule.identity.name,
         workers=context.evaluator.workers,
@@ -65,7 +73,15 @@ def summarise(context: Context, found: Found, baselines: Baselines) -> Summary:
         work_cost=findings.work_cost if rule.assigns_jobs and not rule.has_budgets else None,
         sampling_premium=findings.sampling_premium,
     )
-    return replace(summary, **baselines.figures(found) | found.scheme.facts() | found.extras)
+    summary = replace(summary, **baselines.figures(found) | found.scheme.facts() | found.extras)
+    return with_terms(summary, found.scheme, rule.given, found.evidence) if isinstance(rule.given, Problem) else summary
+
+
+def _worst_payments(found: Found, pictured: Evaluation) -> float:
+    evaluation, scheme = found.evaluation, found.scheme
+    is_small = evaluation.is_exact and evaluation.rounds.size * len(scheme.directions) <= _MOST_OUTCOMES
+    figures = (evaluation if is_small or evaluation.has_played(scheme) else pictured).of(scheme)
+    return float(figures.most_paid[figures.weights > 0].max()) + 0.0
 
 
 def _if_nobody_lied(context: Context, found: Found) -> Baseline:

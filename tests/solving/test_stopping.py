@@ -1,7 +1,9 @@
 """A sampled solve that runs out of time."""
 
 import itertools
+import signal
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,9 +15,11 @@ from distmech.mechanism.binding import rule_for
 from distmech.mechanism.mechanism import Mechanism
 from distmech.monitor import Monitor
 from distmech.options import Options, Payments
+from distmech.problem.io.files import problem_bytes
 from distmech.reduction.lp.highs import HighsTuning, LinearProgram
 from distmech.rules.payments import least_payments
 from distmech.runtime.placement import Placement
+from distmech.schemes.menu.solving import sizing
 from tests.support.calibration import broken_bounds, solve_by_sampling
 from tests.support.problems import EXPECTED, case, random_history, random_problem
 from tests.support.reference import truth_of
@@ -149,3 +153,19 @@ def test_a_wide_interval_is_given_up_unless_epsilon_covers_it(epsilon, regret, b
     payment_rule = least_payments(prior, Payments.BONUS, gains, epsilon)
     assert payment_rule.gain(prior, gains[1], gains[1])[prior.lies].max() == pytest.approx(regret, abs=1e-4)
     assert payment_rule.gain(prior, gains[0], gains[2]).max() == pytest.approx(bound, abs=1e-4)
+
+
+def test_ctrl_c_while_menu_sizes_are_tried_leaves_a_mechanism_to_resume(cli, monkeypatch):
+    def interrupting(context, size, fold):
+        signal.raise_signal(signal.SIGINT)
+        monkeypatch.setattr(sizing, "_tried", tried)
+        return tried(context, size, fold)
+
+    tried = sizing._tried
+    monkeypatch.setattr(sizing, "_tried", interrupting)
+    Path("history.csv").write_bytes(problem_bytes(random_history(0, "makespan", rounds=30), ".csv"))
+    command = ["solve", "history.csv", "--quotes", "--samples", 256, "-o", "pool", "--workers", 0]
+    assert cli(*command).status == 1
+    stopped = distmech.load("pool").summary
+    assert (stopped.status, cli(*command, "--resume").status) == ("time_limit", 0)
+    assert distmech.load("pool").summary.value < stopped.value

@@ -40,11 +40,14 @@ def lists_of(problem):
         yield entry["probability"], entry["jobs"], np.reshape(sizes, (-1, len(problem.jobs)))
 
 
-def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True, time_limit=np.inf, payments="bonus"):
+def explicit_lp(
+    problem, budget=None, payment_weight=0.0, truthful=True, time_limit=np.inf, payments="bonus", fine=None
+):
     """The optimum of one LP over every profile, list and assignment, payment term included; None if it is infeasible.
 
     Its variables are the chance of each assignment in each profile, each type's amount of each kind, and its payment.
-    A type cannot pose as one that may get a job which it cannot do itself. A fractional objective adds each
+    A type cannot pose as one that may get a job which it cannot do itself, unless there is a `fine` for each
+    such job, whose size must then be 1. A fractional objective adds each
     profile's worst mean load, and balanced payments add each profile's payments.
     """
     objective = problem.objective.removeprefix("fractional-")
@@ -90,7 +93,9 @@ def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True, time_li
 
     def utility(agent, truth, report):
         row = np.zeros(shares + types)
-        row[(first[agent] + report) * kinds :][:kinds] = sign * vectors[agent][truth]
+        row[(first[agent] + report) * kinds :][:kinds] = np.where(
+            able[agent][truth], sign * vectors[agent][truth], -(fine or 0)
+        )
         row[shares + first[agent] + report] = 1
         return row
 
@@ -99,7 +104,7 @@ def explicit_lp(problem, budget=None, payment_weight=0.0, truthful=True, time_li
         -utility(agent, truth, truth) + (0 if report == truth else utility(agent, truth, report))
         for agent, table in enumerate(able)
         for truth, report in itertools.product(range(len(table)), repeat=2)
-        if (truthful or report == truth) and not (table[report] & ~table[truth] & brought).any()
+        if (truthful or report == truth) and (fine is not None or not (table[report] & ~table[truth] & brought).any())
     ]
     limits = [0] * len(rows) + ([] if budget is None else [budget])
     rows += [] if budget is None else [money]
@@ -160,7 +165,7 @@ class Truth:
         return max(self.regret, -self.worst_utility, self.overspent) <= 1e-7 * self.scale
 
 
-def truth_of(mechanism, problem=None, strangers=None):
+def truth_of(mechanism, problem=None, strangers=None, fine=None):
     """What the mechanism does over every profile and list, under `problem` if that has other probabilities.
 
     `strangers` has for each agent some vectors that the prior does not hold, which are tried as truths and as lies.
@@ -217,8 +222,9 @@ def truth_of(mechanism, problem=None, strangers=None):
             amounts[agent][report] += others * np.dot(weights, holds[:, agent] @ sizes)
             paid[agent][report] += others * np.dot(weights, money[:, agent])
     for table, rates, gets, payment in zip(raw, vectors, amounts, paid, strict=True):
-        # [true type, report]. Nobody gains by risking a job that it cannot do.
-        utilities = np.where(np.isinf(table) @ gets.T > 0, -np.inf, sign * rates @ gets.T + payment)
+        # [true type, report]. Without a fine, nobody gains by risking a job that it cannot do.
+        failures, utilities = np.isinf(table) @ gets.T, sign * rates @ gets.T + payment
+        utilities = np.where(failures > 0, -np.inf, utilities) if fine is None else utilities - fine * failures
         truth.regret = max(truth.regret, (utilities - np.diag(utilities)[:, None]).max())
         truth.worst_expected_utility = min(truth.worst_expected_utility, np.diag(utilities).min())
     return truth

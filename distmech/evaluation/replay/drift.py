@@ -5,20 +5,23 @@ from scipy.stats import chi2
 
 from distmech.arrays import Ints
 from distmech.errors import counted, listed
+from distmech.evaluation.evaluation import likely_interval
 from distmech.evaluation.replay.result import Replay
+from distmech.mechanism.summary import Baseline
 from distmech.problem.profiles import AWAY
 from distmech.problem.work import Work
 from distmech.schemes.protocol import Scheme
 
 # A difference must pass these shares, and be beyond chance too. Less would call for solves that gain little.
 _OBJECTIVE_SHARE, _SHIFTED_SHARE, _AMOUNTS_SHARE = 0.1, 0.25, 0.2
-_PRICED_OUT_SHARE = 0.1  # Even without drift, a few quotes in a hundred are worse than any before them.
+_SAT_OUT_SHARE = 0.1  # Even without drift, a few quotes in a hundred are worse than any before them.
+_PAY_SHARE, _BEYOND_VCG, _NO_GAIN = 0.25, 0.5, 0.02  # of the promised pay; of VCG's pay, and of its objective
 
 
 def reasons(replay: Replay, scheme: Scheme, types: Ints, work: Work, *, undone: int, allowed_gain: float) -> list[str]:
     """`types` is [round, agent]: what each quote was taken as. `work` has the rounds' lists.
 
-    `undone` counts the jobs that went to nobody while an agent was priced out.
+    `undone` counts the jobs that went to nobody though some agent had quoted for them.
     """
     found, risk = [], 1 - replay.confidence
     expected = replay.promised.value if replay.held_out_value is None else replay.held_out_value
@@ -29,17 +32,30 @@ def reasons(replay: Replay, scheme: Scheme, types: Ints, work: Work, *, undone: 
         found.append(f"the reports of {listed(shifted)} are no longer spread as they were")
     if kinds := _shifted_kinds(scheme, work, replay.rounds, risk):
         found.append(f"rounds now bring other amounts of {listed(kinds)}")
-    if often := [
-        agent for agent, count in replay.priced_out.items() if count > max(_PRICED_OUT_SHARE * replay.rounds, 2)
-    ]:
-        found.append(f"{listed(often)} often sat out, since taking part would not have paid")
+    for agent, counts in replay.sat_out_because.items():
+        if sum(counts.values()) > max(_SAT_OUT_SHARE * replay.rounds, 2):
+            found.append(f"{listed([agent])} often sat out, since it {max(counts, key=counts.__getitem__)}")
     if replay.worst_loss:
         found.append(f"{listed([replay.worst_loss.agent])} quoted above the ceiling, and made a loss")
     if replay.best_lie and replay.best_lie.interval[0] > allowed_gain and replay.best_lie.gain:
         found.append(f"a lie by {listed([replay.best_lie.agent])} gains more than the summary allows")
     if undone:
+        found.append(f"{counted(undone, 'job')} went to nobody, though an agent had quoted for the kind")
+    return found
+
+
+def overpayment(replay: Replay, vcg: Baseline) -> list[str]:
+    """Reasons that a buyer pays too much. `vcg` takes its reserves from the later rounds themselves."""
+    found, paid, promised = [], replay.payments, replay.promised.expected_payments
+    least = likely_interval(np.array(replay.by_round["payments"]), replay.confidence)[0]
+    # A few rounds show nothing beyond chance, but twice the promise is worth saying all the same.
+    if paid > (1 + _PAY_SHARE) * promised and (least > promised or paid > 2 * promised):
+        found.append(f"it pays {paid:.4g} a round, where {promised:.4g} was promised")
+    gain = (replay.value - vcg.value) * (1 if replay.maximise else -1)
+    if paid > (1 + _BEYOND_VCG) * vcg.expected_payments and gain <= _NO_GAIN * abs(vcg.value):
         found.append(
-            f"{counted(undone, 'job')} went to nobody, in rounds in which an agent quoted too high to take part"
+            f"it pays {paid:.4g} a round, where VCG with reserves from these rounds pays {vcg.expected_payments:.4g} "
+            f"and has as good a {replay.objective}"
         )
     return found
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distmech.arrays import Floats, Ints
+from distmech.arrays import Bools, Floats, Ints
 from distmech.errors import located, quoted
 from distmech.evaluation.evaluation import Evaluation, Figures, figures_of
 from distmech.monitor import Monitor
@@ -31,7 +31,7 @@ class Truthful(NamedTuple):
     figures: Figures
     utilities: Floats  # [round, agent]: the least under any of the round's draws
     types: Ints  # [round, agent], as in `Played`
-    undone: Ints  # how many jobs that should have been done went to nobody
+    undone: Bools  # [round, job]: whether it should have been done, and went to nobody
     float_error: float  # in a payment
 
 
@@ -63,19 +63,21 @@ class Rerun:
         """Every round with true reports. If the scheme draws, about so many plays are spread over its draws."""
         scheme, later, count = self.scheme, self.later, len(self.later.names)
         work, lists = later.problem.work, later.profiles.lists
-        is_drawn = len(scheme.directions) > 1 or scheme.gives_shares
+        is_drawn = len(scheme.directions) != 1 or scheme.gives_shares
         repeats = min(max(plays // count, 1), _MOST_REPEATS) if is_drawn else 1
         played, utilities = self.play(np.arange(count), self.draws(repeats))
         if scheme.rule.divides_jobs:
             figures = figures_of(scheme, self.truths, lists, None, work)
         else:
-            figures = Figures.of(scheme, played, np.repeat(lists, repeats), work)
-        lengths = np.array([len(jobs) for jobs in work.lists])[lists]
+            figures = Figures.of(
+                scheme, np.repeat(self.truths, repeats, axis=0), played, np.repeat(lists, repeats), work
+            )
+        means = Figures._make(each.reshape(count, -1).mean(axis=1) for each in figures)
         return Truthful(
-            figures=Figures._make(each.reshape(count, -1).mean(axis=1) for each in figures),
+            figures=means._replace(most_paid=figures.most_paid.reshape(count, -1).max(axis=1)),
             utilities=utilities.reshape(count, repeats, -1).min(axis=1),
             types=played.types[::repeats],
-            undone=later.problem.assigns_every_job * (lengths - (played.outcomes[::repeats] != NOBODY).sum(axis=1)),
+            undone=later.problem.assigns_every_job & work.is_job[lists] & (played.outcomes[::repeats] == NOBODY),
             float_error=_FLOAT_ERROR * float(np.abs(played.payments).max()),
         )
 

@@ -1,11 +1,12 @@
 """Plays the later rounds, and sets the mechanism beside its baselines."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from distmech.arrays import Bools
-from distmech.evaluation.evaluation import likely_interval
+from distmech.evaluation.evaluation import is_quoted, likely_interval
 from distmech.evaluation.replay import drift, lies
 from distmech.evaluation.replay.playing import Rerun
 from distmech.evaluation.replay.result import Loss, Replay
@@ -14,6 +15,7 @@ from distmech.options import Options
 from distmech.problem.additive import Problem
 from distmech.problem.profiles import AWAY
 from distmech.schemes.registry import BASELINES
+from distmech.schemes.words import PRICED_OUT
 
 _PLAYS = 20_000  # of truthful rounds in all, under several draws each
 
@@ -24,16 +26,19 @@ def replay_rounds(rerun: Rerun, summary: Summary, confidence: float) -> Replay:
     figures = {"value": own, "hindsight": rerun.evaluation.hindsight}
     # VCG takes its reserves from the later rounds themselves, so that it leaves no job undone.
     made_for = {"vcg": problem, "fixed_split": scheme.job_rule.given}
-    for name, kind in BASELINES.items():
-        figures[name] = (
-            own if kind.name == scheme.name else rerun.evaluation.of(kind.made_for(made_for[name], Options()))
-        )
+    played = {name: rerun.evaluation.of(kind.made_for(made_for[name], Options())) for name, kind in BASELINES.items()}
+    figures |= {name: own if kind.name == scheme.name else played[name] for name, kind in BASELINES.items()}
     means = {name: each.baseline for name, each in figures.items()}
 
     worst, agent = np.unravel_index(utilities.argmin(), utilities.shape)
     loss = Loss(problem.agents[agent], later.names[worst], float(-utilities[worst, agent]))
     away = np.isfinite(rerun.quotes).sum(axis=2) == 0
-    priced_out = (types == AWAY) & ~away
+    reasons: dict[str, Counter[str]] = {}
+    priced_out = np.zeros(away.shape, np.bool_)
+    for row, number in np.argwhere((types == AWAY) & ~away).tolist():
+        reason = scheme.why_out(number, rerun.quotes[row, number])
+        reasons.setdefault(problem.agents[number], Counter())[reason] += 1
+        priced_out[row, number] = reason in PRICED_OUT.values()
     low, _, high = likely_interval(own.value, confidence).tolist()
     found = Replay(
         objective=summary.objective,
@@ -51,6 +56,8 @@ def replay_rounds(rerun: Rerun, summary: Summary, confidence: float) -> Replay:
         worst_loss=loss if loss.amount > negligible else None,
         away=_counts(problem, away),
         priced_out=_counts(problem, priced_out),
+        sat_out_because={name: dict(counts) for name, counts in reasons.items()},
+        worst_payments=float(own.most_paid.max()),
         unassigned_jobs=int(undone.sum()),
         best_lie=lies.best_lie(rerun, confidence, negligible),
         confidence=confidence,
@@ -58,10 +65,12 @@ def replay_rounds(rerun: Rerun, summary: Summary, confidence: float) -> Replay:
         by_round={"round": later.names, "payments": own.payments.tolist()}
         | {name: each.value.tolist() for name, each in figures.items()},
     )
-    for_their_price = int(undone[priced_out.any(axis=1)].sum())
+    avoidable = int((undone & is_quoted(rerun.quotes, later.profiles.lists, problem.work)).sum())
     allowed = max(summary.regret_bound, summary.epsilon)
-    reasons = drift.reasons(found, scheme, types, problem.work, undone=for_their_price, allowed_gain=allowed)
-    return replace(found, drift=reasons)
+    changes = drift.reasons(found, scheme, types, problem.work, undone=avoidable, allowed_gain=allowed)
+    return replace(
+        found, drift=changes + (drift.overpayment(found, played["vcg"].baseline) if problem.cells.sign < 0 else [])
+    )
 
 
 def ratio_to(best: float, value: float, maximise: bool) -> float | None:

@@ -56,6 +56,8 @@ class Replay:
         worst_loss: The largest `Loss` of any agent in any round, or None if nobody lost.
         away: For each agent that was ever away, in how many rounds.
         priced_out: The same for agents who quoted, but sat out since taking part would not have paid.
+        sat_out_because: For each agent that ever sat out without being away, each reason with its number of rounds.
+        worst_payments: The most that was paid in any one round.
         unassigned_jobs: How many jobs that should have been done went to nobody.
         best_lie: The `TriedLie` that gained most, or None if there were too few rounds or no lie to try.
         confidence: That of the intervals.
@@ -85,6 +87,8 @@ class Replay:
     worst_loss: Loss | None
     away: dict[str, int]
     priced_out: dict[str, int]
+    sat_out_because: dict[str, dict[str, int]]
+    worst_payments: float
     unassigned_jobs: int
     best_lie: TriedLie | None
     confidence: float

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pyarrow as pa
 from distmech.mechanism.contents import Contents, Origin
 from distmech.mechanism.evidence import Dual, Evidence, Query
 from distmech.mechanism.summary import Summary
+from distmech.mechanism.terms import with_terms
 from distmech.oracles.protocol import Identity
 from distmech.problem.additive import Problem
 from distmech.problem.derived import from_flat
@@ -94,7 +95,7 @@ def from_tables(fields: dict[str, Any], tables: dict[str, pa.Table]) -> Contents
             agent_budget=stated.get("agent_budget"),
         )
     payments, pairs, summary = tables["payments"], tables["pairs"], Summary.from_dict(fields["summary"])
-    return Contents(
+    contents = Contents(
         problem=problem,
         prior=read_prior(payments, problem.work.probabilities if problem else (1.0,)),
         identity=Identity(**fields["oracle"]),
@@ -111,6 +112,9 @@ def from_tables(fields: dict[str, Any], tables: dict[str, pa.Table]) -> Contents
             rounds=np.column_stack([read_column(tables["rounds"], name) for name in _ROUNDS]),
         ),
     )
+    if problem and "price_limits" not in fields["summary"]:  # before format 3
+        return replace(contents, summary=with_terms(summary, contents.scheme, problem, contents.evidence))
+    return contents
 
 
 def queries_table(queries: Sequence[Query], origin: Origin) -> pa.Table:

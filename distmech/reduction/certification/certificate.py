@@ -99,6 +99,7 @@ class Findings:
     measured_profiles: int
     work_cost: float
     sampling_premium: float | None = None
+    undone: float = 0.0  # as in `Figures`
     accepted_regret: float = 0.0  # an error that the kind cannot avoid, which is accepted whatever ε is
 
     def is_truthful(self, options: Options) -> bool:

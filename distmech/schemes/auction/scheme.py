@@ -7,13 +7,15 @@ from typing import Any, Self
 import numpy as np
 
 from distmech.arrays import Floats, Ints
-from distmech.options import Options, Payments
+from distmech.errors import InputError, quoted, suggestion
+from distmech.options import Method, Options, Payments
 from distmech.oracles.protocol import NOBODY
 from distmech.problem.additive import Problem
+from distmech.problem.derived import median_rates
 from distmech.problem.objectives import Cells
 from distmech.problem.work import Work
 from distmech.rules.rule import Rule
-from distmech.rules.second_price import auction
+from distmech.rules.second_price import Auctions, distinct_turns
 from distmech.schemes.columns import read_column, read_directions, read_matrix
 from distmech.schemes.protocol import Played, Scheme, Stored
 from distmech.schemes.words import Words
@@ -21,13 +23,15 @@ from distmech.schemes.words import Words
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Auction(Scheme):
-    """Nothing is drawn, and no quote sets its own price, so the truth is best whatever the others quote."""
+    """No quote sets its own price, so the truth is best whatever the others quote."""
 
     name = "vcg"
+    has_reserves = True
 
-    reserves: Floats  # [kind]: the most that one unit is paid. With values it is 0.
+    reserves: Floats  # [kind]: the most that one unit is paid. With values, minus the least that it is sold for.
     with_shares: bool = False  # whether its outcomes have shares whatever the objective, as `--dominant` promises
     # Format 2 stored an auction as a menu. Its digest covers these numbers, with the reserves in place of each NaN.
+    # Of those who tie, such an auction always lets the first start.
     as_menu: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
@@ -38,7 +42,9 @@ class Auction(Scheme):
             return "VCG auctions jobs, which a setting does not have"
         if rule.has_budgets:
             return "VCG's prices could pass an agent's budget"
-        return "VCG's payments do not sum to 0" if options.payments is Payments.BALANCED else None
+        if options.payments is Payments.BALANCED:
+            return "VCG's payments do not sum to 0"
+        return cls._refusal_of_fine(rule, options)
 
     @staticmethod
     def is_optimal(rule: Rule, options: Options) -> bool:
@@ -47,16 +53,48 @@ class Auction(Scheme):
         return is_welfare and not options.payment_weight and options.budget is None
 
     @classmethod
+    def suits(cls, rule: Rule, options: Options) -> bool:
+        """Whether a solve should give VCG without a search.
+
+        For named types a search finds lower payments. But it gives every tie to the first agent, and VCG draws them.
+        """
+        if options.reserve is not None:
+            return True
+        if not cls.is_optimal(rule, options) or options.quotes:
+            return cls.is_optimal(rule, options)
+        assert isinstance(rule.given, Problem)
+        return options.method is Method.AUTO and not cls.refusal(rule, options) and _may_tie(rule.given)
+
+    @classmethod
     def made_for(cls, problem: Problem, options: Options) -> Self:
-        highest = problem.rates.max(axis=0) * (problem.cells is Cells.COSTS)
-        return cls(takes_quotes=options.quotes, reserves=options.headroom * highest, with_shares=options.dominant)
+        prices = problem.rates.max(axis=0) * (problem.cells is Cells.COSTS)
+        if options.quotes:  # Every named type must take part, but in a history one outlier must not set the price.
+            prices = np.minimum(prices, options.ceiling * median_rates(problem.vectors, problem.prior.probability))
+        prices *= options.headroom
+        asked = options.reserve
+        by_kind = asked if isinstance(asked, Mapping) else {} if asked is None else dict.fromkeys(problem.jobs, asked)
+        for kind, price in by_kind.items():
+            if kind not in problem.jobs:
+                raise InputError(f"--reserve names no kind: {quoted(kind)}; {suggestion(kind, problem.jobs)}")
+            prices[problem.jobs.index(kind)] = price
+        return cls(
+            takes_quotes=options.quotes, reserves=-problem.cells.sign * prices + 0.0, with_shares=options.dominant
+        )
 
     def play(self, reports: Floats, lists: Ints, draws: Floats, work: Work) -> Played:
+        auctions = self._auctions(reports, lists, work)
+        owners = auctions.winners(0.0 * draws if len(self.as_menu) else draws)
+        payments, (rounds, jobs) = np.zeros(reports.shape[:2]), np.nonzero(owners != NOBODY)
+        np.add.at(payments, (rounds, owners[rounds, jobs]), auctions.paid[rounds, jobs])
+        return self._played(reports, lists, work, owners, payments, (auctions.bids <= self.reserves).any(axis=2))
+
+    def every_way(self, reports: Floats, lists: Ints, work: Work) -> tuple[Ints, Floats, Played]:
+        rounds, draws, chances = distinct_turns(self._auctions(reports, lists, work).ties * (not len(self.as_menu)))
+        return rounds, chances, self.play(reports[rounds], lists[rounds], draws, work)
+
+    def _auctions(self, reports: Floats, lists: Ints, work: Work) -> Auctions:
         bids = np.where(reports < np.inf, -self.rule.worth_sign * reports, np.inf)
-        owners, paid = auction(bids, self.reserves, lists, work)
-        payments, (rounds, jobs) = np.zeros(bids.shape[:2]), np.nonzero(owners != NOBODY)
-        np.add.at(payments, (rounds, owners[rounds, jobs]), paid[rounds, jobs])
-        return self._played(reports, lists, work, owners, payments, (bids <= self.reserves).any(axis=2))
+        return Auctions.of(bids, self.reserves, lists, work)
 
     @property
     def gives_shares(self) -> bool:
@@ -92,10 +130,26 @@ class Auction(Scheme):
             rule="this is VCG: the best quote wins, at the price of the second-best",
             promise="Each job or good goes to the best quote, at the price of the second-best. So your own quote never "
             "sets your price, and a true one never loses.",
+            limit="one unit is paid at most {}. A sole bidder gets that, and if every quote is higher, the "
+            "job goes to nobody",
+            floor="one unit is sold for at least {}. A sole bidder pays that, and if every bid is lower, it "
+            "stays unsold",
         )
 
     def facts(self) -> dict[str, Any]:
         return super().facts() | {"auction": self.takes_quotes}
 
     def ceilings(self, agent: int) -> Floats:
-        return self.reserves
+        return np.abs(self.reserves)
+
+
+def _may_tie(problem: Problem) -> bool:
+    """Whether two agents can have the same rate for a kind while no other agent has a better one."""
+    bids = np.where(problem.able, -problem.cells.sign * problem.rates, np.inf)
+    worst_winning = np.maximum.reduceat(bids, problem.prior.first_type).min(axis=0)
+    for column, limit in zip(bids.T, worst_winning, strict=True):
+        may_win = np.isfinite(column) & (column <= limit) & (column != 0)
+        by_agent = np.unique(np.column_stack([column[may_win], problem.prior.agent_of[may_win]]), axis=0)
+        if len(np.unique(by_agent[:, 0])) < len(by_agent):
+            return True
+    return False

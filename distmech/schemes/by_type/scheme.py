@@ -19,7 +19,7 @@ from distmech.rules.payments import PaymentRule
 from distmech.rules.pieces import distinct_draws, whole_jobs
 from distmech.rules.rule import Allocations, Rule
 from distmech.schemes.columns import read_column
-from distmech.schemes.lottery import LotteryScheme, read_lottery
+from distmech.schemes.lottery import LotteryScheme, assumptions, read_lottery
 from distmech.schemes.protocol import Played, Stored
 from distmech.schemes.words import Words
 
@@ -87,7 +87,8 @@ class ByType(LotteryScheme):
             rule="",
             promise="If you tell the truth, you never lose in any round.",
             no_lie="",
-            assumption="on average, if the others tell the truth",
+            assumption="on average, if the others tell the truth, and are independent and as expected",
+            assumes=assumptions(summary),
             row="type",
             rows="A row is an agent's true type, which is one way that it can be.",
         )

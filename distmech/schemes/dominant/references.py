@@ -4,6 +4,7 @@ import numpy as np
 
 from distmech.arrays import Bools, Floats
 from distmech.problem.additive import Problem
+from distmech.problem.derived import median_rates
 from distmech.problem.history import are_even
 from distmech.schemes.dominant.tuning import DEFAULT_TUNING, Tuning
 
@@ -13,17 +14,8 @@ def references_in(problem: Problem) -> Floats:
     edges = problem.prior.first_type[1:]
     tables = zip(np.split(problem.vectors, edges), np.split(problem.prior.probability, edges), strict=True)
     return np.array(
-        [references_of(rates) if are_even(chances) else _medians(rates, chances) for rates, chances in tables]
+        [references_of(rates) if are_even(chances) else median_rates(rates, chances) for rates, chances in tables]
     )
-
-
-def _medians(rates: Floats, chances: Floats) -> Floats:
-    """[kind]: the median under a prior, among the types that can take the kind."""
-    medians = np.full(rates.shape[1], np.inf)
-    for kind in np.flatnonzero(np.isfinite(rates).any(axis=0)):
-        able = np.isfinite(rates[:, kind])
-        medians[kind] = np.quantile(rates[able, kind], 0.5, weights=chances[able] + 1e-300, method="inverted_cdf")
-    return medians
 
 
 def references_of(rates: Floats, tuning: Tuning = DEFAULT_TUNING) -> Floats:

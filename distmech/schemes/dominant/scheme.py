@@ -50,6 +50,8 @@ class Dominant(Scheme):
     def refusal(cls, rule: Rule, options: Options) -> str | None:
         if not isinstance(rule.given, Problem) or rule.runs_users_code:
             return "--dominant assigns jobs by a rule of its own, so it takes no oracle or setting of yours"
+        if options.fine is not None:
+            return "--dominant takes no --fine. One of the most that a job can be paid, which --ceiling sets, is enough"
         if rule.maximise or rule.worth_sign > 0:
             return (
                 "--dominant evens out the loads by giving less to whoever quotes a higher cost, so it is for makespan "
@@ -146,6 +148,7 @@ class Dominant(Scheme):
             proved="in every round, whatever the costs, the jobs and the others' quotes: no lie pays, on average over "
             f"the rule's own draw, and no truthful agent loses. Numerical error gains a lie at most {TOLERANCE:g} of "
             "the round's usual cost",
+            assumes="the agents do not collude, and none takes a job that it cannot do",
             rule=f"an agent that is {figure(summary['headroom'], 3)} times slower than the rest loses its usual work "
             f"(--headroom). A job that only one agent quotes for is paid {sole}, and goes to nobody if it costs more "
             "(--ceiling)",

@@ -8,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from distmech.arrays import Floats, Ints
+from distmech.errors import listed
 from distmech.limits import check_size
 from distmech.options import Options, Payments
 from distmech.oracles.protocol import NOBODY
 from distmech.problem.additive import Problem
-from distmech.problem.derived import like
+from distmech.problem.derived import like, usual_rates
 from distmech.problem.profiles import AWAY, Profiles
 from distmech.problem.work import Work
 from distmech.rules.job_rule import JobRule
@@ -20,7 +21,7 @@ from distmech.rules.loads import loads_by_quote
 from distmech.rules.rule import Allocations, Rule
 from distmech.schemes.columns import as_lists, read_column, read_matrix, read_prior, type_columns
 from distmech.schemes.draws import for_agent
-from distmech.schemes.lottery import LotteryScheme, read_lottery
+from distmech.schemes.lottery import LotteryScheme, assumptions, read_lottery
 from distmech.schemes.menu.menu import Menu
 from distmech.schemes.protocol import Played, Stored
 from distmech.schemes.words import Words, figure
@@ -41,6 +42,8 @@ class ByMenu(LotteryScheme):
     def refusal(cls, rule: Rule, options: Options) -> str | None:
         if reason := super().refusal(rule, options):
             return reason
+        if options.fine is not None:
+            return "a menu takes no --fine, but its summary gives the fine that it needs; or solve for a few types"
         if rule.divides_jobs:
             fault = f"--quotes makes menus of whole jobs, so it does not work with {rule.objective_name}"
             return f"{fault}; solve for a few types"
@@ -152,9 +155,11 @@ class ByMenu(LotteryScheme):
             "only get you an entry that suits you less. If none would pay you, you sit the round out. A true quote "
             "never loses, as long as it is under your ceilings.",
             no_lie=hidden if summary["regret_bound"] else "No quote does better than the true one, on average",
-            assumption="on average, if the others tell the truth",
+            assumption="on average, if the others tell the truth, and are independent and as expected",
+            assumes=assumptions(summary),
             loss="unless it quotes above its ceiling",
-            sitting_out="would lose money on every entry of its menu, or that bars a kind which the history never did",
+            limit="a unit of work is refunded at up to {}, so an agent who quotes more can lose. One sits out if no "
+            "entry's price covers its quote, and if all do, the jobs go to nobody",
             row="entry",
             rows="Each agent has a menu, and a quote is given the entry that is best for it. A row is the mean of the "
             "quotes that choose one entry.",
@@ -165,6 +170,15 @@ class ByMenu(LotteryScheme):
 
     def told_apart(self, problem: Problem) -> Problem:
         return self.menu.entries
+
+    def why_out(self, agent: int, quote: Floats) -> str:
+        """It is for its bars, if it would take part with its usual rates in their place."""
+        is_barred = np.isinf(quote)
+        usual = usual_rates(self.menu.entries)[agent]
+        if is_barred.any() and self.menu.choose(agent, np.where(is_barred, usual, quote)[None]).chances.any():
+            barred = listed(kind for kind, bar in zip(self.rule.jobs, is_barred & (usual < np.inf), strict=True) if bar)
+            return f"barred {barred}, which its menu's entries need"
+        return super().why_out(agent, quote)
 
     def ceilings(self, agent: int) -> Floats:
         return self.menu.ceilings[agent]

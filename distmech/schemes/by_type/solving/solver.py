@@ -12,6 +12,8 @@ from distmech.mechanism.evidence import Evidence
 from distmech.mechanism.summary import ratio_of
 from distmech.monitor import Monitor
 from distmech.options import Method, Options, Payments
+from distmech.problem.additive import Problem
+from distmech.problem.history import warnings_about
 from distmech.reduction.certification.bound import lower_bound
 from distmech.reduction.certification.certificate import Certificate, Estimates
 from distmech.reduction.certification.conclusion import Certified, enough_for, total_of, worst_total_of
@@ -49,6 +51,9 @@ class TypesSolver(Solver):
 
     def check(self, rule: Rule, options: Options) -> None:
         Plan.of(rule, options)
+
+    def warnings(self, problem: Problem, options: Options) -> tuple[str, ...]:
+        return warnings_about(problem)
 
     def small_rule(self, rule: Rule) -> Rule:
         return rule
@@ -166,7 +171,9 @@ def _evidence(context: Context, found: Candidate) -> tuple[Evidence, float | Non
     amounts, withheld = np.empty((len(prior.agent_of), 0)), None
     if rule.assigns_jobs:
         source: Support | Draws = Support(prior.support)
-        if prior.support * len(found.lottery.directions) > 8 * usual_chunk(rule):
+        # The fine that a bar needs follows from the smallest chances, which draws would miss.
+        needs_all = isinstance(found.measured_on, Support) and not context.job_rule.problem.able.all()
+        if not needs_all and prior.support * len(found.lottery.directions) > 8 * usual_chunk(rule):
             source = Draws(TUNING.pictured, context.options.seed, Stream.PILOT, chunk_size=cautious_chunk(rule))
         in_time = DeadlineEvaluator(context.evaluator, context.monitor, 1 if isinstance(source, Draws) else np.inf)
         measured = measure(rule, in_time, found.lottery, source)

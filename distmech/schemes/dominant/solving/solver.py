@@ -111,6 +111,7 @@ class DominantSolver(Solver):
             exact=False,
             measured_profiles=len(rounds.profiles),
             work_cost=figures.mean(figures.work),
+            undone=figures.mean(figures.undone),
         )
 
     def found(self, context: Context, scheme: Scheme, evaluation: Evaluation, findings: Findings) -> Found:

@@ -9,6 +9,8 @@ from distmech.errors import located
 from distmech.mechanism.contents import Contents
 from distmech.monitor import Monitor
 from distmech.options import Options
+from distmech.problem.additive import Problem
+from distmech.problem.history import outliers, shortness, warnings_about
 from distmech.problem.prior import check_entries
 from distmech.reduction.strategies.context import Context
 from distmech.reduction.warm_up import warm_up
@@ -56,6 +58,9 @@ class MenuSolver(Solver):
     def check(self, rule: Rule, options: Options) -> None:
         with located("--menu"):
             check_entries(np.minimum(rule.prior.counts, options.menu or 1))
+
+    def warnings(self, problem: Problem, options: Options) -> tuple[str, ...]:
+        return warnings_about(problem) + (shortness(problem) if options.headroom == 1 else ()) + outliers(problem)
 
     def small_rule(self, rule: Rule) -> Rule:
         assert isinstance(rule, JobRule)
