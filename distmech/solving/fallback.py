@@ -78,6 +78,8 @@ class Baselines:
         context, rank = self._context, self._rank(found.findings)
         slack, paid = context.options.tolerance * abs(rank), found.findings.payments[1]
         is_near_optimal = found.bound[0] >= rank - slack and not found.scheme.takes_quotes
+        if type(found.scheme) in BASELINES.values():  # It was chosen without a search, as the one that suits.
+            return found
         if is_near_optimal and found.findings.exact:  # Its search has already looked for the least payments.
             return found
         if not (best := self._best(rank + slack, min(found.findings.measured_profiles, _MOST_DRAWS))):
@@ -106,7 +108,7 @@ class Baselines:
 
     def _best(self, to_beat: float, draws: int) -> tuple[Scheme, Findings] | None:
         """The best baseline that may be returned, if it ranks below `to_beat` when measured on so many draws."""
-        context, goal, best = self._context, self._context.goal, None
+        context, goal, ranks = self._context, self._context.goal, {}
         closely = self._evaluation.resized(draws)
         for name, scheme in self.schemes.items():
             rough = self._rough.of(scheme)
@@ -116,8 +118,12 @@ class Baselines:
                 continue
             findings = self._measured[name] = Solver.of(type(scheme)).findings(context, scheme, closely)
             if not findings.overspends and (rank := self._rank(findings)) < to_beat:
-                best, to_beat = (scheme, findings), rank
-        return best
+                ranks[name] = rank
+                to_beat = min(to_beat, rank + context.options.tolerance * abs(rank))
+        near = [name for name, rank in ranks.items() if rank <= to_beat]
+        # Of two that are as good within the tolerance, a buyer wants the cheaper.
+        order = (lambda name: self._measured[name].payments[1]) if context.rule.worth_sign < 0 else ranks.__getitem__
+        return (self.schemes[name := min(near, key=order)], self._measured[name]) if near else None
 
     def _rank(self, findings: Findings) -> float:
         """The total that is minimised, made worse for what is not certified."""

@@ -102,6 +102,8 @@ def _advice(options: Options, findings: Findings, stats: SolveStats) -> str:
     if not stats.complete:
         return "the search was stopped early: --resume goes on from here"
     accept = f"--epsilon {findings.regret_bound * 1.01:.3g} accepts the bound reached"
+    if findings.exact and options.fine is not None:
+        return f"no mechanism was found that so small a fine keeps truthful: raise --fine; or {accept}"
     if findings.exact:
         return f"rounding is the limit here, which bars in place of enormous costs would ease; or {accept}"
     more = f"--samples {4 * stats.profiles} would narrow the intervals"

@@ -247,7 +247,7 @@ def test_a_quote_may_name_its_kinds_and_a_loss_is_explained(cli):
     assert (named.status, named.out) == (0, plain.out)
     assert "or its costs for 'a:b', 'c'" in cli("run", "m", "--report", "east=idle", "--report", "west=8,2").err
     Path("m2.csv").write_text("agent,type,a,b\neast,1,1,1\neast,2,2,2\nwest,1,1,1\nwest,2,2,2\n")
-    cli("solve", "m2.csv", "--quotes", "--menu", 1, "-o", "two", "--workers", 0)
+    cli("solve", "m2.csv", "--quotes", "--scheme", "menu", "--menu", 1, "-o", "two", "--workers", 0)
     alone = [cli("run", "two", "--report", f"east={quote}", "--report", "west=away").err for quote in ("1,99", "99,1")]
     assert sum("'east' made a loss, by quoting above the ceiling" in each for each in alone) == 1
 

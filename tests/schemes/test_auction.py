@@ -15,13 +15,18 @@ from tests.support.reference import explicit_lp, truth_of
 @pytest.mark.parametrize("change", [lambda problem, _: problem, with_lists, with_outages])
 def test_welfare_is_optimal_and_truthful_for_any_quote(cells, change):
     problem = change(random_problem(1, "welfare", cells=cells, types=5), 1)
-    mechanism = quoting(problem)
+    mechanism = quoting(problem, ceiling=10)  # The usual ceiling would leave the dearest types' jobs undone.
     summary, truth = mechanism.summary, truth_of(mechanism, strangers=strangers_to(problem, most=5))
     assert truth.is_truthful
     assert (summary.auction, summary.regret_bound, summary.ratio_bound) == (True, 0, pytest.approx(1))
     assert (summary.value, summary.expected_payments) == pytest.approx((truth.value, truth.payments))
     assert summary.value == pytest.approx(explicit_lp(problem))
     assert distmech.audit(mechanism).value == pytest.approx(summary.value)
+
+
+def test_welfare_stays_an_auction_when_its_reserve_leaves_work_undone():
+    summary = quoting(random_problem(1, "welfare", cells="costs", types=5)).summary
+    assert (summary.auction, summary.undone["value"] > 0, summary.ratio_bound) == (True, True, None)
 
 
 @pytest.mark.parametrize(("agents", "jobs"), [(5, 1), (6, 2), (2, 6)])

@@ -20,7 +20,9 @@ FIELDS = {"vcg": "vcg", "fixed-split": "fixed_split"}
 def test_it_is_truthful_and_is_the_baseline_that_others_print(scheme, quotes, objective, tmp_path):
     problem = with_outages(with_lists(random_problem(1, objective, 3, 3, 3), 1, lists=2), 1)
     distmech.solve(problem, scheme=scheme, quotes=quotes, workers=0, output=tmp_path)
-    mechanism, printed = distmech.load(tmp_path), getattr(distmech.solve(problem, workers=0).summary, FIELDS[scheme])
+    other = {"quotes": True, "scheme": min(set(FIELDS) - {scheme})} if quotes else {}  # Quotes have limits on prices.
+    mechanism = distmech.load(tmp_path)
+    printed = getattr(distmech.solve(problem, workers=0, **other).summary, FIELDS[scheme])
     summary, truth = mechanism.summary, truth_of(mechanism, **{"strangers": strangers_to(problem)} if quotes else {})
     assert truth.is_truthful
     assert (summary.scheme, summary.exact, summary.status) == (scheme, True, "converged")

@@ -87,6 +87,9 @@ def test_with_a_fine_it_is_optimal_and_no_lie_pays(seed, fine, tmp_path):
     distmech.solve(problem, fine=fine, payment_weight=0.1, workers=0, output=tmp_path)
     mechanism, sign = distmech.load(tmp_path), -1 if problem.maximise else 1
     truth, optimum = truth_of(mechanism, fine=fine), explicit_lp(problem, payment_weight=0.1, fine=fine)
+    if optimum is None:  # A machine that is down gains by any job, so a small fine can leave no truthful mechanism.
+        assert (mechanism.summary.status, "raise --fine" in mechanism.summary.advice) == ("uncertified", True)
+        return
     assert truth.is_truthful
     assert truth.value + sign * 0.1 * truth.payments == pytest.approx(optimum, rel=1e-3)
     assert sign * mechanism.summary.bound <= sign * optimum + 1e-6
@@ -104,16 +107,17 @@ def test_a_fine_is_certified_on_a_sample_and_named_in_the_version():
 @pytest.mark.parametrize("seed", range(3))
 def test_with_a_reserve_it_is_optimal_for_one_who_can_keep_the_job_at_that_price(cells, seed):
     problem, sign = random_problem(seed, "welfare", 2, 3, 3, cells), -1 if cells == "costs" else 1
-    mechanism = distmech.solve(problem, quotes=True, reserve=6, workers=0)
+    reserve = np.median(problem.rates)
+    mechanism = distmech.solve(problem, quotes=True, reserve=reserve, workers=0)
     truth, kept = truth_of(mechanism, strangers=strangers_to(problem)), 0.0
     for first, second in np.ndindex(3, 3):
         reports = dict(zip(problem.agents, problem.rates[[first, 3 + second]], strict=True))
         unsold = list(mechanism.run(reports).assignment.values()).count(None)
         kept += problem.prior.probability[[first, 3 + second]].prod() * unsold
     tables, chances = np.split(problem.rates, 2), np.split(problem.prior.probability, 2)
-    with_keeper = Problem(**{cells: [*tables, [6] * 3]}, probabilities=[*chances, [1]], objective="welfare")
+    with_keeper = Problem(**{cells: [*tables, [reserve] * 3]}, probabilities=[*chances, [1]], objective="welfare")
     assert (truth.is_truthful, kept > 0) == (True, True)
-    assert truth.value + sign * 6 * kept == pytest.approx(explicit_lp(with_keeper), rel=1e-3)
+    assert truth.value + sign * reserve * kept == pytest.approx(explicit_lp(with_keeper), rel=1e-3)
 
 
 @pytest.mark.parametrize(

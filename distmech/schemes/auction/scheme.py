@@ -20,6 +20,8 @@ from distmech.schemes.columns import read_column, read_directions, read_matrix
 from distmech.schemes.protocol import Played, Scheme, Stored
 from distmech.schemes.words import Words
 
+_FEW_TIES, _PROFILES = 0.01, 128  # the share of the jobs that ties may decide unfairly, and the draws that measure it
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Auction(Scheme):
@@ -63,7 +65,7 @@ class Auction(Scheme):
         if not cls.is_optimal(rule, options) or options.quotes:
             return cls.is_optimal(rule, options)
         assert isinstance(rule.given, Problem)
-        return options.method is Method.AUTO and not cls.refusal(rule, options) and _may_tie(rule.given)
+        return options.method is Method.AUTO and not cls.refusal(rule, options) and _often_ties(rule.given)
 
     @classmethod
     def made_for(cls, problem: Problem, options: Options) -> Self:
@@ -143,13 +145,10 @@ class Auction(Scheme):
         return np.abs(self.reserves)
 
 
-def _may_tie(problem: Problem) -> bool:
-    """Whether two agents can have the same rate for a kind while no other agent has a better one."""
+def _often_ties(problem: Problem) -> bool:
+    """Whether ties decide enough of the jobs to matter. Rounded rates always give a few, by chance."""
+    profiles = problem.prior.some_profiles(_PROFILES)
     bids = np.where(problem.able, -problem.cells.sign * problem.rates, np.inf)
-    worst_winning = np.maximum.reduceat(bids, problem.prior.first_type).min(axis=0)
-    for column, limit in zip(bids.T, worst_winning, strict=True):
-        may_win = np.isfinite(column) & (column <= limit) & (column != 0)
-        by_agent = np.unique(np.column_stack([column[may_win], problem.prior.agent_of[may_win]]), axis=0)
-        if len(np.unique(by_agent[:, 0])) < len(by_agent):
-            return True
-    return False
+    auctions = Auctions.of(bids[profiles.types], np.full(len(problem.jobs), np.inf), profiles.lists, problem.work)
+    is_tied = (auctions.ties > 1) & np.isfinite(auctions.best) & (auctions.best != 0)
+    return bool(is_tied.sum() > _FEW_TIES * problem.work.is_job[profiles.lists].sum())
