@@ -48,7 +48,7 @@ def advice(results: Mapping[str, Contender], problem: Problem) -> tuple[str, str
             f"could gain {figure(tried['menu'].best_lie, 3)} by a lie."
         )
         words += ["If they can see the jobs or each other's outages, use --dominant instead."] * ("dominant" in tried)
-    if {"fixed_split", "dominant"} <= tried.keys() and is_as_good("fixed_split", "dominant"):
+    if "fixed_split" in counted and "dominant" in tried and is_as_good("fixed_split", "dominant"):
         words.append(f"A fixed split is as good here as the dominant rule, by its {problem.objective}.")
     words += [f"Not counted: {TITLES[name]}, which {fault}." for name, fault in faults.items()]
     return chosen, " ".join(words)
