@@ -121,7 +121,7 @@ def test_every_round_is_a_type_and_the_hint_leads_to_quotes(cli):
     assert [jobs.sizes for jobs in history.work.lists] == [(2, 6, 5, 1), (1, 3), (1, 2)]
     assert "1 row had no size above 0" in ended.err
     assert "in 1 case an agent ran nothing in a round, and was taken to be down" in ended.out
-    hint = ended.out.split("Next:")[1].split()
+    hint = ended.out.splitlines()[-1].split()
     assert "--quotes" in hint
     assert cli(*hint[1:], "--workers", 0).status == 0
     assert distmech.load("history").problem == history

@@ -28,5 +28,5 @@ class InProcess:
 
 
 def outcome_in(answer):
-    """An answer without its round and version."""
-    return {key: value for key, value in answer.items() if key not in ("round", "version")}
+    """An answer without the keys that are no fields of an outcome."""
+    return {key: value for key, value in answer.items() if key not in ("round", "version", "sat_out_because")}
