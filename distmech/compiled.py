@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Element = TypeVar("Element", bound=np.generic)
+signed = cast(Callable[[Any], int], np.int64)  # In a kernel, `int` would leave an unsigned number unsigned.
 
 
 def kernel(function: Function) -> Function:
@@ -32,8 +33,14 @@ def kernel_in_place(function: Function) -> Function:
     return _compile(function, counts_references=False)
 
 
-def _compile(function: Function, counts_references: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=counts_references)(function)
+def inlined(function: Function) -> Function:
+    """A kernel in place that is written into its callers, since passing it tuples of arrays would outweigh its work."""
+    return _compile(function, counts_references=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def _compile(function: Function, counts_references: bool, **options: bool) -> Function:
+    options |= {"nogil": True, "no_cfunc_wrapper": True, "_nrt": counts_references}
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
     # Without a folder to write or a source to read, every process compiles for itself.
     if _cache_folder():
         with contextlib.suppress(OSError, ValueError):

@@ -12,11 +12,10 @@ from distmech.errors import GaveUpError
 class Timing:
     """How closely the limit is kept. Longer times throw away less work, and overrun the limit by more."""
 
-    grace_seconds: float = 5.0  # Work that is nearly finished may go on this long after the limit,
-    grace_share: float = 0.1  # or for this share of the limit, if that is longer.
-    last_seconds: float = 6.0  # After the grace, a certificate may still take this long. Then it is given up.
+    grace_seconds: float = 2.5  # Work that is nearly finished may go on this long after the limit.
+    last_seconds: float = 2.0  # After the grace, a certificate may still take this long. Then it is given up.
     part_seconds: float = 2.0  # A pass over draws asks the deadline this often. Its workers wait at each asking.
-    hurried_seconds: float = 1.5  # After the grace, a pass may stop once it has run this long, however few its draws.
+    hurried_seconds: float = 0.25  # After the grace, a pass may stop once it has run this long, however few its draws.
 
 
 TIMING = Timing()
@@ -50,8 +49,12 @@ class Deadline:
 
     def is_too_late(self, seconds_more: float = 0.0) -> bool:
         """Whether time is up, and work that needs so many seconds more would outlast the grace."""
-        grace = max(self.timing.grace_seconds, self.timing.grace_share * self._limit)
-        return self.expired and self.seconds + seconds_more > self._limit + grace
+        return self.expired and self.seconds + seconds_more > self._limit + self.timing.grace_seconds
+
+    @property
+    def seconds_until_asked(self) -> float:
+        """How long a part of a pass may take. Parts are shorter near the limit."""
+        return min(max(self._limit - self.seconds, self.timing.hurried_seconds), self.timing.part_seconds)
 
     def raise_if_overdue(self, seconds_more: float = 0.0) -> None:
         """Give up the step in hand if time is up, and it would outlast even the last seconds after the grace."""

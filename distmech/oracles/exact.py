@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distmech.oracles.local_search_v1.pipeline import FLOAT_ERROR, Work, assign
+from distmech.oracles.local_search_v1.pipeline import Work, assign
 from distmech.oracles.protocol import Answers, Approximation, Batch, Identity
 from distmech.problem.additive import Problem
 from distmech.problem.work import JobList
@@ -34,7 +34,7 @@ class Exact:
     def finishes(self, batch: Batch, nodes: int) -> bool:
         """Whether every instance is solved within that many nodes."""
         answers, peaks, virtuals = assign(batch, self._work(batch, nodes))
-        return bool((peaks + virtuals <= answers.bounds + FLOAT_ERROR * (np.abs(peaks) + np.abs(virtuals))).all())
+        return bool(self.approximation.is_kept(peaks, virtuals, answers.bounds).all())
 
     def _work(self, batch: Batch, nodes: int) -> Work:
         jobs = batch.costs.shape[1]

@@ -1,19 +1,22 @@
 """What every oracle for an additive problem is given, and what it answers."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distmech.arrays import Floats, Ints
+from distmech.arrays import Bools, Floats, Ints
 
 NOBODY = -1
+FLOAT_ERROR = 1e-12  # the share of a score by which it may miss its bound and still count as meeting it
 # A share of a job with its owner. Where jobs can be divided, an outcome is a row of these in place of a row of owners.
 PIECE = np.dtype([("owner", np.int64), ("job", np.int64), ("share", np.float64)])
 Owners = NDArray[Any]
+Terms = TypeVar("Terms")
+Found = TypeVar("Found")
 
 
 class Budgets(NamedTuple):
@@ -38,6 +41,24 @@ class Batch:
     seed: int = 0
     names: Sequence[str] = ()  # of the jobs, for messages
     budgets: Budgets | None = None  # With these, the cost of the excess takes the place of the peak.
+    # [job], if they are known. The columns of one kind's jobs are multiples of each other, by their sizes.
+    kinds: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    sizes: Floats = field(default_factory=lambda: np.empty(0))
+    # What an oracle has worked out from the tables alone. Only `of` passes it on.
+    prepared: dict[object, Any] = field(default_factory=dict, init=False)
+
+    def of(self, profiles: Ints) -> "Batch":
+        """The same tables with other profiles."""
+        other = replace(self, profiles=profiles)
+        object.__setattr__(other, "prepared", self.prepared)
+        return other
+
+    def once(self, prepare: Callable[["Batch", Terms], Found], terms: Terms) -> Found:
+        """What `prepare` makes of the tables and the number of agents."""
+        key = prepare, terms, self.profiles.shape[1]
+        if key not in self.prepared:
+            self.prepared[key] = prepare(self, terms)
+        return self.prepared[key]
 
 
 class Answers(NamedTuple):
@@ -82,6 +103,11 @@ class Approximation:
     def ratio(self) -> float:
         """The factor, 1 or more, within which the reduction's mechanism is optimal."""
         return max(self.alpha / self.beta, self.beta / self.alpha)
+
+    def is_kept(self, objectives: Floats, virtuals: Floats, bounds: Floats) -> Bools:
+        """Whether the bounds prove that these answers keep the promise."""
+        error = FLOAT_ERROR * (np.abs(objectives) + np.abs(virtuals))
+        return self.beta * objectives + virtuals <= self.alpha * bounds + error
 
     def bound(self, objective: float, virtual: float) -> float:
         """What an answer proves of the least objective + virtual cost. A factor never tightens it."""

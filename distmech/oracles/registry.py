@@ -11,13 +11,17 @@ from dataclasses import dataclass
 from distmech.errors import InputError, quoted, suggestion
 from distmech.oracles import exact
 from distmech.oracles.budgets import oracle as budgets
+from distmech.oracles.cached import Cached
 from distmech.oracles.fairness.asadpour_saberi import AsadpourSaberi
 from distmech.oracles.fairness.bezakova_dani import BezakovaDani
 from distmech.oracles.fractional import Fractional
 from distmech.oracles.greedy import Greedy
 from distmech.oracles.local_search_v1 import oracle as local_search_v1
+from distmech.oracles.local_search_v2 import exact as exact_v2
+from distmech.oracles.local_search_v2 import oracle as local_search_v2
 from distmech.oracles.makespan.shmoys_tardos import ShmoysTardos
 from distmech.oracles.protocol import Identity, Oracle
+from distmech.oracles.sorted_jobs import SortedJobs
 from distmech.problem.additive import Problem
 from distmech.problem.objectives import Objective
 from distmech.problem.work import JobList
@@ -79,11 +83,25 @@ ENTRIES = [
     Entry("lp-rounding", 1, (Objective.REVENUE,), lambda *_: budgets.WithinBudgets(exact=False), for_budgets=True),
     Entry("exact", 1, _PEAKS, lambda *_: exact.Exact(), refusal=exact.refusal, suits=exact.is_cheap),
     Entry(
+        "exact",
+        2,
+        _PEAKS,
+        lambda problem, _: exact_v2.Exact.made_for(problem),
+        refusal=exact.refusal,
+        suits=exact.is_cheap,
+    ),
+    Entry(
         "local-search",
         1,
         _PEAKS,
         lambda problem, effort: local_search_v1.LocalSearch(effort, _best_of_the_papers(problem, problem.work.longest)),
-        usual_effort=local_search_v1.usual_effort,
+    ),
+    Entry(
+        "local-search",
+        2,
+        _PEAKS,
+        lambda problem, effort: local_search_v2.LocalSearch(effort, _best_of_the_papers(problem, problem.work.longest)),
+        usual_effort=local_search_v2.usual_effort,
     ),
     Entry(
         "shmoys-tardos",
@@ -154,26 +172,30 @@ def for_list(problem: Problem, oracle: Oracle, jobs: JobList) -> Oracle:
         )
     else:
         too_hard = isinstance(oracle, ShmoysTardos | AsadpourSaberi) and len(jobs) > _LP_JOBS
-    return _thorough(problem, len(jobs)) if too_hard else oracle
+    return _thorough(problem, len(jobs), oracle.identity.version) if too_hard else oracle
 
 
 def for_few_rounds(problem: Problem) -> Oracle:
     """The best oracle when there is time for each round, as in a replay."""
     usual = choose(problem, "auto")
-    return _thorough(problem, problem.work.longest) if usual.identity.effort else usual
+    return _thorough(problem, problem.work.longest, usual.identity.version) if usual.identity.effort else usual
 
 
-def for_fixed_split(problem: Problem, jobs: JobList) -> Oracle:
-    """It runs once for each list, so it can be thorough. Stored mechanisms rest on this choice too."""
+def for_fixed_split(problem: Problem, jobs: JobList, version: int) -> Oracle:
+    """It runs once for each list and set of agents, so it can be thorough. Stored mechanisms rest on this too."""
+    oracle: Oracle = Greedy()
     if problem.agent_budget:
-        return budgets.WithinBudgets(exact=False)
-    if not problem.objective.definition.is_peak:
-        return Greedy()
-    return Fractional() if problem.objective.definition.divides_jobs else _thorough(problem, len(jobs))
+        oracle = budgets.WithinBudgets(exact=False)
+    elif problem.objective.definition.divides_jobs:
+        oracle = Fractional()
+    elif problem.objective.definition.is_peak:
+        oracle = _thorough(problem, len(jobs), version)
+    return Cached(oracle if version == 1 else SortedJobs(oracle))
 
 
-def _thorough(problem: Problem, jobs: int) -> Oracle:
-    return local_search_v1.LocalSearch(_THOROUGH_EFFORT + jobs, _best_of_the_papers(problem, jobs))
+def _thorough(problem: Problem, jobs: int, version: int) -> Oracle:
+    search = local_search_v1.LocalSearch if version == 1 else local_search_v2.LocalSearch
+    return search(_THOROUGH_EFFORT + jobs, _best_of_the_papers(problem, jobs))
 
 
 def _newest(problem: Problem) -> dict[str, Entry]:

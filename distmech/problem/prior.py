@@ -54,6 +54,12 @@ class Prior:
         return math.prod(self.counts.tolist()) * len(self.list_probability)
 
     @cached_property
+    def quantile_edges(self) -> list[Floats]:
+        """For each agent and then for the lists: where a uniform draw passes from one choice to the next."""
+        sums = map(np.cumsum, [*np.split(self.probability, self.first_type[1:]), self.list_probability])
+        return [each[:-1] / each[-1] for each in sums]
+
+    @cached_property
     def first_pair(self) -> Ints:
         """For each report, the number of its pair with the agent's first type."""
         rivals = self.counts[self.agent_of]

@@ -1,7 +1,7 @@
 """Turns rates for each kind into an oracle's instance for each round's jobs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,8 @@ class Assigner:
     down_is_away: bool = False  # Otherwise an agent that is down still counts, with a load of 0.
     divides_jobs: bool = False  # Then it answers with pieces: one for each job in order, and one more for each agent.
     budgets: Budgets | None = None
+    most_kept: int = 0  # jobs of a list whose tables may be kept for the next call
+    _last: dict[str, tuple[JobList, Ints, Batch]] = field(default_factory=dict, init=False)
 
     def __call__(self, profiles: Profiles, work: Work) -> Answers:
         """The owners are filled up with NOBODY beyond the end of a short list."""
@@ -38,13 +40,7 @@ class Assigner:
             jobs = work.lists[number]
             places = np.flatnonzero(takeable[rows[0]][work.kinds[number, : len(jobs)]])
             if len(places):
-                kinds, sizes = work.kinds[number, places], work.sizes[number, places]
-                names = jobs.names if len(places) == len(jobs) else [jobs.names[place] for place in places]
-                costs, virtuals = np.empty((2, len(self.costs), len(places)))
-                _for_each_job(owned(self.costs), kinds, sizes, costs)
-                _for_each_job(owned(self.virtuals), kinds, sizes, virtuals)
-                types = owned(profiles.types[rows].take(agents, axis=1))
-                batch = Batch(costs, virtuals, types, self.optional, self.seed, names, self.budgets)
+                batch = self._tables(work, number, places).of(owned(profiles.types[rows].take(agents, axis=1)))
                 owners, answers.bounds[rows] = self.oracle_for(jobs).solve(batch)
                 if self.divides_jobs:
                     owners = as_pieces(owners).copy()
@@ -54,6 +50,23 @@ class Assigner:
                     owners = np.append(agents, NOBODY)[owners]
                 answers.owners[rows if len(places) == answers.owners.shape[1] else np.ix_(rows, places)] = owners
         return answers
+
+    def _tables(self, work: Work, number: int, places: Ints) -> Batch:
+        """A batch without profiles, for these jobs of a list. The last is kept, with what was prepared from it."""
+        jobs, last = work.lists[number], self._last.get("batch")
+        if last and last[0] is jobs and np.array_equal(last[1], places):
+            return last[2]
+        kinds, sizes = work.kinds[number, places], work.sizes[number, places]
+        names = jobs.names if len(places) == len(jobs) else [jobs.names[place] for place in places]
+        costs, virtuals = owned(self.costs), owned(self.virtuals)
+        if (sizes != 1).any() or not np.array_equal(kinds, np.arange(costs.shape[1])):
+            costs, virtuals = np.empty((2, len(costs), len(places)))
+            _for_each_job(owned(self.costs), kinds, sizes, costs)
+            _for_each_job(owned(self.virtuals), kinds, sizes, virtuals)
+        batch = Batch(costs, virtuals, places[:0], self.optional, self.seed, names, self.budgets, kinds, sizes)
+        if len(places) <= self.most_kept:
+            self._last["batch"] = jobs, places, batch
+        return batch
 
     def _unassigned(self, profiles: Profiles, work: Work) -> Owners:
         owners = np.full((len(profiles), work.longest), NOBODY)

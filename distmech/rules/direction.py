@@ -1,6 +1,8 @@
 """Directions, and lotteries over them."""
 
+import hashlib
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +28,11 @@ class Direction:
     def numbers(self) -> Floats:
         """All that tells it from another direction."""
         return np.concatenate([self.weights, [self.objective, self.seed], self.excess_weights, [1.0] * self.fixed])
+
+    @cached_property
+    def key(self) -> bytes:
+        """The same for equal directions, and short."""
+        return hashlib.sha256((self.numbers + 0.0).tobytes()).digest()
 
     @property
     def is_blind(self) -> bool:

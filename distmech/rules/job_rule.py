@@ -9,17 +9,16 @@ import numpy as np
 from distmech.arrays import Bools, Floats, Ints
 from distmech.compiled import kernel_in_place, owned
 from distmech.oracles import registry
-from distmech.oracles.bounds.tightened import Tightened
+from distmech.oracles.bounds.tightened import QUICK, THOROUGH, Tightened
 from distmech.oracles.custom.plugin import Plugin
 from distmech.oracles.greedy import Greedy
-from distmech.oracles.protocol import Answers, Budgets, Identity, Oracle
+from distmech.oracles.protocol import Answers, Budgets, Oracle
 from distmech.problem.additive import Problem
 from distmech.problem.derived import merge_identical_types, with_chances_of
 from distmech.problem.profiles import Profiles
 from distmech.problem.setting import Setting
 from distmech.problem.work import JobList, Work
 from distmech.rules.assigner import Assigner
-from distmech.rules.cached_oracle import CachedOracle
 from distmech.rules.direction import Direction
 from distmech.rules.extremes import SafeSplit, difference_ranges, least_score
 from distmech.rules.loads import loads_of_every_type, own_loads
@@ -29,6 +28,8 @@ from distmech.rules.vectors import read_type
 # Without a fine, a job that the liar cannot do costs it so many times the dearest rate for that kind. With more, a
 # smaller risk of that job would deter the lie, which costs less value; but the LP would be worse scaled.
 _PENALTY = 1e5
+_MOST_CELLS = 2**21  # types × jobs, in all the assigners that are kept. More save time for large lotteries.
+_FEW_TYPES = 32  # for each agent, on average
 
 
 class JobRule(Rule):
@@ -54,6 +55,7 @@ class JobRule(Rule):
             merge_identical_types(problem) if planned is None else (problem, np.arange(len(planned)))
         )
         self.oracle = oracle_for(self.problem)
+        self._assigners: dict[object, Assigner] = {}
         self._fixed: dict[tuple[bytes, JobList], Oracle] = {}
         self._rates = self.problem.rates if planned is None else planned
         self._chosen_for = self.problem  # whose lists the oracle is known to cope with
@@ -63,20 +65,20 @@ class JobRule(Rule):
         self.price_weight = problem.objective.definition.price_weight
         self.divides_jobs = problem.objective.definition.divides_jobs
         self.agent_budgets, self.has_budgets = problem.agent_budgets, bool(problem.agent_budget)
-        self.worth_sign = problem.cells.sign
+        self.worth_sign, self.has_own_bars = problem.cells.sign, bool(self._barred_alone.any())
         self.identity = self.oracle.identity
         self.runs_users_code = self.identity.plugin
         self.approximation = self.oracle.approximation
 
     def allocator(self, direction: Direction) -> Allocator:
         prior, definition = self.prior, self.problem.objective.definition
-        assign = self._stored_split(direction) if direction.fixed else self._assigner(direction)
+        stored = self._stored_split(direction) if direction.fixed else None
 
         def allocate(profiles: Profiles, work: Work | None = None) -> Allocations:
             work = work or self.work
-            owners, bounds = assign(profiles, work)
+            owners, bounds = (stored or self._assigner(direction))(profiles, work)
             objective = definition.score(own_loads(self._rates, profiles, owners, work), self.worth_sign)
-            worth = loads_of_every_type(self._worth, prior.first_type, profiles.lists, owners, work)
+            worth = loads_of_every_type(self._worth_by_kind, prior.first_type, profiles.lists, owners, work)
             # Adding to 0 loses the sign of a cost of 0, which stored figures have.
             return Allocations(owners, objective, np.where(worth == 0, 0.0 * self.worth_sign, worth), bounds)
 
@@ -84,25 +86,28 @@ class JobRule(Rule):
 
     def in_hindsight(self, profiles: Profiles, payment_weight: float) -> Hindsight:
         problem, sign = self.problem, self.worth_sign
-        # A long history's other rows would only cost time.
-        used, places = np.unique(profiles.types, return_inverse=True)
-        compact, rates = Profiles(places.reshape(profiles.types.shape), profiles.lists), problem.rates[used]
-        assign = self._on_trust(
-            rates, problem.able[used], self.prior.agent_of[used], payment_weight, self._oracle_for_list
-        )
-        owners, bounds = assign(compact, self.work)
-        loads = own_loads(rates, compact, owners, self.work)
+
+        def on_trust(rows: Ints | slice) -> Assigner:
+            tables = problem.rates[rows], problem.able[rows], self.prior.agent_of[rows]
+            return self._on_trust(*tables, payment_weight, self._oracle_for_list)
+
+        if len(problem.rates) > _FEW_TYPES * len(problem.agents):  # A long history's other rows would only cost time.
+            used, places = np.unique(profiles.types, return_inverse=True)
+            owners, bounds = on_trust(used)(Profiles(places.reshape(profiles.types.shape), profiles.lists), self.work)
+        else:
+            owners, bounds = self._recent(payment_weight, lambda: on_trust(slice(None)))(profiles, self.work)
+        loads = own_loads(problem.rates, profiles, owners, self.work)
         return Hindsight(self.score(loads), -sign * np.minimum(loads, self.agent_budgets).sum(axis=1), bounds)
 
-    def fixed_split(self, usual: Floats, agents: Ints, sorts_jobs: bool = True) -> Assigner:
+    def fixed_split(self, usual: Floats, agents: Ints, version: int = 2) -> Assigner:
         """Assigns by these agents' rates [row, kind], whatever is reported. Its profiles hold rows as types."""
 
         def oracle_for(jobs: JobList) -> Oracle:
             # Only the expected lists' answers are kept, since a server may meet any number of others.
-            oracle = CachedOracle(registry.for_fixed_split(self.problem, jobs), sorts_jobs)
+            oracle = registry.for_fixed_split(self.problem, jobs, version)
             return self._fixed.setdefault((key, jobs), oracle) if jobs in self._expected else oracle
 
-        key, able = usual.tobytes() + agents.tobytes() + bytes(sorts_jobs), np.isfinite(usual)
+        key, able = usual.tobytes() + agents.tobytes() + bytes(version), np.isfinite(usual)
         return self._on_trust(np.where(able, usual, 0.0), able, agents, self.price_weight, oracle_for)
 
     def least_score(self, direction: Direction) -> float:
@@ -162,13 +167,10 @@ class JobRule(Rule):
     def strongest(self) -> "JobRule":
         return self._strongest or self
 
-    def tightest(self) -> "JobRule | None":
+    def tightest(self, quickly: bool = False) -> "JobRule | None":
         best = self.strongest()
-        return (
-            JobRule(self.problem, lambda _: Tightened(best.oracle), self._planned, self.fine)
-            if best.identity.effort
-            else None
-        )
+        oracle = Tightened(best.oracle, QUICK if quickly else THOROUGH)
+        return JobRule(self.problem, lambda _: oracle, self._planned, self.fine) if best.identity.effort else None
 
     def with_fine(self, fine: float | None) -> "JobRule":
         return self if fine is None else JobRule(self.given, lambda _: self.oracle, self._planned, fine)
@@ -195,6 +197,17 @@ class JobRule(Rule):
         return {job: names[owner] for job, owner in zip(jobs.names, outcome.tolist(), strict=False)}
 
     def _assigner(self, direction: Direction) -> Assigner:
+        return self._recent(direction.key, lambda: self._new_assigner(direction))
+
+    def _recent(self, key: object, make: Callable[[], Assigner]) -> Assigner:
+        """Keeps the latest assigners. One for each direction of a large lottery would not fit in memory."""
+        assigner = self._assigners.pop(key, None) or replace(make(), most_kept=self.work.longest)
+        if len(self._assigners) * (len(self._rates) * max(len(self.jobs), self.work.longest) + 1024) > _MOST_CELLS:
+            del self._assigners[next(iter(self._assigners))]
+        self._assigners[key] = assigner
+        return assigner
+
+    def _new_assigner(self, direction: Direction) -> Assigner:
         problem, prior, worth_weight = self.problem, self.prior, self.problem.objective.definition.worth_weight
         virtuals = np.zeros_like(self._worth)
         _add_weighted_rows(
@@ -234,9 +247,7 @@ class JobRule(Rule):
         """Format 2 stored a fixed split as a direction, with each type's probability as its truthful pair's weight."""
         prior = self.prior
         means = np.add.reduceat(direction.weights[prior.truths, None] * self._rates, prior.first_type)
-        assign = self.fixed_split(
-            np.where(self.problem.allowed, means, np.inf), np.arange(len(means)), sorts_jobs=False
-        )
+        assign = self.fixed_split(np.where(self.problem.allowed, means, np.inf), np.arange(len(means)), version=1)
         return lambda profiles, work: assign(Profiles(prior.agent_of[profiles.types], profiles.lists), work)
 
     @cached_property
@@ -253,6 +264,10 @@ class JobRule(Rule):
         """[type, kind]: of one unit."""
         penalty = _PENALTY * self.dearest if self.fine is None else self.fine / self._largest_size
         return np.where(self._barred_alone, -penalty, self.worth_sign * self.problem.rates)
+
+    @cached_property
+    def _worth_by_kind(self) -> Floats:
+        return np.ascontiguousarray(self._worth.T)
 
     @property
     def _largest_size(self) -> float:
@@ -272,7 +287,7 @@ class JobRule(Rule):
     def _strongest(self) -> "JobRule | None":
         usual = registry.choose(self.problem, "auto")
         own = replace(self.identity, effort=min(self.identity.effort, usual.identity.effort))
-        is_best = own in (usual.identity, Identity("exact"))
+        is_best = own == usual.identity or (own.name == "exact" and not own.plugin)
         return None if is_best else JobRule(self.problem, lambda _: usual, self._planned, self.fine)
 
     def _largest_loads(self, rates: Floats) -> tuple[Floats, float]:

@@ -43,8 +43,8 @@ def loads_by_quote(quotes: Floats, lists: Ints, owners: Ints, work: Work) -> Flo
 
 
 def loads_of_every_type(rates: Floats, first_type: Ints, lists: Ints, owners: Owners, work: Work) -> Floats:
-    """[profile, type]: the load that the agent's jobs would be to each of its types."""
-    loads, edges = np.zeros((len(lists), len(rates))), np.append(first_type, len(rates))
+    """[profile, type]: the load that the agent's jobs would be to each of its types, by `rates` [kind, type]."""
+    loads, edges = np.zeros((len(lists), rates.shape[1])), np.append(first_type, rates.shape[1])
     _add_loads(owned(rates), edges, *Holdings.of(owners, lists, work), loads)
     return loads
 
@@ -77,4 +77,4 @@ def _add_loads(
             agent, kind, size = owners[row, job], kinds[lists[row], job], sizes[lists[row], job]
             if agent != NOBODY:
                 for number in range(edges[agent], edges[agent + 1]):
-                    loads[row, number] += rates[number, kind] * size
+                    loads[row, number] += rates[kind, number] * size

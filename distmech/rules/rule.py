@@ -64,6 +64,7 @@ class Rule(ABC):
     assigns_jobs = False  # If not, an outcome is an object of the user's own.
     divides_jobs = False  # whether outcomes are made of pieces, and the objective scores each agent's mean load
     has_budgets = False
+    has_own_bars = False  # whether some type has a bar that another type of its agent lacks
     agent_budgets: Floats  # [agent]: the most that it can be charged in a round. Any worth beyond that is its *excess*.
     runs_users_code: bool
     identity: Identity
@@ -117,7 +118,7 @@ class Rule(ABC):
         """The same problem with the best oracle at hand, for baselines and bounds."""
         return self
 
-    def tightest(self) -> "Rule | None":
+    def tightest(self, quickly: bool = False) -> "Rule | None":
         """The strongest rule with slower and tighter bounds, or None if its own cannot be improved."""
         return None
 

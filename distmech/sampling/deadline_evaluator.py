@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from distmech.compiled import compiling_time
 from distmech.monitor import Monitor
-from distmech.sampling.evaluator import Evaluator, Partial, Task
+from distmech.sampling.evaluator import Evaluator, Partial, Task, merge
 
 _FORGETTING = 0.8  # A direction without the objective is quick, and must not make the next seem so.
 
@@ -31,10 +31,10 @@ class DeadlineEvaluator(Evaluator):
             if self.gives_up:
                 deadline.raise_if_overdue(seconds_left)
             workers, seconds = max(self.evaluator.workers, 1), self._seconds.get(kind, math.inf)
-            part = chunks[done : done + workers * max(1, int(timing.part_seconds / (workers * seconds)))]
+            part = chunks[done : done + workers * max(1, int(deadline.seconds_until_asked / (workers * seconds)))]
             started, compiling = deadline.seconds, list[float]()
             with compiling_time(compiling.append):
-                partials += self.evaluator.partials(task, part)
+                partials = merge([*partials, *self.evaluator.partials(task, part)])
             latest = max(deadline.seconds - started - sum(compiling), 1e-9) / len(part)
             self._seconds[kind] = max(latest, 0.0 if seconds == math.inf else _FORGETTING * seconds)
             done, self.workers = done + len(part), self.evaluator.workers

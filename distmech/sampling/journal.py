@@ -10,7 +10,7 @@ class Journal:
     """Every query of a solve. A solve is deterministic, so one that is given an earlier journal retraces it at once."""
 
     def __init__(self, earlier: Iterable[Query] = (), record: Callable[[Query], None] | None = None) -> None:
-        self._earlier = {_key(query.sample, query.direction): query for query in earlier}
+        self._earlier = {(query.sample, query.direction.key): query for query in earlier}
         self._made: dict[object, Query] = {}
         self._record = record
 
@@ -22,7 +22,7 @@ class Journal:
         return len(self._made)
 
     def recall(self, sample: str, direction: Direction, evaluate: Callable[[], Query]) -> Query:
-        key = _key(sample, direction)
+        key = sample, direction.key
         if key in self._earlier:
             self._made.setdefault(key, self._earlier[key])
         elif key not in self._made:
@@ -30,7 +30,3 @@ class Journal:
             if self._record:
                 self._record(self._made[key])
         return self._made[key]
-
-
-def _key(sample: str, direction: Direction) -> object:
-    return sample, (direction.numbers + 0.0).tobytes()

@@ -1,5 +1,6 @@
 """Runs a lottery on profiles, and keeps the moments of its objective and of every pair's difference."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -10,13 +11,14 @@ from distmech.arrays import Floats, Ints
 from distmech.compiled import kernel_in_place, owned
 from distmech.oracles.protocol import NOBODY
 from distmech.problem.prior import Prior
-from distmech.problem.profiles import AWAY
+from distmech.problem.profiles import AWAY, Profiles
 from distmech.rules.direction import Lottery
 from distmech.rules.rule import Allocations, Rule, allocate_drawn
 from distmech.sampling.evaluator import Evaluator, Workspace
 from distmech.sampling.samples import EVERYONE, Rows, Source, Support
 
 AnySource = TypeVar("AnySource", bound=Source)
+_CELLS_IN_A_BLOCK = 2**21  # profiles × (types + jobs). Larger blocks make fewer calls, and take more memory.
 
 
 @dataclass(frozen=True)
@@ -94,21 +96,30 @@ def without_effects(prior: Prior, limits: Floats, effects: Floats) -> Floats:
 
 
 def measure(
-    rule: Rule, evaluator: Evaluator, lottery: Lottery, source: Source, effects: Floats | None = None
+    rule: Rule,
+    evaluator: Evaluator,
+    lottery: Lottery,
+    source: Source,
+    effects: Floats | None = None,
+    with_amounts: bool = False,
 ) -> Measurement:
-    """Run the lottery on the profiles. Any `effects` are taken out of the objective."""
+    """Run the lottery on the profiles. Any `effects` are taken out of the objective.
+
+    The amounts have an entry for each type and kind, which makes them slow. They may be empty unless asked for.
+    """
     prior = rule.prior
     types, pairs = len(prior.agent_of), len(prior.pair_type)
-    sums = evaluator.total(_MeasureTask(source, lottery, effects))
+    kinds = len(rule.jobs) * (with_amounts or rule.has_own_bars)
+    sums = evaluator.total(_MeasureTask(source, lottery, effects, kinds))
     objective, weights, totals, counts, differences, excess, amounts = np.split(
         sums, np.cumsum([5, *[types] * 3, 2 * pairs, 2 * types])
     )
-    by_kind = Moments.from_sums(counts[:, None], *amounts.reshape(2, types, len(rule.jobs)))
+    by_kind = Moments.from_sums(counts[:, None], *amounts.reshape(2, types, kinds))
     by_type = Moments.from_sums(counts, *excess.reshape(2, types))
     gross = Moments.from_sums(counts[prior.pair_report], *differences.reshape(2, pairs))
     net = gross.mean - of_liars(prior, by_type.mean)
     by_pair = Differences(gross.count, net, gross.variance, by_type if rule.has_budgets else None)
-    if not isinstance(source, Support) and (deterred := rule.deterred(by_kind.mean)).any():
+    if kinds and not isinstance(source, Support) and (deterred := rule.deterred(by_kind.mean)).any():
         # To have seen a report get a job even once proves that it may, so no sampling error is left in that lie.
         by_pair.mean[deterred], by_pair.variance[deterred] = -2 * rule.barred_lie_slack()[deterred], 0.0
     overall = Moments.from_sums(objective[0], objective[1], objective[2])
@@ -130,26 +141,35 @@ class _MeasureTask(Pass[Source]):
 
     lottery: Lottery
     effects: Floats | None
+    kinds: int  # whose amounts are wanted: all or none
 
     def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
         rule, lottery = workspace.rule, self.lottery
-        allocators = [rule.allocator(direction) for direction in lottery.directions]
-        for rows in self.source.rows(rule.prior, chunks):
-            if rows.draws is not None:
-                allocations = allocate_drawn(allocators, lottery.pick(rows.draws), rows.profiles)
-                yield _sums(rule, rows, allocations, self.effects)
-            else:
+        allocators, source = [rule.allocator(each) for each in lottery.directions], self.source.rows(rule.prior, chunks)
+        for rows in source:
+            if rows.draws is None:
                 each = zip(lottery.probabilities, allocators, strict=True)
-                parts = (chance * _sums(rule, rows, allocate(rows.profiles), None) for chance, allocate in each)
+                parts = (
+                    chance * _sums(rule, rows, allocate(rows.profiles), None, self.kinds) for chance, allocate in each
+                )
                 yield np.asarray(sum(parts))
+                continue
+            # Each call of an oracle has a cost of its own, so several chunks are allocated together.
+            more = _CELLS_IN_A_BLOCK // (len(rows.draws) * (len(rule.prior.agent_of) + rule.work.longest))
+            block = [rows, *itertools.islice(source, more)]
+            picks = lottery.pick(np.hstack([np.asarray(each.draws) for each in block]))
+            found, start = allocate_drawn(allocators, picks, Profiles.joined([each.profiles for each in block])), 0
+            for part in block:
+                own, start = slice(start, start + len(part.weights)), start + len(part.weights)
+                yield _sums(rule, part, Allocations(*(field[own] for field in found)), self.effects, self.kinds)
 
 
-def _sums(rule: Rule, rows: Rows, allocations: Allocations, effects: Floats | None) -> Floats:
+def _sums(rule: Rule, rows: Rows, allocations: Allocations, effects: Floats | None, kinds: int) -> Floats:
     prior, objective = rule.prior, allocations.objective
     weights, types = prior_weights(rule, rows), owned(rows.profiles.types)
     objective = objective if effects is None else objective - effects[types].sum(axis=1)
     counts, differences = np.zeros(len(prior.agent_of)), np.zeros((2, len(prior.pair_type)))
-    amounts, held = np.zeros((2, len(counts), len(rule.jobs))), np.zeros((len(prior.agents), len(rule.jobs)))
+    amounts, held = np.zeros((2, len(counts), kinds)), np.zeros((len(prior.agents), kinds))
     layout = np.stack([prior.first_pair, prior.first_type[prior.agent_of], prior.counts[prior.agent_of]], axis=1)
     # A row that was drawn for one agent's sake counts for that agent alone.
     counted = np.where(
@@ -158,7 +178,8 @@ def _sums(rule: Rule, rows: Rows, allocations: Allocations, effects: Floats | No
     budgets, excess = rule.agent_budgets[prior.agent_of], np.zeros((2, len(counts)))
     _add_differences(counted, rows.weights, owned(allocations.worth), budgets, layout, counts, differences, excess)
     holdings = rule.holdings(allocations.outcomes, rows.profiles.lists)
-    _add_amounts(counted, rows.weights, *holdings, held, amounts)
+    if kinds:
+        _add_amounts(counted, rows.weights, *holdings, held, amounts)
     sizes = weights[:, None] * holdings.sizes[holdings.lists]
     moments = [*moment_sums(weights, objective), (sizes * (holdings.owners == NOBODY)).sum(), sizes.sum()]
     reports = types % len(counts)  # An agent who is away has no type, and nothing then reads these sums.

@@ -211,15 +211,11 @@ def _coordinates(prior: Prior) -> int:
 
 
 def _profiles_at(prior: Prior, points: Floats) -> Profiles:
-    types = np.empty((len(points), len(prior.agents)), np.int64)
-    for agent in range(len(prior.agents)):
-        types[:, agent] = _quantiles(prior.probability[prior.types_of(agent)], points[:, agent])
-    return Profiles(types + prior.first_type, _quantiles(prior.list_probability, points[:, -1]))
-
-
-def _quantiles(probabilities: Floats, points: Floats) -> Ints:
-    edges = np.cumsum(probabilities)
-    return np.searchsorted(edges[:-1] / edges[-1], points, side="right")
+    *types, lists = (
+        np.searchsorted(edges, points[:, min(place, points.shape[1] - 1)], side="right")
+        for place, edges in enumerate(prior.quantile_edges)
+    )
+    return Profiles(np.column_stack(types) + prior.first_type, lists)
 
 
 def _chunk_count(size: int) -> int:

@@ -21,6 +21,9 @@ from distmech.oracles.fractional import Fractional
 from distmech.oracles.kernels.hashing import stream_for
 from distmech.oracles.kernels.matching import match
 from distmech.oracles.local_search_v1.oracle import LocalSearch
+from distmech.oracles.local_search_v2 import exact as exact_v2
+from distmech.oracles.local_search_v2 import oracle as version_2
+from distmech.oracles.local_search_v2.tuning import Tuning
 from distmech.oracles.makespan.assignment_lp import best_over_thresholds
 from distmech.oracles.makespan.shmoys_tardos import ShmoysTardos
 from distmech.oracles.protocol import Batch, Budgets
@@ -28,6 +31,9 @@ from tests.support.instances import assess, batch_of
 from tests.support.problems import EXPECTED, solved
 from tests.support.reference import brute_force, every_assignment, truth_of
 
+# These give the smallest instances to the searches that are meant for large ones, and trust any answer that they can.
+SHORTLISTED = Tuning(few_pairs=0, fewest_jobs_an_agent=0, kept_loads=1.5, fewest_kept=1, doubtful_gap=1e9)
+COUNTED = Tuning(counted_saving=0.01, doubtful_gap=1e9)
 # name: whether it maximises, and how to make it for so many agents and jobs
 ORACLES = {
     "exact makespan": (False, lambda *_: Exact()),
@@ -39,6 +45,12 @@ ORACLES = {
     "local-search fairness": (True, lambda *shape: LocalSearch(30, BezakovaDani(*shape))),
     "greedy alone, makespan": (False, lambda *_: LocalSearch(0, ShmoysTardos())),
     "greedy alone, fairness": (True, lambda *shape: LocalSearch(0, BezakovaDani(*shape))),
+    "exact makespan, version 2": (False, lambda *_: exact_v2.Exact()),
+    "exact fairness, version 2": (True, lambda *_: exact_v2.Exact()),
+    "shortlisted makespan": (False, lambda *_: version_2.LocalSearch(30, ShmoysTardos(), SHORTLISTED)),
+    "shortlisted fairness": (True, lambda *shape: version_2.LocalSearch(30, BezakovaDani(*shape), SHORTLISTED)),
+    "counted makespan": (False, lambda *_: version_2.LocalSearch(30, ShmoysTardos(), COUNTED)),
+    "counted fairness": (True, lambda *shape: version_2.LocalSearch(30, BezakovaDani(*shape), COUNTED)),
 }
 
 

@@ -18,6 +18,8 @@ class TighteningTuning:
     price_steps: int = 200  # of the prices on loads, from which those on jobs start
     coarse: tuple[int, float, float] = (60, 1.5, 3.0)  # the `Schedule` of the coarse grid
     fine: tuple[int, float, float] = (60, 0.3, 2.2)  # and of the fine one
+    most_fine_work: float = 1.3e8  # steps × agents × items × cells. A larger instance gets fewer steps,
+    fewest_fine_steps: int = 20  # down to so many.
     cells_a_job: int = 50  # in the coarse grid. Rounding loses half a cell for each job of a bundle.
     fewest_cells: int = 128  # in the coarse grid, however short the bundles
     most_cells: int = 512  # and however long
@@ -29,12 +31,16 @@ class TighteningTuning:
     scales: tuple[float, ...] = (0.05, 0.1, 0.2, 0.4, 0.7, 1.0)  # of the loads' prices, to bound the peaks beyond it
 
 
+THOROUGH = TighteningTuning()
+QUICK = TighteningTuning(coarse=(30, 1.5, 3.0), fine=(18, 0.3, 2.2), finer=6)  # for thousands of profiles
+
+
 @dataclass(frozen=True)
 class Tightened:
     """An oracle with tighter bounds. It gives the same assignments, a few hundred times more slowly."""
 
     oracle: Oracle
-    tuning: TighteningTuning = TighteningTuning()
+    tuning: TighteningTuning = THOROUGH
 
     @property
     def identity(self) -> Identity:
@@ -46,12 +52,13 @@ class Tightened:
 
     def solve(self, batch: Batch) -> Answers:
         answers = self.oracle.solve(batch)
+        quantum = _quantum(batch.costs)
         for number, profile in enumerate(batch.profiles):
             cost, virtual, known = batch.costs[profile], batch.virtuals[profile], float(answers.bounds[number])
-            answers.bounds[number] = self._bound(cost, virtual, batch.optional, answers.owners[number], known)
+            answers.bounds[number] = self._bound(cost, virtual, batch.optional, answers.owners[number], known, quantum)
         return answers
 
-    def _bound(self, cost: Floats, virtual: Floats, goods: bool, owner: Ints, known: float) -> float:
+    def _bound(self, cost: Floats, virtual: Floats, goods: bool, owner: Ints, known: float, quantum: float) -> float:
         (agents, jobs), tuning = cost.shape, self.tuning
         peak, total = peak_and_virtual(cost, virtual, agents, owner)
         if known >= peak + total - 1e-12 * (abs(peak) + abs(total)):
@@ -73,18 +80,17 @@ class Tightened:
             if beyond >= best:
                 break
         bound = by_loads
-        quantum = _quantum(cost)
         if end > 0:
             prices = np.column_stack([(priced + tables[1]).min(axis=0), unassigned])
-            bound = max(bound, min(self._within(end, cost, virtual, prices, best), beyond))
+            bound = max(bound, min(self._within(end, cost, virtual, prices, best, quantum), beyond))
         bound = max(bound, known - offset)
         if quantum and not has_virtuals:
             bound = max(bound, np.ceil(bound / quantum - 1e-6 - 1e-12 * abs(bound / quantum)) * quantum)
         return float(min(bound, best) + offset)
 
-    def _within(self, end: float, cost: Floats, virtual: Floats, prices: Floats, best: float) -> float:
+    def _within(self, end: float, cost: Floats, virtual: Floats, prices: Floats, best: float, quantum: float) -> float:
         """A bound on the assignments whose peak is at most `end` in size. A coarse grid finds prices for a fine one."""
-        (agents, jobs), quantum, tuning = cost.shape, _quantum(cost), self.tuning
+        (agents, jobs), tuning = cost.shape, self.tuning
         goods, sign = (True, -1) if prices[0, 1] < np.inf else (False, 1)
         coarse = min(max(tuning.cells_a_job * jobs // agents, tuning.fewest_cells), tuning.most_cells)
         fine = tuning.finer * coarse
@@ -98,7 +104,9 @@ class Tightened:
         levels = sign * np.arange(len(proved))
         if len(doubtful := np.flatnonzero(levels + proved < best / cell)):
             unsettled = proved[: doubtful[-1] + 1]
-            raise_bounds(cost / cell, virtual / cell, prices, best / cell, unsettled, items, Schedule(*tuning.fine))
+            affordable = max(int(tuning.most_fine_work / (agents * items * len(unsettled))), tuning.fewest_fine_steps)
+            schedule = Schedule(min(tuning.fine[0], affordable), *tuning.fine[1:])
+            raise_bounds(cost / cell, virtual / cell, prices, best / cell, unsettled, items, schedule)
         return float(cell * (levels + proved).min())
 
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distmech.arrays import Bools, Floats
 from distmech.oracles.kernels.simd import LANES
-from distmech.oracles.local_search_v1.pipeline import FLOAT_ERROR, Work, assign
+from distmech.oracles.local_search_v1.pipeline import Work, assign
 from distmech.oracles.local_search_v1.slots import MOST_DEPARTURES
 from distmech.oracles.protocol import Answers, Approximation, Batch, Identity, Oracle
 from distmech.problem.additive import Problem
@@ -37,17 +36,13 @@ class LocalSearch:
         nodes = _NODES_A_STEP * self.effort if agents * jobs <= _TREE_CELLS and self.effort >= _TREE_EFFORT else None
         price_steps = min(_FEWEST_PRICE_STEPS + self.effort // _STEPS_A_PRICE_STEP, _MOST_PRICE_STEPS)
         answers, peaks, virtuals = assign(batch, Work(price_steps, self.effort, nodes))
-        doubtful = np.flatnonzero(~self._certified(peaks, virtuals, answers.bounds))
+        doubtful = np.flatnonzero(~self.approximation.is_kept(peaks, virtuals, answers.bounds))
         if len(doubtful):
             other = self.fallback.solve(replace(batch, profiles=batch.profiles[doubtful]))
             answers.bounds[doubtful] = np.maximum(answers.bounds[doubtful], other.bounds)
-            beaten = ~self._certified(peaks[doubtful], virtuals[doubtful], answers.bounds[doubtful])
+            beaten = ~self.approximation.is_kept(peaks[doubtful], virtuals[doubtful], answers.bounds[doubtful])
             answers.owners[doubtful[beaten]] = other.owners[beaten]
         return answers
-
-    def _certified(self, peaks: Floats, virtuals: Floats, bounds: Floats) -> Bools:
-        alpha, beta = self.approximation.alpha, self.approximation.beta
-        return beta * peaks + virtuals <= alpha * bounds + FLOAT_ERROR * (np.abs(peaks) + np.abs(virtuals))
 
 
 def usual_effort(problem: Problem) -> int:

@@ -12,8 +12,6 @@ from distmech.oracles.local_search_v1.branch_and_bound import branch_and_bound
 from distmech.oracles.local_search_v1.prices import find_prices, fit_slopes, priced_assignment
 from distmech.oracles.protocol import NOBODY, Answers, Batch
 
-FLOAT_ERROR = 1e-12  # the share of a score by which it may miss its bound and still count as meeting it
-
 
 class Work(NamedTuple):
     """How long each step may go on. numba does not compile a step that is None, which spares a first run seconds."""

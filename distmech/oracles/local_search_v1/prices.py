@@ -23,7 +23,7 @@ def find_prices(cost: Floats, virtual: Floats, slopes: Floats, steps: int, best_
     prices, scale = np.zeros(len(cost)), _speeds(cost, virtual, agents)
     for agent in range(agents):
         prices[agent] = -slopes[agent, 0]
-    _project(prices, scale, agents)
+    project(prices, scale, agents)
     cheapest = np.empty(jobs)
     owner = np.zeros(jobs, np.int64)
     load = np.empty(len(cost))
@@ -50,7 +50,7 @@ def find_prices(cost: Floats, virtual: Floats, slopes: Floats, steps: int, best_
             change = step * drift[agent]
             scale[agent] = min(abs(prices[agent] + slopes[agent, 0]) + slopes[agent, 1], 1.0) + 1e-12
             prices[agent] += scale[agent] * (change if change > 0 else change / (1.0 - change))
-        _project(prices, scale, agents)
+        project(prices, scale, agents)
         step *= decay
     return best_bound, best_level
 
@@ -73,7 +73,7 @@ def fit_slopes(cost: Floats, virtual: Floats) -> Floats:
 
 
 @kernel_in_place
-def _project(prices: Floats, scale: Floats, agents: int) -> None:
+def project(prices: Floats, scale: Floats, agents: int) -> None:
     """Move the prices along `scale`, and stop each at 0, until they sum to 1."""
     shift = np.inf
     for _ in range(agents):

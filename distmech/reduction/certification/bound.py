@@ -23,14 +23,21 @@ class BoundTuning:
     """How many draws the bound gets. The slow one takes a hundred times as long, so only its excess is measured."""
 
     pilot_draws: int = 1024  # More would take out more of the variance, but count for nothing themselves.
+    slow_rounds_divisor: int = 4  # The pilots have so many times fewer where rounds are slow.
     fewest_draws: int = 2**12  # More give a tighter bound, and take longer.
     most_draws: int = 2**16  # More tighten the bound where its spread is wide, and take longer.
     sampling_loss: float = 5e-4  # The share of the bound that sampling may take off. Less takes more draws.
     upper_end_risk: float = 0.1  # of an interval's. More widens the lower end, which alone proves anything.
-    slow_pilot_draws: int = 16  # More foresee the excess better, and count for nothing.
-    slow_draws: int = 320  # More prove more of the excess, and take longer.
+    # The slow bound takes time in proportion to the jobs.
+    slow_pilot_jobs: int = 1000  # in the draws that foresee its excess. More do so better, and count for nothing.
+    slow_pilot_draws: tuple[int, int] = (4, 16)  # the fewest and the most of those
+    slow_draws: tuple[int, int] = (32, 320)  # that measure it. About 8 draws' worth of the excess is lost.
+    slow_patience: float = 3e8  # The draws are the root of this × the excess's share ÷ the jobs. More prove more.
     slow_chunk: int = 4  # Larger chunks keep fewer workers busy.
-    most_slow_cells: int = 2**20  # Agents × jobs × profiles that are bounded slowly in full. More take over 10 s.
+    # If the figures are exact, every profile is bounded: thoroughly, quickly or not at all, by the jobs of them all.
+    most_thorough_jobs: int = 2**15  # More take over 5 s,
+    most_quick_jobs: int = 2**17  # and so do more here.
+    most_jobs_an_agent: int = 50  # With more, the slow bound's grid is too coarse to add anything.
 
 
 TUNING = BoundTuning()
@@ -54,8 +61,9 @@ def lower_bound(
         duals.insert(0, dual)
     # No multipliers may do better: a rare type's virtual costs widen the interval, and any weaken the slow bound.
     options = [_Bound(rule, goal, evaluator, each, source, risk, tuning) for each in duals]
-    cells = len(prior.agents) * rule.work.longest * source.size
-    slowly = rule.tightest() is not None and (isinstance(source, Draws) or cells <= tuning.most_slow_cells)
+    jobs = rule.work.longest
+    slowly = rule.tightest() is not None and jobs <= tuning.most_jobs_an_agent * len(prior.agents)
+    slowly = slowly and (isinstance(source, Draws) or jobs * source.size <= tuning.most_quick_jobs)
     slowly = slowly and max(each.forecast(False) for each in options) < enough
     return max(options, key=lambda each: each.forecast(slowly)).measured(slowly)
 
@@ -74,6 +82,7 @@ class _Bound:
         tuning: BoundTuning,
     ) -> None:
         prior, self._rule, self._evaluator, self._tuning = rule.prior, rule, evaluator, tuning
+        self._pilot_draws = tuning.pilot_draws // (1 if has_quick_rounds(rule) else tuning.slow_rounds_divisor)
         self._source, self._risk = source, risk / 2  # for the mean, and again for the excess
         self._direction = goal.direction(
             prior, masses_of(prior), dual.pairs[prior.lies], goal.payment_weight + dual.budget
@@ -83,7 +92,7 @@ class _Bound:
         if isinstance(source, Draws):
             self._limits = _bound_limits(rule, self._direction)
             # Most of the variance is each report's own effect, which a pilot measures so that it can be taken out.
-            sums = self._sums(self._draws(tuning.pilot_draws, 1))
+            sums = self._sums(self._draws(self._pilot_draws, 1))
             counts, totals = sums[3:].reshape(2, -1)
             self._effects = effects_of(prior, counts, totals - counts * sums[1] / sums[0])
         self._limits_without_effects = without_effects(prior, self._limits, self._effects)
@@ -103,22 +112,27 @@ class _Bound:
         if slowly and self._trial_excess.mean > 0:
             # A smaller excess is still a bound, so it may be cut off where draws seldom reach.
             most = float(2 * self._trial_excess.mean + 6 * np.sqrt(self._trial_excess.variance))
-            excess = self._excess(self._draws(self._tuning.slow_draws, 3), most)
+            share = float(self._trial_excess.mean) / (abs(bound[1]) or 1.0)
+            count = np.clip(
+                np.sqrt(self._tuning.slow_patience * share / self._rule.work.longest), *self._tuning.slow_draws
+            )
+            excess = self._excess(self._draws(int(count), 3, slowly=True), most)
             bound += self._interval(excess, self._trial_excess, np.array([0.0, most]))
         return bound
 
     @cached_property
     def _trial(self) -> Moments:
-        return Moments.from_sums(*self._sums(self._draws(self._tuning.pilot_draws, 2))[:3])
+        return Moments.from_sums(*self._sums(self._draws(self._pilot_draws, 2))[:3])
 
     @cached_property
     def _trial_excess(self) -> Moments:
-        return self._excess(self._draws(self._tuning.slow_pilot_draws, 2), np.inf)
+        count = np.clip(self._tuning.slow_pilot_jobs // self._rule.work.longest, *self._tuning.slow_pilot_draws)
+        return self._excess(self._draws(int(count), 2, slowly=True), np.inf)
 
     @cached_property
     def _draws_needed(self) -> int:
         tuning, scale = self._tuning, abs(self._trial.mean - self._rebate)
-        most = tuning.most_draws if has_quick_rounds(self._rule) else min(tuning.most_draws, self._source.size // 4)
+        most = tuning.most_draws if has_quick_rounds(self._rule) else min(tuning.most_draws, self._source.size // 8)
         count = tuning.fewest_draws
         while count < most and self._width(count) > tuning.sampling_loss * scale:
             count += count // 2
@@ -136,19 +150,23 @@ class _Bound:
         above = confidence.width(found.count, found.variance, limits[1] - found.mean, upper_risk)
         return np.asarray(found.mean + np.array([-below, 0.0, above]))
 
-    def _draws(self, size: int, number: int) -> Support | Draws:
+    def _draws(self, size: int, number: int, slowly: bool = False) -> Support | Draws:
         source = self._source
         if isinstance(source, Support):
             return source
         usual = small_chunk(self._rule) * (1 + has_quick_rounds(self._rule))
-        chunk_size = self._tuning.slow_chunk if size <= self._tuning.slow_draws else usual
+        chunk_size = self._tuning.slow_chunk if slowly else usual
         return Draws(size, source.seed, source.stream + (1 + number) * Stream.BOUND, 0.0, chunk_size)
 
     def _sums(self, source: Source) -> Floats:
         return self._evaluator.total(_BoundTask(source, self._direction, self._effects, self._limits))
 
-    def _excess(self, source: Source, most: float) -> Moments:
-        return Moments.from_sums(*self._evaluator.total(_ExcessTask(source, self._direction, self._limits, most)))
+    def _excess(self, source: Support | Draws, most: float) -> Moments:
+        quickly = (
+            isinstance(source, Support) and source.size * self._rule.work.longest > self._tuning.most_thorough_jobs
+        )
+        task = _ExcessTask(source, self._direction, self._limits, most, quickly)
+        return Moments.from_sums(*self._evaluator.total(task))
 
 
 def _bound_limits(rule: Rule, direction: Direction) -> Floats:
@@ -194,10 +212,11 @@ class _ExcessTask(Pass[Source]):
     direction: Direction
     limits: Floats
     most: float
+    quickly: bool
 
     def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
         quick = workspace.rule.strongest()
-        allocators = [rule.allocator(self.direction) for rule in (quick, quick.tightest() or quick)]
+        allocators = [rule.allocator(self.direction) for rule in (quick, quick.tightest(self.quickly) or quick)]
         for rows in self.source.rows(quick.prior, chunks):
             before, after = (np.clip(allocate(rows.profiles).bounds, *self.limits) for allocate in allocators)
             yield moment_sums(rows.weights, np.clip(after - before, 0.0, self.most))

@@ -1,6 +1,5 @@
 """Intervals for an even lottery over directions, of which each was fixed before its own batch was drawn."""
 
-import hashlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -92,7 +91,7 @@ class Tally:
         self._squares += counts * (variances + (means - self._centre) ** 2)
         # As in `measure`, a lie that is barred from a job which its report was seen to get has no sampling error.
         self._deterred |= (self._slack > 0) & (variances[1:] == 0) & (means[1:] < -self._slack)
-        key = hashlib.sha256(query.direction.weights.tobytes()).digest()
+        key = query.direction.key
         if key not in self._sizes and (largest := self._rule.largest_objective(query.direction)) > self._cap:
             self._cap = self._caps[self._caps >= largest][0]
             self._limits = np.column_stack(self._rule.ranges(self._cap)[:2])

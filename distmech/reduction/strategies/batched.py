@@ -1,6 +1,7 @@
 """Gradient ascent on batches of fresh draws, so that the same draws both search and certify."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class BatchedTuning:
     smallest_batch: int = 64  # Smaller ones would be mostly noise. Those that count have four times as many.
     fewest_planned: int = 2  # times `--samples`. More cost less value, and take longer.
     most_planned: int = 64  # times `--samples`. More help where the margins stay dear, and take longer.
-    margins_cost: float = 0.013  # The share of the objective that the margins may cost. Less plans more draws.
+    margins_cost: float = 0.012  # The share of the objective that the margins may cost. Less plans more draws.
     finer_if_exact: int = 4  # That is divided by this for a quick, exact oracle, which loses nothing itself.
     hopeless_cost: float = 0.2  # Dearer margins are left to the LP, which can give some up. More ascends oftener.
     widest_margin: float = 0.25  # of a typical worth. Wider ones at the start would drive the multipliers far astray.
@@ -41,6 +42,7 @@ class BatchedTuning:
     memory: float = 0.98  # of the running means that the margins are planned from. More is steadier, and lags.
     # It stops before the planned draws only if sampling error is this small. Less takes more draws.
     precision: float = 0.001  # of the objective
+    share_of_gap: float = 0.125  # or, where rounds are slow, this share of the oracle's own distance from its bound
     overpayment: float = 0.01  # of the agents' typical worths
     affordable: int = 12  # times `--samples`, which quick rounds may take to reach those. More reach them oftener.
     batches: int = 256  # in the planned draws. More follow the gains more closely, and make the lottery longer.
@@ -211,9 +213,19 @@ class Batched:
         error = (goal.sign * estimates.objective).max() - goal.sign * estimates.objective[1]
         overpaid = certificate.sampling_premium(self._options)
         return draws >= max(self._planned, self._tuning.affordable * self._size * has_quick_rounds(self._rule)) or bool(
-            error + goal.payment_weight * overpaid <= self._tuning.precision * self._units.objective
+            error + goal.payment_weight * overpaid <= self._precision
             and overpaid <= self._tuning.overpayment * self._units.worth * len(self._rule.prior.agents)
         )
+
+    @cached_property
+    def _precision(self) -> float:
+        """The sampling error in the total that is not worth more draws."""
+        rule, goal, least = self._rule, self._context.goal, self._tuning.precision * self._units.objective
+        if has_quick_rounds(rule) or rule.runs_users_code:
+            return least
+        profiles = next(self._draws(1).rows(rule.prior, range(1))).profiles
+        objective, _, bounds = rule.in_hindsight(profiles, 0.0)
+        return max(least, self._tuning.share_of_gap * float(np.mean(goal.sign * objective - bounds)))
 
     def _is_out_of_time(self, certificate: Certificate, draws: int) -> bool:
         deadline, has_enough = self._monitor.deadline, draws >= self._tuning.hurried_draws
@@ -233,6 +245,8 @@ class Batched:
 
         is_kept = len(self._rule.prior.pair_type) <= PAIRS_WORTH_KEEPING or not self._batches
         query = context.journal.recall(name, direction, evaluate) if is_kept else evaluate()
+        if Figures.of(self._rule.prior, query).counts[0] != draws.size:  # A release with other sizes recorded it.
+            query = evaluate()
         self._batches += 1
         self._monitor.queried(len(context.journal))
         return query, draws

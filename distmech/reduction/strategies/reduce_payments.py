@@ -26,6 +26,7 @@ class PaymentsTuning:
     steps: int = 16  # for each weight. More save more, at a query each.
     few_steps: int = 4  # The same for a large problem.
     large_cells: int = 2**21  # Profiles × agents × jobs beyond which a problem is large. More spends longer on more.
+    cells_a_step: int = 2  # A step of the oracle's search counts as so many of those.
     large_bonuses: float = 0.25  # A large problem is tried only if they are this share of the pay. Less tries more.
     least_saving: float = 0.01  # The share that is worth leaving the best objective for. Less leaves it more often.
     tolerance_used: float = 0.9  # More of the tolerance saves more, and leaves less for rounding.
@@ -47,7 +48,8 @@ def _cheaper_search(search: Search, tuning: PaymentsTuning) -> Search:
     if goal.payment_weight or not rule.assigns_jobs or forms.monitor.deadline.expired or search.lazy:
         return search
     objective, paid, work = _figures(search)
-    is_large = forms.sample.size * len(rule.prior.agents) * rule.work.longest > tuning.large_cells
+    cells = len(rule.prior.agents) * rule.work.longest + tuning.cells_a_step * rule.identity.effort
+    is_large = forms.sample.size * cells > tuning.large_cells
     has_costs = rule.worth_sign < 0
     if not work or (is_large and (not has_costs or paid - work < tuning.large_bonuses * paid)):
         return search

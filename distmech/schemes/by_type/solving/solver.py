@@ -38,8 +38,9 @@ from distmech.solving.solver import Solver
 class Tuning:
     """The passes that follow the certificate. Longer ones are more precise, and add to every solve."""
 
-    compared: int = 2**14  # draws for hindsight, or a quarter of that if rounds are slow. They prove nothing.
+    compared: int = 2**14  # draws for hindsight and the baselines. They prove nothing.
     pictured: int = 4096  # draws for the report's table of who gets what
+    if_slow: int = 1024  # draws for each of those, where rounds are slow
     chunks_in_a_hurry: int = 32  # of each pass, once time is up
 
 
@@ -122,7 +123,7 @@ def _found(
     objective = pooled_objective(rule, in_time, scheme.lottery, findings.objective, source=source, risk=risk)
     evaluation, luck = Evaluation(context.evaluator, context.monitor, source, context.goal.payment_weight), 0.0
     if isinstance(source, Draws):
-        size = min(source.size, TUNING.compared // (1 if has_quick_rounds(rule) else 4))
+        size = min(source.size, TUNING.compared if has_quick_rounds(rule) else TUNING.if_slow)
         draws = Draws(size, source.seed, Stream.COMPARISON + 1, 0.0, cautious_chunk(rule))
         evaluation = replace(evaluation, rounds=draws)
         same_draws = replace(draws, size=len(evaluation.hindsight.weights))
@@ -174,9 +175,10 @@ def _evidence(context: Context, found: Candidate) -> tuple[Evidence, float | Non
         # The fine that a bar needs follows from the smallest chances, which draws would miss.
         needs_all = isinstance(found.measured_on, Support) and not context.job_rule.problem.able.all()
         if not needs_all and prior.support * len(found.lottery.directions) > 8 * usual_chunk(rule):
-            source = Draws(TUNING.pictured, context.options.seed, Stream.PILOT, chunk_size=cautious_chunk(rule))
+            size = TUNING.pictured if has_quick_rounds(rule) else TUNING.if_slow
+            source = Draws(size, context.options.seed, Stream.PILOT, chunk_size=cautious_chunk(rule))
         in_time = DeadlineEvaluator(context.evaluator, context.monitor, 1 if isinstance(source, Draws) else np.inf)
-        measured = measure(rule, in_time, found.lottery, source)
+        measured = measure(rule, in_time, found.lottery, source, with_amounts=True)
         amounts, withheld = measured.amounts.mean, measured.withheld if rule.worth_sign > 0 else None
     payment = certificate.payment_rule.expected(certificate.estimates.difference[1, prior.truths])
     return Evidence(found.dual, payment, certificate.gain[1], amounts), withheld

@@ -35,9 +35,8 @@ def entries_and_amounts(context: Context, scheme: ByMenu, draws: int) -> tuple[E
         else _SittingOut(draws, options.seed, Stream.AUDIT, 1.0, away=tuple(away))
     )
     monitor.stage(f"measuring each entry's amounts on {source.size:,} profiles")
-    measured = measure(
-        on_entries, DeadlineEvaluator(OnEntries(context.evaluator, entries), monitor), scheme.lottery, source
-    )
+    evaluator = DeadlineEvaluator(OnEntries(context.evaluator, entries), monitor)
+    measured = measure(on_entries, evaluator, scheme.lottery, source, with_amounts=True)
     return entries, amounts_within(on_entries, measured.amounts, source, AMOUNTS_SHARE * options.risk_of_certificate)
 
 

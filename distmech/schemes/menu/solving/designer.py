@@ -145,12 +145,11 @@ class Designer:
         few = prior.support * len(draft.lottery.directions) <= TUNING.trial_share * size
         return Support(prior.support) if few else Draws(size, options.seed, Stream.MENU_TRIAL_AMOUNTS, oversampling=0.5)
 
-    def measure(self, draft: Draft, source: Support | Draws) -> Moments:
+    def measure(self, draft: Draft, source: Support | Draws, may_give_up: bool = False) -> Moments:
         evaluator = OnEntries(self._context.evaluator, draft.entries)
         fewest = self.rough_source(draft).chunks if isinstance(source, Draws) else np.inf
-        return measure(
-            draft.rule, DeadlineEvaluator(evaluator, self._context.monitor, fewest), draft.lottery, source
-        ).amounts
+        in_time = DeadlineEvaluator(evaluator, self._context.monitor, fewest, gives_up=may_give_up)
+        return measure(draft.rule, in_time, draft.lottery, source, with_amounts=True).amounts
 
     def price(self, draft: Draft, amounts: Floats) -> ByMenu:
         entries, history, options = draft.rule.problem, self._history, self._context.options

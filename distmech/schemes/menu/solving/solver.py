@@ -1,11 +1,12 @@
 """The solve and the audit of a menu."""
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.errors import located
+from distmech.errors import GaveUpError, located
 from distmech.mechanism.contents import Contents
 from distmech.monitor import Monitor
 from distmech.options import Options
@@ -137,12 +138,20 @@ class MenuSolver(Solver):
         # Exact amounts make the mechanism exactly truthful, which is worth more oracle calls than the draws would take.
         most = draws * (TUNING.exactness_is_worth if has_quick_rounds(draft.rule) else 1)
         few = support * len(draft.lottery.directions) <= 8 * draws and support <= most and not options.always_sample
-        source = Support(support) if few else Draws(draws, options.seed, stream, oversampling=1.0)
-        context.monitor.stage(f"measuring each entry's amounts on {source.size:,} profiles")
-        amounts = amounts_within(draft.rule, designer.measure(draft, source), source, AMOUNTS_SHARE * risk)
+        source: Support | Draws = Support(support)
+        found = None
+        if few:
+            context.monitor.stage(f"measuring each entry's amounts on all {support:,} profiles")
+            with contextlib.suppress(GaveUpError):  # Time is up, and only a pass over draws can be cut short.
+                found = designer.measure(draft, source, may_give_up=True)
+        if found is None:
+            source = Draws(draws, options.seed, stream, oversampling=1.0)
+            context.monitor.stage(f"measuring each entry's amounts on {source.size:,} profiles")
+            found = designer.measure(draft, source)
+        amounts = amounts_within(draft.rule, found, source, AMOUNTS_SHARE * risk)
         scheme = designer.price(draft, amounts[1])
         amounts = _allowing_for_strays(context.job_rule, scheme.menu, amounts)
-        return self._assessment(context, scheme, draft.entries, amounts, stream + 1, risk), not few
+        return self._assessment(context, scheme, draft.entries, amounts, stream + 1, risk), isinstance(source, Draws)
 
     def _assessment(
         self, context: Context, scheme: ByMenu, entries: Entries, amounts: Floats, stream: int, risk: float
