@@ -1,6 +1,7 @@
 """The `exact` oracle for makespan and fairness: branch and bound, run to its end."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -50,7 +51,7 @@ def is_cheap(problem: Problem, lists: Sequence[JobList] | None = None) -> bool:
 
 def assignments(problem: Problem, jobs: JobList) -> int:
     """How many ways there are to assign the list."""
-    return math.prod(_open_choices(problem, jobs))
+    return math.prod(takers**count for takers, count in Counter(_open_choices(problem, jobs)).items())
 
 
 def _open_choices(problem: Problem, jobs: JobList) -> list[int]:

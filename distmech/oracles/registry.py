@@ -166,10 +166,8 @@ def for_list(problem: Problem, oracle: Oracle, jobs: JobList) -> Oracle:
         )
         return budgets.WithinBudgets(exact=oracle.exact and not is_new)
     if isinstance(oracle, exact.Exact):
-        too_hard = not exact.is_cheap(problem, [jobs])
-        too_hard = too_hard and all(
-            exact.assignments(problem, jobs) > exact.assignments(problem, each) for each in problem.work.lists
-        )
+        most = max(exact.assignments(problem, each) for each in problem.work.lists)
+        too_hard = not exact.is_cheap(problem, [jobs]) and exact.assignments(problem, jobs) > most
     else:
         too_hard = isinstance(oracle, ShmoysTardos | AsadpourSaberi) and len(jobs) > _LP_JOBS
     return _thorough(problem, len(jobs), oracle.identity.version) if too_hard else oracle
@@ -189,7 +187,8 @@ def for_fixed_split(problem: Problem, jobs: JobList, version: int) -> Oracle:
     elif problem.objective.definition.divides_jobs:
         oracle = Fractional()
     elif problem.objective.definition.is_peak:
-        oracle = _thorough(problem, len(jobs), version)
+        is_cheap = version > 1 and exact.is_cheap(problem, [jobs])
+        oracle = exact_v2.Exact(_THOROUGH_EFFORT) if is_cheap else _thorough(problem, len(jobs), version)
     return Cached(oracle if version == 1 else SortedJobs(oracle))
 
 

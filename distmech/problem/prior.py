@@ -15,6 +15,7 @@ from distmech.limits import check_size
 from distmech.problem.profiles import Profiles
 
 _SUM_TOLERANCE = 1e-6  # Wide enough for single precision, and too narrow to hide a mistake.
+_NUMBERS = (float, int, Real, Decimal)  # The first two are tested far more quickly than the rest.
 
 
 class Prior:
@@ -153,7 +154,7 @@ def checked_names(names: Iterable[object], what: str, place: str = "") -> tuple[
 
 def checked_number(value: object, what: str) -> float:
     """`value` as a finite float of 0 or more."""
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+    if isinstance(value, bool) or not isinstance(value, _NUMBERS):
         raise InputError(f"{what} must be a number, not {quoted(value)}")
     try:
         number = float(value)

@@ -91,7 +91,7 @@ class JobList:
 
 
 def parse_order(job: object, kinds: Mapping[str, int]) -> Order:
-    if not isinstance(job, Mapping):
+    if not isinstance(job, dict | Mapping):
         raise InputError(f"a job has a kind, and may have a name, a size and a count; {quoted(job)} is no such mapping")
     if unknown := [key for key in job if key not in _KEYS]:
         raise InputError(f"unknown key {quoted(unknown[0])}; {suggestion(unknown[0], _KEYS)}")

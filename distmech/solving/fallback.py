@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from distmech.errors import GaveUpError, note
-from distmech.evaluation.evaluation import FEWEST_ROUNDS, Evaluation
+from distmech.evaluation.evaluation import FEWEST_ROUNDS, Evaluation, Figures
 from distmech.mechanism.summary import Baseline
 from distmech.options import Options
 from distmech.reduction.certification.certificate import Findings
 from distmech.reduction.certification.conclusion import total_of
 from distmech.reduction.methods.optimise import refuse_budget
 from distmech.reduction.strategies.context import Context
+from distmech.sampling.samples import has_quick_rounds
 from distmech.schemes.protocol import Scheme
 from distmech.schemes.registry import BASELINES
 from distmech.solving.found import Found
@@ -22,6 +23,8 @@ _UNCERTIFIED = 0.05  # A fallback may be worse by this share than a mechanism th
 _DOUBT = 3.0  # A baseline is measured closely unless it seems worse by so many standard errors.
 _MOST_DRAWS = 2**18  # That takes as many draws as the mechanism was measured on, up to these.
 _LEAST_SAVING = 0.01  # Less than this share of the payments is not worth giving up any of the objective for.
+_FIRST_LOOK = 256  # draws on which the baselines are set beside hindsight before a search
+_NEARLY_IDEAL, _NEARLY_AS_CHEAP = 0.005, 0.05  # shares of hindsight's objective and payments
 
 
 class OverBudgetError(GaveUpError):
@@ -90,6 +93,30 @@ class Baselines:
             return found
         evidence = Solver.of(type(scheme)).evidence(context, scheme)
         return replace(found, scheme=scheme, findings=findings, evidence=evidence, extras={})
+
+    def unbeatable(self) -> Found | None:
+        """The best baseline, if it seems as good and as cheap as taking the reports on trust, as with near twins.
+
+        A search on a sample would lose more than that to its margins. It would also be long, since lies nearly tie.
+        """
+        context, goal, few = self._context, self._context.goal, self._evaluation.resized(_FIRST_LOOK)
+        ideal = few.hindsight
+        total, paid = (
+            ideal.mean(goal.sign * ideal.objective + goal.payment_weight * ideal.payments),
+            ideal.mean(ideal.payments),
+        )
+        to_beat = total + _NEARLY_IDEAL * abs(total)
+
+        def is_near(figures: Figures) -> bool:
+            own = figures.mean(goal.sign * figures.objective + goal.payment_weight * figures.payments)
+            return own <= to_beat and figures.mean(figures.payments) <= paid + _NEARLY_AS_CHEAP * abs(paid)
+
+        if not any(is_near(few.of(scheme)) for scheme in self.schemes.values()):
+            return None
+        best = self._best(np.inf, _MOST_DRAWS // (1 if has_quick_rounds(context.rule) else 8))
+        if not best or not is_near(few.of(best[0])):
+            return None
+        return Solver.of(type(best[0])).found(context, best[0], self._evaluation, best[1])
 
     def in_place_of(self, failure: GaveUpError, may_fall_back: bool) -> Found:
         """The best baseline, for a search that found nothing."""

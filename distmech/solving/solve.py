@@ -15,17 +15,16 @@ from distmech.solving.summary import summarise
 
 
 def solve(solver: Solver, context: Context) -> tuple[Scheme, Summary, Evidence]:
-    """A kind that was asked for by name is never replaced, and nor is what the user's own code found."""
-    monitor, may_fall_back = context.monitor, context.options.scheme is None
+    monitor = context.monitor
     try:
         found = solver.solve(context)
     except GaveUpError as failure:
         baselines = Baselines(context, solver.evaluation(context))
-        found = baselines.in_place_of(failure, may_fall_back)
+        found = baselines.in_place_of(failure, context.options.scheme is None)
     else:
         monitor.stage("comparing with the baselines")
         baselines = Baselines(context, found.evaluation)
-        found = baselines.or_better(found) if may_fall_back and not context.rule.runs_users_code else found
+        found = baselines.or_better(found) if context.may_prefer_a_baseline else found
     pictured = replace(found.evaluation, rounds=solver.pictured_rounds(context, found.scheme))
     summary = summarise(context, found, baselines, pictured)
     if not monitor.convergence:

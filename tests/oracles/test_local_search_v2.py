@@ -70,7 +70,7 @@ def scores_of(batch, owners):
 
 @pytest.mark.parametrize("maximise", [False, True])
 @pytest.mark.parametrize("weight", [0, 0.2])
-@pytest.mark.parametrize("shape", [(30, 300), (4, 1000)], ids=str)
+@pytest.mark.parametrize("shape", [(40, 400), (4, 1000)], ids=str)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_it_is_about_as_good_as_the_search_among_all_pairs(family, shape, weight, maximise):
     batch = batch_for(family, shape, maximise, weight)
@@ -85,15 +85,15 @@ def test_it_is_about_as_good_as_the_search_among_all_pairs(family, shape, weight
 @pytest.mark.parametrize("family", ["related", "few kinds"])
 @pytest.mark.parametrize("unit", [2.0**-200, 2.0**200])
 def test_the_unit_changes_no_assignment(family, unit):
-    oracle = search_for((20, 200), False)
-    plain, scaled = (batch_for(family, (20, 200), False, 0.2, unit=each) for each in (1.0, unit))
+    oracle = search_for((40, 400), False)
+    plain, scaled = (batch_for(family, (40, 400), False, 0.2, unit=each) for each in (1.0, unit))
     assert (oracle.solve(scaled).owners == oracle.solve(plain).owners).all()
 
 
 @pytest.mark.parametrize("maximise", [False, True])
 @pytest.mark.parametrize("family", ["related", "outages", "few kinds"])
 def test_an_answer_does_not_depend_on_the_other_profiles_of_its_batch(family, maximise):
-    batch, oracle = batch_for(family, (20, 200), maximise, 0.2), search_for((20, 200), maximise)
+    batch, oracle = batch_for(family, (40, 400), maximise, 0.2), search_for((40, 400), maximise)
     together = oracle.solve(batch)
     for number, profile in enumerate(batch.profiles):
         alone = oracle.solve(replace(batch, profiles=profile[None]))
@@ -178,7 +178,7 @@ def test_an_instance_is_solved_once_in_whatever_table_it_comes():
 
 def digest_of_answers():
     digest = hashlib.sha256()
-    shapes = (20, 200, 200), (3, 900, 900), (8, 400, 3), (3, 6, 6), (4, 8, 8)
+    shapes = (40, 400, 400), (3, 900, 900), (8, 400, 3), (3, 6, 6), (4, 8, 8)
     for (agents, jobs, kinds), maximise in itertools.product(shapes, (False, True)):
         numbers = np.arange(3 * agents * kinds).reshape(-1, kinds).take(np.arange(jobs) % kinds, axis=1)
         sizes, costs = 1 + numbers**3 % 1009 / 100, (numbers**2 % 101 - 50) / 300 * (numbers % 3 == 0)

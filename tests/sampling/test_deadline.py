@@ -12,7 +12,7 @@ from distmech.monitor import Monitor
 from distmech.sampling.deadline_evaluator import DeadlineEvaluator
 from distmech.sampling.evaluator import Evaluator, Partial
 
-TIMING = Timing(grace_seconds=5, grace_share=0.1, last_seconds=20, part_seconds=3, hurried_seconds=30)
+TIMING = Timing(grace_seconds=5, last_seconds=20, part_seconds=3, hurried_seconds=30)
 
 
 @pytest.fixture(autouse=True)

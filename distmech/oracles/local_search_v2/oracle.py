@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from distmech.oracles.cached import Cached
+from distmech.oracles.kernels.simd import LANES
 from distmech.oracles.local_search_v1 import oracle as version_1
+from distmech.oracles.local_search_v1.slots import MOST_DEPARTURES
 from distmech.oracles.local_search_v2.counted import Alike, assign_counted
 from distmech.oracles.local_search_v2.levelling import level
 from distmech.oracles.local_search_v2.pipeline import assign_shortlisted
@@ -69,7 +71,8 @@ class LocalSearch:
 
 
 def _suits_shortlists(agents: int, jobs: int, tuning: Tuning) -> bool:
-    return agents * jobs > tuning.few_pairs and jobs >= tuning.fewest_jobs_an_agent * agents
+    swaps = min(jobs / agents, MOST_DEPARTURES) * (LANES * agents + jobs)
+    return swaps > tuning.quick_step and jobs >= tuning.fewest_jobs_an_agent * agents
 
 
 def usual_effort(problem: Problem) -> int:
@@ -80,5 +83,6 @@ def usual_effort(problem: Problem) -> int:
     agents, jobs = len(problem.agents), problem.work.longest
     if not _suits_shortlists(agents, jobs, TUNING):
         return version_1.usual_effort(problem)
-    enough = min(20 + 7 * agents, max(300, 3 * agents))  # Beyond that, a step gains less than it costs.
+    # A direction of a larger pool takes longer in any case, so there the steps for each agent are fewer.
+    enough = int(min(20 + 12 * agents, max(26_000 / agents, 2.6 * agents)))
     return int(min(max(1e6 / problem.prior.support, enough), 200 * jobs, 50_000))

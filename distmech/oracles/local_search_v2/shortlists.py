@@ -50,7 +50,8 @@ def shortlists_of(
     for place in range(2 * jobs):
         noise = next_noise(noise)
         dither[place] = tuning.dither * (noise / 2**31 - 0.5)
-    longest, per_level = tuning.kept_loads * level / tuning.fewest_kept, 1.0 / (level + tiny)
+    longest = tuning.kept_loads * level / (tuning.fewest_goods_kept if goods else tuning.fewest_kept)
+    per_level = 1.0 / (level + tiny)
     for row in range(types):
         noise = next_noise(noise)
         cost, virtual, own_dither = costs[row], virtuals[row], dither[(noise >> 8) % jobs :]

@@ -7,7 +7,7 @@ class Tuning(NamedTuple):
     """A tuple, since kernels take no dataclass."""
 
     # The choice of a search
-    few_pairs: int = 2000  # Up to so many agents × jobs, the search among all pairs is the quicker.
+    quick_step: int = 5600  # Up to so many swaps in each of its steps, the search among all pairs is as quick.
     fewest_jobs_an_agent: int = 4  # With fewer, the prices say too little about who will get a job.
     counted_saving: float = 4.0  # Jobs are counted if there are so many times more of them than agents and sets.
     doubtful_gap: float = 0.1  # of the peak. An answer that is further from its bound is sought again among all pairs.
@@ -19,13 +19,14 @@ class Tuning(NamedTuple):
     trial_profiles: int = 3  # from which the jobs' usual prices come. More are surer, and cost each direction more.
     trial_steps: int = 12  # on the prices of each of those
     kept_loads: float = 6.0  # A type keeps its best jobs, up to so many usual loads. More are better, and slower.
-    fewest_kept: int = 16  # jobs, however long they are
+    fewest_kept: int = 24  # jobs, however long they are,
+    fewest_goods_kept: int = 56  # or goods. A rich type needs only a few, and those must add up to its share.
     dither: float = 0.04  # of a job's size. It spreads the shortlists of machines that differ only in speed.
     fit: float = 0.85  # of the usual load. A job that is longer than this for a type counts as dearer to it,
     caution: float = 2.0  # by so many times its size for each further load. The prices alone would cut it in pieces.
     most_caution: float = 1.0  # times its size. Without a limit, a very slow type would keep only the smallest jobs.
     # The prices
-    fewest_price_steps: int = 7  # More start the search nearer its end, in time that it could use itself.
+    fewest_price_steps: int = 5  # More start the search nearer its end, in time that it could use itself.
     steps_a_price_step: int = 100  # So many steps of the search come with one more,
     jobs_a_price_step: int = 5  # and so do so many jobs for each agent, since prices then matter more than swaps.
     most_price_steps: int = 100
@@ -33,7 +34,7 @@ class Tuning(NamedTuple):
     decay: float = 2.0  # The steps shrink by e to this power over the run.
     memory: float = 0.5  # The share of the last step that is kept. More damps the zigzag, and turns more slowly.
     most_weight: float = 10.0  # times its price, of a load in the level. An agent without a price need not be level.
-    most_regret: float = 0.6  # of a job's size. A pair that is dearer than the job's best by more is not searched.
+    most_regret: float = 0.45  # of a job's size. A pair that is dearer than the job's best by more is not searched.
     # The search
     width: float = 0.18  # of a typical job: the overflow at which a load's slope equals its price
     priced_share: float = 0.75  # More keeps the search near the LP's solution; less lets it balance the loads freely.

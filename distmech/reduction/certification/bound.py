@@ -23,7 +23,7 @@ class BoundTuning:
     """How many draws the bound gets. The slow one takes a hundred times as long, so only its excess is measured."""
 
     pilot_draws: int = 1024  # More would take out more of the variance, but count for nothing themselves.
-    slow_rounds_divisor: int = 4  # The pilots have so many times fewer where rounds are slow.
+    slow_rounds_thrift: int = 2  # Where rounds are slow, the pilots are so many times smaller, and the loss larger.
     fewest_draws: int = 2**12  # More give a tighter bound, and take longer.
     most_draws: int = 2**16  # More tighten the bound where its spread is wide, and take longer.
     sampling_loss: float = 5e-4  # The share of the bound that sampling may take off. Less takes more draws.
@@ -82,7 +82,8 @@ class _Bound:
         tuning: BoundTuning,
     ) -> None:
         prior, self._rule, self._evaluator, self._tuning = rule.prior, rule, evaluator, tuning
-        self._pilot_draws = tuning.pilot_draws // (1 if has_quick_rounds(rule) else tuning.slow_rounds_divisor)
+        self._thrift = 1 if has_quick_rounds(rule) else tuning.slow_rounds_thrift
+        self._pilot_draws = tuning.pilot_draws // self._thrift
         self._source, self._risk = source, risk / 2  # for the mean, and again for the excess
         self._direction = goal.direction(
             prior, masses_of(prior), dual.pairs[prior.lies], goal.payment_weight + dual.budget
@@ -132,9 +133,9 @@ class _Bound:
     @cached_property
     def _draws_needed(self) -> int:
         tuning, scale = self._tuning, abs(self._trial.mean - self._rebate)
-        most = tuning.most_draws if has_quick_rounds(self._rule) else min(tuning.most_draws, self._source.size // 8)
+        most = tuning.most_draws if has_quick_rounds(self._rule) else min(tuning.most_draws, self._source.size // 4)
         count = tuning.fewest_draws
-        while count < most and self._width(count) > tuning.sampling_loss * scale:
+        while count < most and self._width(count) > self._thrift * tuning.sampling_loss * scale:
             count += count // 2
         return count
 

@@ -70,6 +70,11 @@ class Context:
         return self.rule
 
     @property
+    def may_prefer_a_baseline(self) -> bool:
+        """A kind that was asked for by name is never replaced, and nor is what the user's own code found."""
+        return self.options.scheme is None and not self.rule.runs_users_code
+
+    @property
     def giving_up_when_overdue(self) -> "Context":
         """The same, but a pass over profiles that is long overdue raises `GaveUpError`."""
         return replace(self, evaluator=DeadlineEvaluator(self.evaluator, self.monitor, gives_up=True))

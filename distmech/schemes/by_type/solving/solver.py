@@ -8,7 +8,7 @@ from distmech.arrays import Floats
 from distmech.errors import OracleError
 from distmech.evaluation.evaluation import Evaluation
 from distmech.mechanism.contents import Contents
-from distmech.mechanism.evidence import Evidence
+from distmech.mechanism.evidence import Dual, Evidence
 from distmech.mechanism.summary import ratio_of
 from distmech.monitor import Monitor
 from distmech.options import Method, Options, Payments
@@ -30,6 +30,7 @@ from distmech.sampling.streams import Stream
 from distmech.schemes.by_type.scheme import ByType
 from distmech.schemes.by_type.solving.plan import Plan
 from distmech.solving.audit import draws_to_confirm
+from distmech.solving.fallback import Baselines
 from distmech.solving.found import Found, SolveStats
 from distmech.solving.solver import Solver
 
@@ -66,6 +67,8 @@ class TypesSolver(Solver):
         rule, options = context.rule, context.options
         plan = Plan.of(rule, options).resuming(options, context.resumed)
         context = replace(context, method=plan.method)
+        if not plan.checks_everywhere and (baseline := self._without_a_search(context)):
+            return baseline
         # A setting has no fallback, so its search is never given up for time.
         best = plan.carry_out(context.giving_up_when_overdue if rule.assigns_jobs else context)
         if options.payments is Payments.BALANCED:
@@ -79,6 +82,23 @@ class TypesSolver(Solver):
             context, scheme, best, bound, evidence, SolveStats(plan.method.value, best.searched, best.complete)
         )
         return replace(found, guarantee=_guarantee(context, found), extras={"withheld": withheld})
+
+    def _without_a_search(self, context: Context) -> Found | None:
+        rule, options = context.rule, context.options
+        if not context.may_prefer_a_baseline or options.method is not Method.AUTO:
+            return None
+        context.monitor.stage("trying VCG and the fixed split")
+        if not (found := Baselines(context, self.evaluation(context)).unbeatable()):
+            return None
+        context.monitor.stage("bounding the optimum")
+        source, on_trust = (
+            Draws(found.findings.measured_profiles, options.seed, Stream.ASSESSMENT),
+            Dual(np.zeros(len(rule.prior.pair_type)), 0.0),
+        )
+        bound = lower_bound(
+            rule, context.goal, _in_time(context, source), on_trust, source=source, risk=options.risk_of_bound
+        )
+        return replace(found, bound=bound)
 
     def audit(self, contents: Contents, context: Context) -> Found:
         scheme, solved, rule, options = contents.scheme, contents.summary, context.rule, context.options
