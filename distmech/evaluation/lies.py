@@ -1,6 +1,6 @@
 """The lies that are tried on a scheme, and what they gain an agent who knows the jobs and every other report."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -54,10 +54,22 @@ def expected_utility(scheme: Scheme, agent: int, reports: Reports, quotes: Float
     return np.where((np.isinf(rates) & (amounts > 0)).any(axis=1), -np.inf, payments + worth)
 
 
-def informed_lies(scheme: Scheme, truths: Reports, quotes: Floats, lists: Ints, work: Work) -> list[InformedLie]:
-    """Each round's best lie by any one agent, on average over the scheme's own draw, and so without sampling error."""
+def informed_lies(
+    scheme: Scheme,
+    truths: Reports,
+    quotes: Floats,
+    lists: Ints,
+    work: Work,
+    is_late: Callable[[], bool] = lambda: False,
+) -> list[InformedLie]:
+    """Each round's best lie by any one agent, on average over the scheme's own draw, and so without sampling error.
+
+    Once it `is_late` and has tried some lie, the other agents are left out.
+    """
     best = [InformedLie(-np.inf, 0, "")] * len(lists)
     for agent in range(quotes.shape[1]):
+        if is_late() and max(best).gain > -np.inf:
+            break
         honest = expected_utility(scheme, agent, truths, quotes, lists, work)
         for lie in misreports(scheme, agent, truths, quotes):
             utility = expected_utility(scheme, agent, lie.reports, quotes, lists, work)

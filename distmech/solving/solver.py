@@ -171,7 +171,8 @@ class Solver:
         count = max(TUNING.lies_tried // max(len(rule.prior.agents) * rule.work.longest, 1), 1)
         profiles = self._pictured_rows(context, scheme).profiles[:count]
         quotes = rule.problem.vectors[profiles.types]
-        lies = informed_lies(playing, playing.truths(profiles.types), quotes, profiles.lists, rule.work)
+        is_late = context.monitor.deadline.is_too_late
+        lies = informed_lies(playing, playing.truths(profiles.types), quotes, profiles.lists, rule.work, is_late)
         (gain, agent, claim), types = max(zip(lies, profiles.types, strict=True), key=lambda each: each[0].gain)
         if gain == -np.inf:  # No agent has another type that it could claim.
             return findings

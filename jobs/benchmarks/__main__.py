@@ -6,6 +6,7 @@ from jobs.benchmarks import cluster, dominant, oracles, reading, released, scali
 
 BENCHMARKS = {
     "oracles": oracles.run,
+    "shortlists": oracles.on_large_pools,
     "solvers": solvers.run,
     "dominant": dominant.run,
     "many-types": solves.many_types,
@@ -13,12 +14,14 @@ BENCHMARKS = {
     "queries": solves.queries,
     "calibration": solves.calibration,
     "start-up": solves.start_up,
-    "released": released.run,
+    "large": released.large,
+    "pools": released.pools,
+    "largest-pools": released.largest_pools,
+    "two-actors": released.on_two_actors,
     "samples": scaling.samples,
     "actors": scaling.actors,
     "cluster": cluster.run,
     "growth": scaling.growth,
-    "largest": scaling.largest,
     "reading": reading.run,
     "serving": serving.run,
 }

@@ -1,51 +1,76 @@
-"""Large solves beside those of an earlier commit, in CPU-seconds of one process. It needs the git history."""
+"""Whole solves beside those of an earlier commit, each in a process of its own. It needs the git history."""
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import distmech
 from distmech.problem.additive import Problem
 from distmech.problem.io.files import problem_bytes
-from tests.support.problems import case, random_problem
+from tests.support.families import near_twins, pool
+from tests.support.problems import CASES, case, random_problem
 
 COMMIT, ROOT = "59b5b3e", Path(__file__).parents[2]
+PATIENCE = 240  # seconds, after which a solve in one process is stopped
 
 
-def run() -> Iterator[str]:
-    problems = {
-        "large-fairness-8x32": case("large-fairness-8x32"),
-        "large-makespan-10x50": case("large-makespan-10x50"),
-        "fairness 16×100×6": random_problem(0, "fairness", 16, 100, 6),
-        "makespan 40×400×10": random_problem(0, "makespan", 40, 400, 10),
-    }
+def large() -> Iterator[str]:
+    yield from _compare(
+        {
+            "fairness 8×32×5": case("large-fairness-8x32"),
+            "makespan 10×50×8": case("large-makespan-10x50"),
+            "fairness 16×100×6": random_problem(0, "fairness", 16, 100, 6),
+            "makespan 40×400×10": random_problem(0, "makespan", 40, 400, 10),
+        }
+    )
+
+
+def pools() -> Iterator[str]:
+    yield from _compare({"related 6×24×4": pool(5, 6, 24, 4), "related 20×200×5": pool(5, 20, 200, 5)})
+    yield from _compare({f"near twins 10×20×3, seed {seed}": near_twins(seed, 10, 20) for seed in (1, 2)})
+    alike = distmech.read_problem(CASES / "many-alike.csv", work=CASES / "many-alike-work.csv")
+    yield from _compare({"100 alike jobs": alike}, "--quotes")
+
+
+def largest_pools() -> Iterator[str]:
+    shape = 5, 100, 1000, 10
+    yield from _compare({"related 100×1,000×10": pool(*shape), "unrelated 100×1,000×10": pool(*shape, False)})
+
+
+def on_two_actors() -> Iterator[str]:
+    yield from _compare({"fairness 30×300×10": random_problem(0, "fairness", 30, 300, 10)}, workers=2)
+
+
+def _compare(problems: dict[str, Problem], *flags: str, workers: int = 0) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", COMMIT, "distmech"], cwd=ROOT, capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        for package in (folder, ROOT):  # Compiling is not to count.
-            for name in list(problems)[:2]:
-                _solve(package, problems[name], "--samples", "256", "--time-limit", "1")
         for name, problem in problems.items():
-            (before, old), (after, new) = (_solve(package, problem) for package in (folder, ROOT))
-            seconds = f"{before:.0f} CPU-seconds then and {after:.0f} now, {after / before:.2f} times as many"
-            ratios = f"ratio {old['ratio_bound']:.4f} proved then, and {new['ratio_bound']:.4f} now"
-            yield f"{name}: {seconds}; {ratios}; {new['status']}"
+            _solve(ROOT, problem, 0, *flags, "--samples", "256", "--time-limit", "1")  # Compiling is not to count.
+            _solve(folder, random_problem(0, str(problem.objective), 8, 20), 0, "--samples", "256", "--time-limit", "1")
+            limit = ["--time-limit", str(PATIENCE)] * (not workers)
+            (before, then), (after, now) = (_solve(each, problem, workers, *flags, *limit) for each in (folder, ROOT))
+            yield f"{name}: {before / after:.1f} times as fast\n    then {then}\n    now  {now}"
 
 
-def _solve(package: str | Path, problem: Problem, *flags: str) -> tuple[float, dict]:
-    with tempfile.TemporaryDirectory() as folder:
+def _solve(package: str | Path, problem: Problem, workers: int, *flags: str) -> tuple[float, str]:
+    """The seconds, which without workers are those of the CPU, and what was found."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as out:
         Path(folder, "problem.json").write_bytes(problem_bytes(problem, ".json"))
-        command = [sys.executable, "-m", "distmech", "solve", "problem.json", "-o", "m", "--workers", "0", "--json"]
-        before = _cpu_of_children()
-        ended = subprocess.run(
-            [*command, *flags], cwd=folder, env=os.environ | {"PYTHONPATH": str(package)}, capture_output=True
+        words = ["solve", "problem.json", "-o", "m", "--workers", str(workers), "--json", *flags]
+        started, env = time.monotonic(), os.environ | {"PYTHONPATH": str(package)}
+        child = subprocess.Popen(
+            [sys.executable, "-m", "distmech", *words], cwd=folder, env=env, stdout=out, stderr=subprocess.DEVNULL
         )
-    return _cpu_of_children() - before, json.loads(ended.stdout)
-
-
-def _cpu_of_children() -> float:
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        usage = os.wait4(child.pid, 0)[2]
+        seconds = time.monotonic() - started if workers else usage.ru_utime + usage.ru_stime
+        out.seek(0)
+        found = json.load(out)
+    figures = f"value {found['value']:.5g}, paying {found['expected_payments']:.5g}"
+    proved = "nothing" if found["ratio_bound"] is None else f"{found['ratio_bound'] - 1:.2%}"
+    return seconds, f"{seconds:.1f} s, {usage.ru_maxrss >> 10} MB: {found['status']}, {figures}, {proved} proved"

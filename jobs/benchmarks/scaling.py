@@ -109,10 +109,3 @@ def _time_and_memory(work: Callable[[], object]) -> tuple[float, float]:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return timed(work)[0], peak / 2**20
-
-
-def largest() -> Iterator[str]:
-    seconds, mechanism = timed(lambda: distmech.solve(random_problem(0, "fairness", 30, 300, 10)))
-    summary = mechanism.summary
-    found = f"{summary.status}, ratio {summary.ratio_bound:.4f}, regret at most {summary.regret_bound:.3g}"
-    yield f"fairness 30×300×10: {found}; {summary.measured_profiles:,} draws, {seconds:.0f} s"

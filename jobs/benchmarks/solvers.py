@@ -14,6 +14,7 @@ from distmech.arrays import Ints
 from distmech.oracles import registry
 from distmech.oracles.protocol import Batch
 from jobs.benchmarks.timing import timed
+from tests.support.families import pool
 from tests.support.problems import case
 
 PROFILES, COMPARED, LIMIT = 1024, 7, 3.0
@@ -21,8 +22,10 @@ CP_SAT_PYTHON = "CP_SAT_PYTHON"  # names a Python that has ortools
 
 
 def run() -> Iterator[str]:
-    for name in ("large-makespan-10x50", "large-fairness-8x32"):
-        problem = case(name)
+    problems = {name: case(name) for name in ("large-makespan-10x50", "large-fairness-8x32")}
+    problems |= {"related 20×200": pool(5, 20, 200, 5), "related 100×1,000": pool(5, 100, 1000, 10)}
+    problems["unrelated 100×1,000"] = pool(5, 100, 1000, 10, is_related=False)
+    for name, problem in problems.items():
         goods, rates = problem.maximise, (100 * problem.rates).round()  # CP-SAT takes whole numbers.
         profiles = problem.prior.some_profiles(PROFILES).types
         batch = Batch(-rates if goods else rates, 0.0 * rates, profiles, goods)

@@ -33,7 +33,13 @@ from tests.support.reference import brute_force, every_assignment, truth_of
 
 # These give the smallest instances to the searches that are meant for large ones, and trust any answer that they can.
 SHORTLISTED = Tuning(
-    quick_step=0, fewest_jobs_an_agent=0, kept_loads=1.5, fewest_kept=1, fewest_goods_kept=1, doubtful_gap=1e9
+    quick_step=0,
+    ample_steps=99,
+    fewest_jobs_an_agent=0,
+    kept_loads=1.5,
+    fewest_kept=1,
+    fewest_goods_kept=1,
+    doubtful_gap=1e9,
 )
 COUNTED = Tuning(counted_saving=0.01, doubtful_gap=1e9)
 # name: whether it maximises, and how to make it for so many agents and jobs

@@ -1,9 +1,6 @@
 """The local search on instances too large for brute force, where its tables fill and overflow."""
 
 import hashlib
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -14,7 +11,6 @@ from distmech.oracles.local_search_v1.oracle import LocalSearch
 from distmech.oracles.makespan.shmoys_tardos import ShmoysTardos
 from distmech.oracles.protocol import Batch
 from tests.support.instances import assess, batch_of
-from tests.support.problems import ROOT
 
 VERSION_1 = "7fb43f3282ac0ffc"
 
@@ -64,11 +60,3 @@ def digest_of_answers():
 
 def test_its_answers_are_those_of_version_1():
     assert digest_of_answers() == VERSION_1
-
-
-@pytest.mark.slow
-def test_a_processor_without_wide_vectors_gives_the_same_answers(tmp_path):
-    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    program = f"from {__name__} import digest_of_answers; print(digest_of_answers())"
-    printed = subprocess.check_output([sys.executable, "-c", program], env=os.environ | plain, cwd=ROOT, text=True)
-    assert printed.strip() == VERSION_1

@@ -53,6 +53,7 @@ def test_near_twins_get_a_fixed_split_that_is_stored_and_takes_new_lists(tmp_pat
     mechanism = distmech.load(tmp_path / "twins")
     means = distmech.Problem(costs=problem.vectors.reshape(10, 3, 20).mean(axis=1))
     assert (mechanism.summary.status, mechanism.summary.regret_bound) == ("converged", 0)
+    assert (mechanism.summary.method, mechanism.summary.ratio_bound < 1.015) == ("none", True)
     assert mechanism.summary.value <= 1.003 * distmech.solve(means, workers=0).summary.value
     reports = [dict.fromkeys(problem.agents, name) for name in problem.types[0]]
     for jobs in (None, [{"name": f"new-{size}", "kind": problem.jobs[size], "size": size} for size in range(1, 15)]):

@@ -18,7 +18,7 @@ from tests.support.problems import case, random_problem
 from tests.support.reference import explicit_lp
 
 TOLERANCE = 0.001
-PROBLEMS = [case("makespan-2x3"), case("makespan-3x4"), random_problem(5, "makespan", agents=3, types=2)]
+PROBLEMS = [case("makespan-2x3"), case("makespan-3x4"), random_problem(15, "makespan", agents=3, types=2)]
 
 
 def searched(problem, **options):

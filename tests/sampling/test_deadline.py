@@ -1,6 +1,7 @@
 """The time limit and the passes that keep it, on a simulated clock."""
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -22,7 +23,7 @@ def clock(monkeypatch):
     return clock
 
 
-@pytest.mark.parametrize(("limit", "grace"), [(10, 5), (200, 20)])
+@pytest.mark.parametrize(("limit", "grace"), [(10, 5), (200, 5)])
 def test_the_limit_the_grace_and_the_last_seconds_end_in_turn(clock, limit, grace):
     deadline, start = Deadline(limit, TIMING), clock.now
     for seconds in np.arange(0.5, limit + 50):
@@ -65,9 +66,9 @@ class ChunkASecond(Evaluator):
         return [Partial(chunk, 1, np.ones(1)) for chunk in chunks]
 
 
-def chunks_done(inner, chunks, limit, listener=None, **options):
+def chunks_done(inner, chunks, limit, listener=None, timing=TIMING, **options):
     monitor = Monitor(listener)
-    monitor.deadline = Deadline(limit, TIMING)
+    monitor.deadline = Deadline(limit, timing)
     return DeadlineEvaluator(inner, monitor, **options).total(SimpleNamespace(chunks=chunks))[0]
 
 
@@ -77,6 +78,11 @@ def test_a_pass_goes_in_short_parts_and_shows_its_progress(clock):
     assert [chunk for part in inner.parts for chunk in part] == list(range(40))
     assert [len(part) for part in inner.parts] == [1] + [3] * 13
     assert [each.share for each in seen] == [done / 40 for done in range(4, 41, 3)]
+
+
+def test_the_parts_are_shorter_near_the_limit(clock):
+    chunks_done(inner := ChunkASecond(clock), 12, 9, timing=replace(TIMING, hurried_seconds=1))
+    assert [len(part) for part in inner.parts] == [1, 3, 3, 2, 1, 1, 1]
 
 
 # The parts end after 1, 4, 7, … chunks, and the limit is at 10.

@@ -35,4 +35,14 @@ def sparse_values(seed, agents, jobs):
     return _problem(values, cells="values", objective="fairness")
 
 
+def pool(seed, agents, jobs, types, is_related=True):
+    """Related machines differ mostly in speed, which varies by the day, and a little in what they are good at."""
+    rng, shape = np.random.default_rng(seed), (agents, types, jobs)
+    if not is_related:
+        return _problem(rng.uniform(1, 50, shape).round(2))
+    slowness = rng.uniform(1, 3, (agents, 1, 1)) * rng.lognormal(0, 0.3, (agents, types, 1))
+    lengths = rng.lognormal(2, 0.7, jobs) * rng.lognormal(0, 0.2, (agents, 1, jobs))
+    return _problem((slowness * lengths * rng.lognormal(0, 0.05, shape)).round(2))
+
+
 FAMILIES = [related, near_twins, outages, heavy_tails, sparse_values]

@@ -22,6 +22,7 @@ class LocalSearch:
 
     effort: int
     fallback: Oracle
+    most_price_steps: int = _MOST_PRICE_STEPS
 
     @property
     def identity(self) -> Identity:
@@ -34,7 +35,7 @@ class LocalSearch:
     def solve(self, batch: Batch) -> Answers:
         agents, jobs = batch.profiles.shape[1], batch.costs.shape[1]
         nodes = _NODES_A_STEP * self.effort if agents * jobs <= _TREE_CELLS and self.effort >= _TREE_EFFORT else None
-        price_steps = min(_FEWEST_PRICE_STEPS + self.effort // _STEPS_A_PRICE_STEP, _MOST_PRICE_STEPS)
+        price_steps = min(_FEWEST_PRICE_STEPS + self.effort // _STEPS_A_PRICE_STEP, self.most_price_steps)
         answers, peaks, virtuals = assign(batch, Work(price_steps, self.effort, nodes))
         doubtful = np.flatnonzero(~self.approximation.is_kept(peaks, virtuals, answers.bounds))
         if len(doubtful):

@@ -35,9 +35,9 @@ class Alike(NamedTuple):
         most = jobs / tuning.counted_saving - agents
         sets, sizes = _same_jobs(batch, most), np.ones(jobs)
         if sets is None and len(batch.kinds) and len(np.unique(batch.kinds)) <= most and batch.sizes.all():
-            # Dealing is by size alone, so it would misplace a job that is much of an agent's load.
+            # Dealing is by size alone, so it would misplace a job that is more than an agent's load.
             longest = np.abs(batch.costs).max(axis=0)
-            if longest.max() * agents * tuning.counted_saving <= math.fsum(longest):
+            if longest.max() * agents <= math.fsum(longest):
                 sets, sizes = np.unique(batch.kinds, return_inverse=True)[1], batch.sizes
         if sets is None:
             return None

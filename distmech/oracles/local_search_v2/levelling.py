@@ -14,11 +14,11 @@ _FLOAT_ERROR = 1e-12  # of the peak. Loads that differ by less are equal.
 _SWEEPS = 4  # Over all pairs, where the loads are far from level. More would level the largest lists more finely.
 
 
-def level(batch: Batch, owners: Ints, looks: int) -> tuple[Floats, Floats]:
-    """Improve `owners` by trying about so many moves and swaps. Returns each profile's peak and virtual cost."""
-    peaks, virtuals = np.empty((2, len(owners)))
-    _level_each(batch.costs, batch.virtuals, batch.profiles, batch.optional, looks, owners, peaks, virtuals)
-    return peaks, virtuals
+def level(batch: Batch, owners: Ints, looks: int) -> Floats:
+    """Improve `owners` by trying about so many moves and swaps. Returns [peak or virtual cost, profile]."""
+    scores = np.empty((2, len(owners)))
+    _level_each(batch.costs, batch.virtuals, batch.profiles, batch.optional, looks, owners, *scores)
+    return scores
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The `local-search` oracle, which chooses its search by the shape of the instance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +13,11 @@ from distmech.oracles.local_search_v2.counted import Alike, assign_counted
 from distmech.oracles.local_search_v2.levelling import level
 from distmech.oracles.local_search_v2.pipeline import assign_shortlisted
 from distmech.oracles.local_search_v2.tuning import TUNING, Tuning
-from distmech.oracles.protocol import Answers, Approximation, Batch, Identity, Oracle
+from distmech.oracles.protocol import FLOAT_ERROR, Answers, Approximation, Batch, Identity, Oracle
 from distmech.problem.additive import Problem
 
 _SLOW_EFFORT = 300  # From so many steps, looking an answer up is far quicker than finding it again.
+_FEW_PAIRS = 2000  # With no more, and a profile or two, a longer search than version 1's is hardly felt.
 
 
 @dataclass(frozen=True)
@@ -41,38 +42,37 @@ class LocalSearch:
 
     def solve(self, batch: Batch) -> Answers:
         tuning, looks = self.tuning, self.tuning.looks_a_step * self.effort
+        others, allowed_gap = self._among_all_pairs, tuning.doubtful_gap
         if alike := batch.once(Alike.of, tuning):
             answers = assign_counted(batch, alike, self.effort, tuning)
-        elif _suits_shortlists(batch.profiles.shape[1], batch.costs.shape[1], tuning):
+        elif _suits_shortlists(batch.profiles.shape[1], batch.costs.shape[1], self.effort, tuning):
             answers = assign_shortlisted(batch, self.effort, tuning)
         else:
-            answers = self._among_all_pairs.solve(batch)
-            level(batch, answers.owners, looks)
-            return answers
-        peaks, virtuals = level(batch, answers.owners, looks)
-        is_near = peaks + virtuals - answers.bounds <= tuning.doubtful_gap * np.abs(peaks)
-        if len(doubtful := np.flatnonzero(~(is_near & self.approximation.is_kept(peaks, virtuals, answers.bounds)))):
-            again, peaks, virtuals = (
-                batch.of(batch.profiles[doubtful]),
-                peaks[doubtful],
-                virtuals[doubtful],
-            )
-            other = self._among_all_pairs.solve(again)
-            answers.bounds[doubtful] = bounds = np.maximum(answers.bounds[doubtful], other.bounds)
-            is_beaten = sum(level(again, other.owners, looks)) < peaks + virtuals
-            is_beaten |= ~self.approximation.is_kept(peaks, virtuals, bounds)
-            answers.owners[doubtful[is_beaten]] = other.owners[is_beaten]
+            answers, others, allowed_gap = others[0].solve(batch), others[1:], FLOAT_ERROR
+        scores, is_kept = level(batch, answers.owners, looks), self.approximation.is_kept
+        for oracle in others:
+            is_near = scores.sum(axis=0) - answers.bounds <= allowed_gap * np.abs(scores[0])
+            if len(rows := np.flatnonzero(~(is_near & is_kept(scores[0], scores[1], answers.bounds)))):
+                again = batch.of(batch.profiles[rows])
+                owners, bounds = oracle.solve(again)
+                answers.bounds[rows] = bounds = np.maximum(answers.bounds[rows], bounds)
+                old, new = scores[:, rows], level(again, owners, looks)
+                is_better = (new.sum(axis=0) < old.sum(axis=0)) | ~is_kept(old[0], old[1], bounds)
+                answers.owners[rows[is_better]], scores[:, rows[is_better]] = owners[is_better], new[:, is_better]
         return answers
 
     @cached_property
-    def _among_all_pairs(self) -> Oracle:
-        oracle = version_1.LocalSearch(self.effort, self.fallback)
-        return Cached(oracle) if self.effort >= _SLOW_EFFORT else oracle
+    def _among_all_pairs(self) -> list[Oracle]:
+        """A long search goes round in circles, so it is cut into runs that start from prices of their own."""
+        runs = max(-(-self.effort // self.tuning.longest_run), 1)
+        first = version_1.LocalSearch(self.effort // runs, self.fallback)
+        each = [replace(first, most_price_steps=max(first.most_price_steps >> run, run + 6)) for run in range(runs)]
+        return [Cached(oracle) if self.effort >= _SLOW_EFFORT else oracle for oracle in each]
 
 
-def _suits_shortlists(agents: int, jobs: int, tuning: Tuning) -> bool:
-    swaps = min(jobs / agents, MOST_DEPARTURES) * (LANES * agents + jobs)
-    return swaps > tuning.quick_step and jobs >= tuning.fewest_jobs_an_agent * agents
+def _suits_shortlists(agents: int, jobs: int, effort: int, tuning: Tuning) -> bool:
+    is_slow = min(jobs / agents, MOST_DEPARTURES) * (LANES * agents + jobs) > tuning.quick_step
+    return is_slow and jobs >= tuning.fewest_jobs_an_agent * agents and effort < tuning.ample_steps * jobs
 
 
 def usual_effort(problem: Problem) -> int:
@@ -80,9 +80,10 @@ def usual_effort(problem: Problem) -> int:
 
     It depends on the problem alone, so that more samples never mean a weaker search.
     """
-    agents, jobs = len(problem.agents), problem.work.longest
-    if not _suits_shortlists(agents, jobs, TUNING):
-        return version_1.usual_effort(problem)
+    agents, jobs, profiles = len(problem.agents), problem.work.longest, problem.prior.support
+    among_all = version_1.usual_effort(problem)
+    if not _suits_shortlists(agents, jobs, among_all, TUNING):
+        return max(among_all, min(1000 * jobs, 100_000) // profiles) if agents * jobs <= _FEW_PAIRS else among_all
     # A direction of a larger pool takes longer in any case, so there the steps for each agent are fewer.
-    enough = int(min(20 + 12 * agents, max(26_000 / agents, 2.6 * agents)))
-    return int(min(max(1e6 / problem.prior.support, enough), 200 * jobs, 50_000))
+    enough = min(20 + 12 * agents, max(26_000 / agents, 2.6 * agents))
+    return int(max(min(10**6 // profiles, TUNING.ample_steps * jobs - 1), enough))

@@ -9,11 +9,13 @@ class Tuning(NamedTuple):
     # The choice of a search
     quick_step: int = 5600  # Up to so many swaps in each of its steps, the search among all pairs is as quick.
     fewest_jobs_an_agent: int = 4  # With fewer, the prices say too little about who will get a job.
+    ample_steps: int = 10  # for each job. With so many, the search among all pairs finds more.
+    longest_run: int = 20_000  # steps of that search, after which it starts afresh
     counted_saving: float = 4.0  # Jobs are counted if there are so many times more of them than agents and sets.
     doubtful_gap: float = 0.1  # of the peak. An answer that is further from its bound is sought again among all pairs.
     looks_a_step: int = 30  # moves and swaps that levelling may try, for each step of the search
     # Counted jobs
-    loose_jobs: int = 2  # of each set that an agent holds. More leave the search more ways, and make it slower.
+    loose_jobs: int = 3  # of each set that an agent holds. More leave the search more ways, and make it slower.
     steps_a_loose_job: int = 12  # at most. More would seldom find anything.
     # The shortlists
     trial_profiles: int = 3  # from which the jobs' usual prices come. More are surer, and cost each direction more.

@@ -37,7 +37,7 @@ class BoundTuning:
     # If the figures are exact, every profile is bounded: thoroughly, quickly or not at all, by the jobs of them all.
     most_thorough_jobs: int = 2**15  # More take over 5 s,
     most_quick_jobs: int = 2**17  # and so do more here.
-    most_jobs_an_agent: int = 50  # With more, the slow bound's grid is too coarse to add anything.
+    most_jobs_an_agent: int = 50  # With more, the slow bound adds less than draws could show.
 
 
 TUNING = BoundTuning()
@@ -62,8 +62,11 @@ def lower_bound(
     # No multipliers may do better: a rare type's virtual costs widen the interval, and any weaken the slow bound.
     options = [_Bound(rule, goal, evaluator, each, source, risk, tuning) for each in duals]
     jobs = rule.work.longest
-    slowly = rule.tightest() is not None and jobs <= tuning.most_jobs_an_agent * len(prior.agents)
-    slowly = slowly and (isinstance(source, Draws) or jobs * source.size <= tuning.most_quick_jobs)
+    if isinstance(source, Draws):
+        slowly = jobs <= tuning.most_jobs_an_agent * len(prior.agents)
+    else:
+        slowly = jobs * source.size <= tuning.most_quick_jobs
+    slowly = slowly and rule.tightest() is not None
     slowly = slowly and max(each.forecast(False) for each in options) < enough
     return max(options, key=lambda each: each.forecast(slowly)).measured(slowly)
 
