@@ -17,6 +17,7 @@ BENCHMARKS = {
     "large": released.large,
     "pools": released.pools,
     "largest-pools": released.largest_pools,
+    "waits": released.waits,
     "two-actors": released.on_two_actors,
     "samples": scaling.samples,
     "actors": scaling.actors,

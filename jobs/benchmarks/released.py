@@ -1,5 +1,6 @@
 """Whole solves beside those of an earlier commit, each in a process of its own. It needs the git history."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -8,15 +9,26 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 import distmech
 from distmech.problem.additive import Problem
 from distmech.problem.io.files import problem_bytes
 from tests.support.families import near_twins, pool
-from tests.support.problems import CASES, case, random_problem
+from tests.support.problems import CASES, EXAMPLES, case, random_problem
 
 COMMIT, ROOT = "59b5b3e", Path(__file__).parents[2]
 PATIENCE = 240  # seconds, after which a solve in one process is stopped
+_LONG_ROUND = """
+import sys, timeit, distmech
+problem = distmech.read_problem(sys.argv[1])
+mechanism, kinds = distmech.solve(problem, workers=0), problem.jobs
+reports = {agent: types[0] for agent, types in zip(problem.agents, problem.types)}
+jobs = [{"kind": kind, "count": 20_000 // len(kinds)} for kind in kinds]
+if sys.argv[2] == "different":
+    jobs = [{"kind": kinds[job % len(kinds)], "size": 1 + job / 9973} for job in range(20_000)]
+print(min(timeit.repeat(lambda: mechanism.run(reports, jobs, seed=0), number=1, repeat=3)))
+"""
 
 
 def large() -> Iterator[str]:
@@ -46,10 +58,29 @@ def on_two_actors() -> Iterator[str]:
     yield from _compare({"fairness 30×300×10": random_problem(0, "fairness", 30, 300, 10)}, workers=2)
 
 
-def _compare(problems: dict[str, Problem], *flags: str, workers: int = 0) -> Iterator[str]:
+def waits() -> Iterator[str]:
+    """What a user waits for outside a long solve."""
+    with _released() as folder, tempfile.TemporaryDirectory() as empty:
+        problem = distmech.read_problem(EXAMPLES / "pool.csv")
+        with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+            before, after = (_solve(package, problem, 0)[0] for package in (folder, ROOT))
+        yield f"the first solve of pool.csv: {before:.1f} s then and {after:.1f} s now"
+        for sizes in ("alike", "different"):
+            command = [sys.executable, "-c", _LONG_ROUND, str(CASES / "work-makespan.json"), sizes]
+            before, after = (float(subprocess.check_output(command, cwd=package)) for package in (folder, ROOT))
+            yield f"a round of 20,000 jobs of {sizes} sizes: {before:.2f} s then and {after:.2f} s now"
+
+
+@contextlib.contextmanager
+def _released() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", COMMIT, "distmech"], cwd=ROOT, capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield folder
+
+
+def _compare(problems: dict[str, Problem], *flags: str, workers: int = 0) -> Iterator[str]:
+    with _released() as folder:
         for name, problem in problems.items():
             _solve(ROOT, problem, 0, *flags, "--samples", "256", "--time-limit", "1")  # Compiling is not to count.
             _solve(folder, random_problem(0, str(problem.objective), 8, 20), 0, "--samples", "256", "--time-limit", "1")

@@ -173,11 +173,11 @@ def test_a_solve_is_fair_to_the_next_poorest_and_levels_only_for_free(oracle):
     assert loads_of(distmech.Problem(costs=[long, [None, 1, 2, 3, 4], [None, 2, 3, 4, 5]])) == [100, 10, 0]
 
 
-def test_an_instance_is_solved_once_in_whatever_table_it_comes():
+def test_an_instance_is_solved_once_unless_its_own_rows_change():
     inner = Counting(search_for((4, 9), False, kind=version_1.LocalSearch))
     batch, oracle = batch_for("related", (4, 9), False, 0.2), Cached(inner)
     first = oracle.solve(batch)
-    again = oracle.solve(Batch(batch.costs[::-1].copy(), batch.virtuals[::-1].copy(), 11 - batch.profiles, False))
+    again = oracle.solve(Batch(np.vstack([batch.costs] * 2), np.vstack([batch.virtuals] * 2), batch.profiles, False))
     assert (inner.calls, (again.owners == first.owners).all()) == (1, True)
     other = replace(batch, virtuals=-batch.virtuals)
     assert (oracle.solve(other).owners == inner.solve(other).owners).all()
