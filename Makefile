@@ -11,6 +11,8 @@ test: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	@# The tests start many processes, and each would compile the package again where Python may not write bytecode.
+	$(BIN)/python -m compileall -q distmech
 	$(PYTEST)
 
 # The tests that need neither Ray, a browser nor much time.

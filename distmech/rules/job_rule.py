@@ -56,6 +56,7 @@ class JobRule(Rule):
         )
         self.oracle = oracle_for(self.problem)
         self._assigners: dict[object, Assigner] = {}
+        self._tightest: dict[bool, JobRule] = {}
         self._fixed: dict[tuple[bytes, JobList], Oracle] = {}
         self._rates = self.problem.rates if planned is None else planned
         self._chosen_for = self.problem  # whose lists the oracle is known to cope with
@@ -169,8 +170,10 @@ class JobRule(Rule):
 
     def tightest(self, quickly: bool = False) -> "JobRule | None":
         best = self.strongest()
-        oracle = Tightened(best.oracle, QUICK if quickly else THOROUGH)
-        return JobRule(self.problem, lambda _: oracle, self._planned, self.fine) if best.identity.effort else None
+        if best.identity.effort and quickly not in self._tightest:
+            oracle = Tightened(best.oracle, QUICK if quickly else THOROUGH)
+            self._tightest[quickly] = JobRule(self.problem, lambda _: oracle, self._planned, self.fine)
+        return self._tightest.get(quickly)
 
     def with_fine(self, fine: float | None) -> "JobRule":
         return self if fine is None else JobRule(self.given, lambda _: self.oracle, self._planned, fine)

@@ -23,16 +23,17 @@ class BoundTuning:
     """How many draws the bound gets. The slow one takes a hundred times as long, so only its excess is measured."""
 
     pilot_draws: int = 1024  # More would take out more of the variance, but count for nothing themselves.
-    slow_rounds_thrift: int = 2  # Where rounds are slow, the pilots are so many times smaller, and the loss larger.
+    most_pilot_cells: int = 2**24  # agents × jobs × draws, which makes the pilots of a large pool smaller
     fewest_draws: int = 2**12  # More give a tighter bound, and take longer.
     most_draws: int = 2**16  # More tighten the bound where its spread is wide, and take longer.
     sampling_loss: float = 5e-4  # The share of the bound that sampling may take off. Less takes more draws.
     upper_end_risk: float = 0.1  # of an interval's. More widens the lower end, which alone proves anything.
     # The slow bound takes time in proportion to the jobs.
-    slow_pilot_jobs: int = 1000  # in the draws that foresee its excess. More do so better, and count for nothing.
+    slow_pilot_jobs: int = 1600  # in the draws that foresee its excess. More do so better, and count for nothing.
     slow_pilot_draws: tuple[int, int] = (4, 16)  # the fewest and the most of those
     slow_draws: tuple[int, int] = (32, 320)  # that measure it. About 8 draws' worth of the excess is lost.
-    slow_patience: float = 3e8  # The draws are the root of this × the excess's share ÷ the jobs. More prove more.
+    slow_share: float = 0.7  # They are this × the certificate's draws × the excess's share of the bound,
+    most_slow_jobs: int = 100_000  # unless they would have more jobs than this. More of either prove more.
     slow_chunk: int = 4  # Larger chunks keep fewer workers busy.
     # If the figures are exact, every profile is bounded: thoroughly, quickly or not at all, by the jobs of them all.
     most_thorough_jobs: int = 2**15  # More take over 5 s,
@@ -85,8 +86,8 @@ class _Bound:
         tuning: BoundTuning,
     ) -> None:
         prior, self._rule, self._evaluator, self._tuning = rule.prior, rule, evaluator, tuning
-        self._thrift = 1 if has_quick_rounds(rule) else tuning.slow_rounds_thrift
-        self._pilot_draws = tuning.pilot_draws // self._thrift
+        affordable = tuning.most_pilot_cells // max(len(prior.agents) * rule.work.longest, 1)
+        self._pilot_draws = min(tuning.pilot_draws, max(affordable, tuning.pilot_draws // 4))
         self._source, self._risk = source, risk / 2  # for the mean, and again for the excess
         self._direction = goal.direction(
             prior, masses_of(prior), dual.pairs[prior.lies], goal.payment_weight + dual.budget
@@ -116,11 +117,7 @@ class _Bound:
         if slowly and self._trial_excess.mean > 0:
             # A smaller excess is still a bound, so it may be cut off where draws seldom reach.
             most = float(2 * self._trial_excess.mean + 6 * np.sqrt(self._trial_excess.variance))
-            share = float(self._trial_excess.mean) / (abs(bound[1]) or 1.0)
-            count = np.clip(
-                np.sqrt(self._tuning.slow_patience * share / self._rule.work.longest), *self._tuning.slow_draws
-            )
-            excess = self._excess(self._draws(int(count), 3, slowly=True), most)
+            excess = self._excess(self._draws(self._slow_draws_needed(float(bound[1])), 3, slowly=True), most)
             bound += self._interval(excess, self._trial_excess, np.array([0.0, most]))
         return bound
 
@@ -138,9 +135,14 @@ class _Bound:
         tuning, scale = self._tuning, abs(self._trial.mean - self._rebate)
         most = tuning.most_draws if has_quick_rounds(self._rule) else min(tuning.most_draws, self._source.size // 4)
         count = tuning.fewest_draws
-        while count < most and self._width(count) > self._thrift * tuning.sampling_loss * scale:
+        while count < most and self._width(count) > tuning.sampling_loss * scale:
             count += count // 2
         return count
+
+    def _slow_draws_needed(self, bound: float) -> int:
+        tuning, share = self._tuning, float(self._trial_excess.mean) / (abs(bound) or 1.0)
+        count = min(tuning.slow_share * self._source.size * share, tuning.most_slow_jobs / self._rule.work.longest)
+        return int(np.clip(count, *tuning.slow_draws))
 
     def _width(self, count: int) -> float:
         trial = replace(self._trial, count=np.array(count))

@@ -42,7 +42,7 @@ class BatchedTuning:
     memory: float = 0.98  # of the running means that the margins are planned from. More is steadier, and lags.
     # It stops before the planned draws only if sampling error is this small. Less takes more draws.
     precision: float = 0.001  # of the objective
-    share_of_gap: float = 0.125  # or, where rounds are slow, this share of the oracle's own distance from its bound
+    share_of_gap: float = 0.2  # or, where rounds are slow, this share of the oracle's own distance from its bound
     overpayment: float = 0.01  # of the agents' typical worths
     affordable: int = 12  # times `--samples`, which quick rounds may take to reach those. More reach them oftener.
     batches: int = 256  # in the planned draws. More follow the gains more closely, and make the lottery longer.
