@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
+# The install is far quicker without bytecode. The first process that needs it writes it, for the tests' many others.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test quick bench
 
 demo: .venv/.installed
@@ -10,10 +13,7 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	@# The tests start many processes, and each would compile the package again where Python may not write bytecode.
-	$(BIN)/python -m compileall -q distmech
-	$(PYTEST)
+	$(BIN)/mypy & $(PYTEST); tests=$$?; wait $$! && exit $$tests
 
 # The tests that need neither Ray, a browser nor much time.
 quick: .venv/.installed-dev
@@ -31,5 +31,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/.installed

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 import hypothesis
 import pytest
 
+from distmech import deadline
 from distmech.cli import main
 from distmech.runtime import isolation
 from tests.support.problems import SLOW
@@ -22,6 +23,11 @@ class Ended:
     status: int
     out: str
     err: str
+
+
+@pytest.fixture(autouse=True)
+def _a_busy_machine_changes_no_late_solve(monkeypatch):
+    monkeypatch.setattr(deadline, "TIMING", deadline.Timing(grace_seconds=10, last_seconds=30, hurried_seconds=5))
 
 
 @pytest.fixture

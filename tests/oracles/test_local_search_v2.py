@@ -25,7 +25,7 @@ from tests.support.instances import assess, batch_of
 from tests.support.problems import CASES, ROOT, first_reports
 from tests.support.reference import every_assignment
 
-VERSION_2 = "b32c102ba7b3e9a8"
+VERSION_2 = "32f5222f408a874e"
 
 
 def search_for(shape, maximise, effort=200, kind=LocalSearch):
@@ -120,14 +120,14 @@ def test_alike_jobs_end_within_a_job_of_the_lp(seed, maximise):
     assert 0 <= sum(assess(size, cost, maximise, owners[0])) - best <= 0.6 * by_kind.max()
 
 
-def test_one_kind_is_split_nearly_as_well_as_it_can_be():
+def test_one_kind_is_split_as_well_as_it_can_be():
     for rates in np.random.default_rng(0).uniform(1, 9, (40, 6)):
         size = np.tile(rates[:, None], 100)
         owners, best = (
             search_for(size.shape, False).solve(batch_of(size, 0 * size, False)).owners,
             np.sort(size.cumsum(axis=1), axis=None)[99],
         )
-        assert best - 1e-9 <= assess(size, 0 * size, False, owners[0])[0] <= 1.005 * best
+        assert best - 1e-9 <= assess(size, 0 * size, False, owners[0])[0] <= best + 1e-9
 
 
 def rank_of(loads, maximise):

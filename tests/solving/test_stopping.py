@@ -32,7 +32,7 @@ def keep_time(monkeypatch, **changes):
 @pytest.fixture
 def impatient(monkeypatch):
     """One chunk at a time, and no grace, as on a problem whose chunks take seconds."""
-    keep_time(monkeypatch, part_seconds=0.0, grace_seconds=0.0)
+    keep_time(monkeypatch, part_seconds=0.0, grace_seconds=0.0, hurried_seconds=np.inf)
 
 
 def interrupted_in(stage):

@@ -181,8 +181,32 @@ def _search(
     instance, pairs = Instance(cost, virtual, rows, whole.goods), blank_pairs(agents, jobs)
     lists = Shortlists(first, kept, kept_cost, kept_virtual, size, descending(size))
     collect(instance, lists, prices, tuning.most_regret, pairs)
-    state, owner = blank_state(jobs, len(owners), agents, load, prices, level, tuning), np.empty(jobs, np.int64)
+    state, owner = blank_state(jobs, len(owners), agents, load.copy(), prices, level, tuning), np.empty(jobs, np.int64)
     tabu.fill_greedily(instance, pairs, lists.order, prices, level, tuning, state)
     tabu.improve(instance, lists, pairs, state, -np.inf, min(steps, tuning.steps_a_loose_job * jobs), tuning, owner)
+    _relieve_peak(cost, virtual, load, owner)
     for job in range(jobs):
         owners[loose[job]] = owner[job]
+
+
+@kernel_in_place
+def _relieve_peak(cost: Floats, virtual: Floats, load: Floats, owner: Ints) -> None:
+    """Add the jobs to `load`, and move them off the peak while that helps. Tabu search circles among alike jobs."""
+    agents = len(cost)
+    for job, agent in enumerate(owner):
+        load[agent] += cost[agent, job] if agent < agents else 0.0
+    for _ in range(len(owner)):
+        top = 0
+        for agent in range(agents):
+            top = agent if load[agent] > load[top] else top
+        least, moved, taker = load[top], -1, 0
+        for job in range(len(owner)):
+            for agent in range(agents if owner[job] == top else 0):
+                after = max(load[agent] + cost[agent, job], load[top] - cost[top, job])
+                if after < least and virtual[agent, job] <= virtual[top, job]:
+                    least, moved, taker = after, job, agent
+        if moved < 0:
+            return
+        load[top] -= cost[top, moved]
+        load[taker] += cost[taker, moved]
+        owner[moved] = taker
