@@ -28,5 +28,6 @@ for cost, target, goods, limit in json.load(sys.stdin):
 
     solver = cp_model.CpSolver()
     solver.parameters.num_workers, solver.parameters.max_time_in_seconds = 1, limit
-    solver.solve(model, Stopper())
-    print(solver.wall_time)
+    is_found = solver.solve(model, Stopper()) in (cp_model.FEASIBLE, cp_model.OPTIMAL)
+    # It may give up before the limit, if its next step would not fit.
+    print(solver.wall_time if is_found and solver.objective_value <= Stopper.goal else limit)

@@ -85,5 +85,5 @@ def usual_effort(problem: Problem) -> int:
     if not _suits_shortlists(agents, jobs, among_all, TUNING):
         return max(among_all, min(1000 * jobs, 100_000) // profiles) if agents * jobs <= _FEW_PAIRS else among_all
     # A direction of a larger pool takes longer in any case, so there the steps for each agent are fewer.
-    enough = min(20 + 12 * agents, max(26_000 / agents, 2.6 * agents))
+    enough = min(20 + 12 * agents, max(22_000 / agents, 2.2 * agents))
     return int(max(min(10**6 // profiles, TUNING.ample_steps * jobs - 1), enough))
