@@ -14,11 +14,14 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from distmech.api.accounts import import_ledger as import_ledger
+    from distmech.api.accounts import statement as statement
     from distmech.api.backtesting import backtest as backtest
     from distmech.api.fitting import fit as fit
     from distmech.api.functions import audit as audit
     from distmech.api.functions import solve as solve
     from distmech.api.loading import load as load
+    from distmech.api.owners import Owners as Owners
     from distmech.api.replaying import replay as replay
     from distmech.api.reporting import report as report
     from distmech.api.verifying import verify as verify
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
     from distmech.errors import DistmechError as DistmechError
     from distmech.errors import InputError as InputError
     from distmech.evaluation.replay.result import Replay as Replay
+    from distmech.ledger.statement import Statement as Statement
     from distmech.ledger.verification import Verification as Verification
     from distmech.mechanism.mechanism import Mechanism as Mechanism
     from distmech.mechanism.outcome import Outcome as Outcome
@@ -51,6 +55,9 @@ _MODULES = {
     "evaluation.replay.result": ("Replay",),
     "api.verifying": ("verify",),
     "ledger.verification": ("Verification",),
+    "api.accounts": ("import_ledger", "statement"),
+    "ledger.statement": ("Statement",),
+    "api.owners": ("Owners",),
     "api.reporting": ("report",),
     "api.loading": ("load",),
     "errors": ("DistmechError", "InputError"),

@@ -22,6 +22,9 @@ LIMITS = {
     "rows": 5_000_000,
     "rounds": 1_000_000,
     "workers": 10_000,
+    "rounds in a request": 10_000,
+    "jobs in a request": 500_000,
+    "open rounds of a mechanism": 1_000,
 }
 # Sums, squares and products with the inverse of a probability must all stay finite.
 LARGEST_NUMBER = 1e100

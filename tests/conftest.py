@@ -1,4 +1,5 @@
 import os
+import shutil
 from dataclasses import dataclass
 
 import hypothesis
@@ -7,6 +8,8 @@ import pytest
 from distmech import deadline
 from distmech.cli import main
 from distmech.runtime import isolation
+from tests.support.databases import Postgres
+from tests.support.markets import AGENTS, SECRET, TOKEN, Callers, pool
 from tests.support.problems import SLOW
 from tests.support.processes import as_json
 
@@ -50,6 +53,60 @@ def slow_solve(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     as_json("solve", *SLOW, "-o", folder, "--workers", 0)
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = ["chromium", "chromium-browser", "google-chrome"]
+    found = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+    if not found and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed; CHROMIUM names it if it is elsewhere")
+    offline = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    no_lookups = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=found, args=[*offline, no_lookups])
+        yield browser
+        browser.close()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def books(request, tmp_path):
+    """The URL of an empty database."""
+    is_file = request.param == "sqlite"
+    return f"sqlite:///{tmp_path}/books.db" if is_file else request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def serve(books, tmp_path, monkeypatch):
+    """Serves a mechanism as "pool" with these books, in place of any earlier one. It returns the market's callers."""
+    from tests.support.endpoints import Listening
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DISTMECH_TOKEN", TOKEN)
+    monkeypatch.setenv("DISTMECH_SECRET", SECRET)
+    callers = None
+
+    def start(mechanism=None, agents=AGENTS, **options):
+        nonlocal callers
+        if callers:
+            callers.server.stop()
+        callers = callers or Callers(books, agents)
+        (mechanism or pool()).save("pool", force=True)
+        callers.server = Listening(["pool"], ledger=books, **options)
+        callers.url = callers.server.url
+        return callers
+
+    yield start
+    if callers:
+        callers.server.stop()
 
 
 @pytest.fixture(scope="module", params=["short", "long"])

@@ -4,9 +4,12 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from distmech.api.reading import history_if_ledger
 from distmech.backtesting.backtest import Backtester, contenders
 from distmech.backtesting.result import Backtest
 from distmech.checks import whole
+from distmech.ledger.locations import shown
+from distmech.ledger.period import Moment
 from distmech.mechanism.binding import rule_for
 from distmech.monitor import Monitor, Progress
 from distmech.options import BACKTEST_ROUNDS, BACKTEST_SAMPLES, Options
@@ -24,6 +27,9 @@ def backtest(
     history: TableSource | Problem,
     *,
     work: WorkSource | None = None,
+    from_: Moment | None = None,
+    to: Moment | None = None,
+    served_as: str | None = None,
     window: int = BACKTEST_ROUNDS,
     every: int = BACKTEST_ROUNDS,
     objective: str | None = None,
@@ -47,8 +53,11 @@ def backtest(
 
     Args:
         history: A history as `fit` makes it with types="all", or its table as a path or a data frame. Its rounds are
-            taken in the order given.
+            taken in the order given. A ledger, such as "sqlite:///books.db", will do too.
         work: The rounds' jobs, as `replay` takes them. By default those that the history holds, or else one of each.
+        from_: The first day of a ledger's rounds to take, as for `statement`.
+        to: The last such day.
+        served_as: The name under which those rounds were played, if the ledger has several.
         window: How many rounds each mechanism is solved on.
         every: How many rounds it plays before it is solved again.
         objective: As for `solve`.
@@ -74,12 +83,17 @@ def backtest(
     placement, monitor, page = Placement(workers, address), Monitor(progress), None if output is None else Path(output)
     if page:
         writer.check_free(page, force or is_report(page))
-    source = history if isinstance(history, Problem) else Source.of(history, encoding, decimal, sheet)
+    played = history_if_ledger(history, from_, to, served_as)
+    source = played or (history if isinstance(history, Problem) else Source.of(history, encoding, decimal, sheet))
     rounds = read_history(source, work, objective, cells)
-    name = os.fspath(history) if isinstance(history, str | os.PathLike) else "history.csv"
-    lists = os.fspath(work) if isinstance(work, str | os.PathLike) else "work.csv" if rounds.problem.has_lists else None
+    name = shown(history) if isinstance(history, str | os.PathLike) else "history.csv"
+    needs_work = rounds.problem.has_lists and (work is not None or not played)
+    lists = os.fspath(work) if isinstance(work, str | os.PathLike) else "work.csv" if needs_work else None
     flags = {
         "work": lists,
+        "from": from_ and str(from_),
+        "to": to and str(to),
+        "served-as": served_as,
         "objective": objective,
         "cells": cells,
         "encoding": encoding,

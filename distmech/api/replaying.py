@@ -4,10 +4,12 @@ import os
 from pathlib import Path
 
 from distmech.api.loading import load
+from distmech.api.reading import history_if_ledger
 from distmech.errors import InputError
 from distmech.evaluation.replay.playing import Rerun
 from distmech.evaluation.replay.replaying import replay_rounds
 from distmech.evaluation.replay.result import Replay
+from distmech.ledger.period import Moment
 from distmech.mechanism.mechanism import Mechanism, runner_of
 from distmech.mechanism.storage.folder import Location
 from distmech.options import Options
@@ -25,6 +27,9 @@ def replay(
     rounds: TableSource | Problem,
     *,
     work: WorkSource | None = None,
+    from_: Moment | None = None,
+    to: Moment | None = None,
+    served_as: str | None = None,
     confidence: float = Options.confidence,
     seed: int = Options.seed,
     encoding: str | None = None,
@@ -38,9 +43,12 @@ def replay(
     Args:
         mechanism: A `Mechanism`, or its folder.
         rounds: A history as `fit` makes it with types="all", or its table as a path or a data frame. Each type's
-            name is a round.
+            name is a round. A ledger, such as "sqlite:///books.db", will do too.
         work: The rounds' jobs: a table's path, one job list for all rounds, or a list for each round. By default,
             those that `rounds` holds, or else those that the mechanism was solved for.
+        from_: The first day of a ledger's rounds to take, as for `statement`.
+        to: The last such day.
+        served_as: The name under which those rounds were played, if the ledger has several.
         confidence: That of the intervals, and of the tests for drift.
         seed: Fixes the draws from the lottery.
         encoding: The tables' encoding, if they leave it open.
@@ -65,6 +73,7 @@ def replay(
     page = None if output is None else Path(output)
     if page:
         writer.check_free(page, force or is_report(page))
+    rounds = history_if_ledger(rounds, from_, to, served_as) or rounds
     source = rounds if isinstance(rounds, Problem) else Source.of(rounds, encoding, decimal, sheet)
     later = read_later_rounds(source, runner.given, work, encoding=encoding, decimal=decimal)
     found = replay_rounds(Rerun(runner.scheme, later, options.seed), runner.contents.summary, options.confidence)

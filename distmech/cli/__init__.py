@@ -8,7 +8,21 @@ from typing import NoReturn
 import click
 
 from distmech import __version__
-from distmech.cli import audit, backtest, console, fit, replay, report, run, serve, solve, submit, verify
+from distmech.cli import (
+    audit,
+    backtest,
+    console,
+    fit,
+    owners,
+    replay,
+    report,
+    run,
+    serve,
+    solve,
+    statement,
+    submit,
+    verify,
+)
 
 
 class _Commands(click.Group):
@@ -48,9 +62,14 @@ for command in (
     replay.replay,
     audit.audit,
     report.report,
+    serve.serve,
+    owners.owners,
+    statement.statement,
+    statement.import_ledger,
+    verify.verify,
+    submit.submit,
+    submit.jobs,
 ):
-    distmech.add_command(command)
-for command in (serve.serve, verify.verify, submit.submit, submit.jobs):
     distmech.add_command(command)
 
 

@@ -5,13 +5,14 @@ from typing import Any
 
 import click
 
-from distmech.cli import console, flags
+from distmech.cli import console, flags, period
 from distmech.options import BACKTEST_ROUNDS, BACKTEST_SAMPLES
 
 
 @click.command()
 @click.argument("history")
 @click.option("--work", metavar="TABLE", help="Each round's jobs, as `fit --work` writes them.")
+@period.rounds
 @click.option("--window", default=BACKTEST_ROUNDS, show_default=True, help="How many rounds to solve on.")
 @click.option("--every", default=BACKTEST_ROUNDS, show_default=True, help="How many to play before solving again.")
 @click.option("-o", "--output", type=Path, metavar="FILE", help="An HTML page to write, with plots.")
@@ -31,7 +32,7 @@ from distmech.options import BACKTEST_ROUNDS, BACKTEST_SAMPLES
 def backtest(history: str, as_json: bool, **options: Any) -> None:
     """Try each kind of mechanism on a history in date order, and say which to use.
 
-    HISTORY is a table as `fit --types all` writes it.
+    HISTORY is a table as `fit --types all` writes it, or a server's ledger.
     """
     import distmech
     from distmech.cli import progress

@@ -13,6 +13,8 @@ import click
 
 from distmech.errors import DistmechError, InputError, reason
 
+_FAULTS_SHOWN = 20
+
 
 def exit_status(command: Callable[[], object]) -> int:
     """Run a command, and turn what goes wrong into a message and a status."""
@@ -57,6 +59,13 @@ def say_aligned(rows: Sequence[Sequence[object]], indent: str = "  ") -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         say(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def say_faults(faults: Sequence[str]) -> None:
+    for fault in faults[:_FAULTS_SHOWN]:
+        say(f"  Fault: {fault}.")
+    if len(faults) > _FAULTS_SHOWN:
+        say("  --json lists the other faults.")
 
 
 def say_next(commands: Sequence[Sequence[str]], show: Callable[[str], None] = say) -> None:

@@ -33,7 +33,7 @@ def _work() -> None:
             _answer({"error": str(error), "input_at_fault": isinstance(error, InputError)}, {})
             raise
         written_to = target.folder.for_commands if order["output"] else None
-        files = {} if written_to else store.read_files(target.folder)[1]
+        files = {} if written_to else store.read_files(target.folder)
         _answer({"summary": runner.contents.summary.as_dict(), "written_to": written_to}, files)
 
 

@@ -23,7 +23,11 @@ _PORT = click.IntRange(0, 65535)
     show_default=True,
     help="Requests in a replica's hands before it answers 503.",
 )
-@click.option("--ledger", metavar="PATH", help="A folder or URI that keeps every round, for `distmech verify`.")
+@click.option(
+    "--ledger",
+    metavar="URL",
+    help="The books, as sqlite:///books.db or postgresql://…. A folder keeps rounds, but takes no sealed quotes.",
+)
 @click.option("--watch", is_flag=True, help="Serve a folder's new mechanism as soon as it is solved.")
 @click.option("--remove", is_flag=True, help="Only take down what a killed server left on the cluster.")
 @click.option("--route-prefix", default="/", help="Where the routes start, if / is taken on the cluster.")
@@ -49,9 +53,10 @@ def serve(
 ) -> None:
     """Serve mechanisms over HTTP with Ray Serve, until stopped.
 
-    DISTMECH_TOKEN is the bearer token. DISTMECH_SECRET decides the draws, and lets them be verified later.
+    DISTMECH_TOKEN is the buyer's bearer token. DISTMECH_SECRET decides the draws, and lets them be verified later.
     """
     from distmech.compiled import announcing
+    from distmech.ledger.locations import database_at
     from distmech.runtime.signals import until_stopped
     from distmech.schemes.draws import digest_of
     from distmech.serving import server
@@ -86,6 +91,8 @@ def serve(
         else:
             for name in bundle.served:
                 console.say(f"Serving {running.url}/mechanisms/{quote(name)}")
+            if database_at(ledger):
+                console.say(f"The page for the buyer and the owners is {running.url}/market")
             console.say(f"The secret's digest is {digest}.")
             console.say("POST reports to its /run or /batch, or open its /report. Ctrl-C stops the server.")
         with console.stdout_reserved(), stack.pop_all():

@@ -1,19 +1,20 @@
 """`verify`."""
 
+from typing import Any
+
 import click
 
-from distmech.cli import console, flags
+from distmech.cli import console, flags, period
 from distmech.errors import counted
-
-_FAULTS_SHOWN = 20
 
 
 @click.command()
 @click.argument("ledger")
 @click.argument("folders", nargs=-1, metavar="[DIR]...")
+@period.days
 @flags.own_code
 @flags.as_json
-def verify(ledger: str, folders: tuple[str, ...], oracle: str | None, setting: str | None, as_json: bool) -> int:
+def verify(ledger: str, folders: tuple[str, ...], as_json: bool, **options: Any) -> int:
     """Play a ledger's rounds again and total the payments; fail on any fault.
 
     It needs the server's secret in DISTMECH_SECRET. Without a DIR, the ledger's own copies of the mechanisms are used.
@@ -23,17 +24,14 @@ def verify(ledger: str, folders: tuple[str, ...], oracle: str | None, setting: s
     from distmech.schemes.words import figure
 
     with console.stdout_reserved(), announcing(console.tell):
-        found = distmech.verify(ledger, folders, oracle=oracle, setting=setting)
+        found = distmech.verify(ledger, folders, **options)
     if as_json:
         console.say_json(found.as_dict())
         return int(not found.is_sound)
     verdict = "No fault" if found.is_sound else counted(len(found.faults), "fault")
     retries = f"; {found.retries:,} more were retries, which are not paid again" * bool(found.retries)
     console.say(f"{verdict}. The mechanism gives the recorded outcome in {counted(found.rounds, 'round')}{retries}.")
-    for fault in found.faults[:_FAULTS_SHOWN]:
-        console.say(f"  Fault: {fault}.")
-    if len(found.faults) > _FAULTS_SHOWN:
-        console.say("  --json lists the other faults.")
+    console.say_faults(found.faults)
     for heading, totals in (("paid in all", found.payments), ("or, for shares", found.payments_for_shares)):
         if totals:
             console.say_aligned([("agent", heading), *((agent, figure(paid, 10)) for agent, paid in totals.items())])

@@ -24,6 +24,8 @@ from distmech.schemes.protocol import Played, Reports, Scheme, Stored
 class LotteryScheme(Scheme):
     """A subclass says which type each report is taken as, and what is paid."""
 
+    hides_jobs = True
+
     lottery: Lottery
     probes: Probes | None = None  # None while it is being solved
 

@@ -59,6 +59,7 @@ class Scheme(ABC):
     datasets: ClassVar[tuple[str, ...]] = ("terms",)  # the tables of its own that it stores
 
     has_reserves: ClassVar[bool] = False
+    hides_jobs: ClassVar[bool] = False  # whether it is truthful only for agents who have not seen the round's jobs
 
     takes_quotes: bool  # Otherwise it takes only the problem's types.
     rule: Rule = cast(Rule, None)  # noqa: RUF009

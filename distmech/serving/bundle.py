@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from distmech.errors import InputError, located, quoted, reason, warn
-from distmech.ledger import book
+from distmech.ledger.locations import database_at, ledger_at
 from distmech.limits import MOST_PENDING
 from distmech.mechanism.binding import restore
+from distmech.mechanism.contents import Contents
 from distmech.mechanism.runner import Runner
 from distmech.mechanism.storage import store
 from distmech.mechanism.storage.folder import Folder
@@ -46,14 +47,18 @@ class Policy:
 
     def read(self, location: str) -> Served:
         folder = Folder(location)
-        manifest, files = store.read_files(folder)
-        contents = store.contents_of(manifest, files, folder)
-        without_queries = replace(contents, evidence=replace(contents.evidence, queries=()))
+        files = store.read_files(folder)
+        contents = store.unpack(files, str(folder))
         with located(folder):
-            runner = restore(without_queries, self.oracle, self.setting)
+            runner = self.restore(contents)
         if self.ledger:
-            book.keep_mechanism(Folder(self.ledger), runner.version, files)
+            with ledger_at(self.ledger) as ledger:
+                ledger.keep_mechanism(runner.version, files)
         return Served(folder.absolute, files[store.MANIFEST], runner, report_html(contents, folder.name))
+
+    def restore(self, contents: Contents) -> Runner:
+        without_queries = replace(contents, evidence=replace(contents.evidence, queries=()))
+        return restore(without_queries, self.oracle, self.setting)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,13 +89,14 @@ def bundle_of(
         oracle=imported(oracle, Algorithm) if oracle and ":" in oracle else None,
         setting=imported(setting, Setting) if setting else None,
         most_pending=most_pending,
-        ledger=Folder(ledger).absolute if ledger else None,
+        ledger=ledger_at(ledger).absolute if ledger else None,
         watch=watch,
         token=_from_file(token_file) if token_file else token_from_environment(),
         secret=secret or secrets.token_bytes(32),
     )
     if ledger:
-        book.check_usable(Folder(ledger))
+        with ledger_at(ledger) as opened:
+            opened.prepare()
     bundle = Bundle(dict(zip(names, map(policy.read, locations), strict=True)), policy)
     if not secret:
         warn(
@@ -99,6 +105,8 @@ def bundle_of(
         )
     elif len(secret) < _SHORTEST_SECRET:
         warn("the secret is short enough to be guessed from its digest; `openssl rand -hex 32` makes a good one")
+    if database_at(ledger) and policy.token is None:
+        warn(f"{TOKEN_VARIABLE} is not set, so any caller on this machine is taken for the buyer, and can read quotes")
     return bundle
 
 

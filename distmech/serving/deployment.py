@@ -13,7 +13,8 @@ from distmech.runtime.packing import pack
 from distmech.runtime.session import is_loopback
 from distmech.serving import link
 from distmech.serving.bundle import Bundle, token_from_environment
-from distmech.serving.replica_state import LOG, ReplicaState
+from distmech.serving.log import LOG
+from distmech.serving.replica_state import ReplicaState
 from distmech.serving.routes import web_app
 from distmech.waiting import in_the_background
 

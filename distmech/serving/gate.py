@@ -1,47 +1,67 @@
 """What every request passes before a route sees it: the token, and the limit on requests in hand."""
 
 import hmac
+from collections import Counter
 
-from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from distmech.runtime.session import is_loopback
 from distmech.serving.bundle import TOKEN_VARIABLE
-from distmech.serving.messages import refusal
+from distmech.serving.market import Market, Owner
+from distmech.serving.messages import RefusalError, refusal
 from distmech.serving.replica_state import ReplicaState
 
-_CHALLENGE, _SHORTLY = {"WWW-Authenticate": "Bearer"}, {"Retry-After": "1"}
+PAGE = "/market"
+_BUSY = "the server has too many requests in hand; try again shortly"
 
 
 class Gate:
-    """ASGI middleware that answers 401 or 503 before any body is read."""
+    """ASGI middleware that answers 401 or 503 before any body is read. It tells the route who asks, as "owner"."""
 
-    def __init__(self, app: ASGIApp, state: ReplicaState) -> None:
-        self._app, self._state, self._token = app, state, state.policy.token
+    def __init__(self, app: ASGIApp, state: ReplicaState, market: Market | None) -> None:
+        self._app, self._state, self._market, self._token = app, state, market, state.policy.token
+        self._open_to_all = {"/healthz", PAGE} if market else {"/healthz"}  # The page has no data until it asks.
+        self._pending_by_owner = Counter[Owner]()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and self._state.is_closing:
-            await refusal(503, "the server is shutting down", _SHORTLY)(scope, receive, send)
-        elif scope["type"] != "http" or scope["path"].removeprefix(scope.get("root_path", "")) == "/healthz":
+            await refusal(503, "the server is shutting down")(scope, receive, send)
+        elif scope["type"] != "http" or scope["path"].removeprefix(scope.get("root_path", "")) in self._open_to_all:
             await self._app(scope, receive, send)
-        elif refused := self._refusal(scope):
-            await refused(scope, receive, send)
         else:
             self._state.pending += 1
             try:
-                await self._app(scope, receive, send)
+                await self._admit(scope, receive, send)
+            except RefusalError as error:
+                await refusal(error.status, str(error))(scope, receive, send)
             finally:
                 self._state.pending -= 1
 
-    def _refusal(self, scope: Scope) -> Response | None:
-        if self._token is None:
-            # Under `serve run` or on another's cluster, the host that is listened on is not ours to choose.
-            if not is_loopback((scope.get("server") or [""])[0]):
-                return refusal(401, f"beyond loopback, this server must be started with {TOKEN_VARIABLE}", _CHALLENGE)
-        else:
-            scheme, _, given = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
-            if scheme.lower() != b"bearer" or not hmac.compare_digest(given.strip(), self._token):
-                return refusal(401, "the bearer token is missing or wrong", _CHALLENGE)
-        if self._state.pending >= self._state.policy.most_pending:
-            return refusal(503, "the server has too many requests in hand; try again shortly", _SHORTLY)
-        return None
+    async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_full = self._state.pending > (most := self._state.policy.most_pending)
+        owner = scope["owner"] = await self._caller(scope, is_full)
+        # No owner may fill the server, and so keep its rivals from quoting.
+        if is_full or (owner is not None and 2 * self._pending_by_owner[owner] >= most):
+            raise RefusalError(503, _BUSY)
+        self._pending_by_owner[owner] += 1
+        try:
+            await self._app(scope, receive, send)
+        finally:
+            self._pending_by_owner[owner] -= 1
+
+    async def _caller(self, scope: Scope, is_full: bool) -> Owner:
+        scheme, _, given = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
+        token = given.strip() if scheme.lower() == b"bearer" else b""
+        # Under `serve run` or on another's cluster, the host that is listened on is not ours to choose.
+        if self._token is None and not is_loopback((scope.get("server") or [""])[0]):
+            raise RefusalError(401, f"beyond loopback, this server must be started with {TOKEN_VARIABLE}")
+        if self._token is None and not (self._market and scheme):
+            return None
+        if self._token is not None and hmac.compare_digest(token, self._token):
+            return None
+        if self._market and token:
+            if is_full:  # To look a token up is work too.
+                raise RefusalError(503, _BUSY)
+            if (owner := await self._market.owner_with(token)) is not None:
+                return owner
+        raise RefusalError(401, "the bearer token is missing or wrong" + ", or was revoked" * bool(self._market))

@@ -13,7 +13,8 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
-from distmech.serving.replica_state import LOG, ReplicaState
+from distmech.serving.log import LOG
+from distmech.serving.replica_state import ReplicaState
 
 _NAMESPACE = "distmech"
 SECONDS_BETWEEN_CALLS = 0.2  # Less passes a line on sooner, and takes more time from the requests.

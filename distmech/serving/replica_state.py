@@ -1,41 +1,45 @@
-"""What one replica holds: its players, its ledger and its log."""
+"""What one replica holds: its players, the threads that they play in, and its ledger."""
 
 import asyncio
-import json
-import logging
+import functools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
-from typing import Any
+from typing import TypeVar
 
-from distmech.errors import DistmechError, InputError, quoted, suggestion
-from distmech.ledger.book import MECHANISMS, Book
+from distmech.errors import InputError, quoted, suggestion
+from distmech.ledger.locations import ledger_at
+from distmech.ledger.protocol import Entry
 from distmech.mechanism.storage import store
 from distmech.mechanism.storage.folder import Folder
 from distmech.serving.bundle import Bundle
-from distmech.serving.messages import RefusalError
-from distmech.serving.player import Player, Plays
+from distmech.serving.clerk import Clerk
+from distmech.serving.log import log
+from distmech.serving.messages import RefusalError, Round
+from distmech.serving.player import Player
 
-LOG = logging.getLogger("distmech.rounds")
+Result = TypeVar("Result")
 # Called with the mechanism's name, the number of rounds and the seconds that they took.
 Meter = Callable[[str, int, float], None]
 # Between looks at the folders, when they are watched and when a change is only pointed out.
 _SECONDS_IF_WATCHING, _SECONDS_OTHERWISE = 1.0, 30.0
+_JOBS_OF_A_SHORT_REQUEST = 2_000  # They take a few tenths of a second at most.
+_OLDER_VERSIONS_KEPT = 16
 
 
 class ReplicaState:
     """One replica's mechanisms. A request takes its player once, so one can be replaced between any two requests."""
 
     def __init__(self, bundle: Bundle, meter: Meter) -> None:
-        self.policy, self._meter = bundle.policy, meter
-        self.players = {name: Player(name, served, bundle.policy) for name, served in bundle.served.items()}
+        self.policy, self.served, self._meter = bundle.policy, dict(bundle.served), meter
+        self.players = {name: Player(name, each.runner, self.policy.secret) for name, each in self.served.items()}
+        self.clerk = Clerk(ledger_at(self.policy.ledger)) if self.policy.ledger else None
         self.pending, self.is_closing = 0, False
-        # One thread keeps long batches off the event loop, and a user's oracle need not be thread-safe.
-        self.thread = ThreadPoolExecutor(1)
+        # Long requests wait only for each other. A user's code need not be thread-safe, so it all counts as long.
+        self._short, self._long = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._older = functools.lru_cache(_OLDER_VERSIONS_KEPT)(self._from_the_ledger)
         self._said: dict[str, tuple[bytes | None, str]] = {}  # what was last wrong with each folder
-        self._check_shared(bundle)
-        self._book = Book(Folder(self.policy.ledger)) if self.policy.ledger else None
+        self._check_shared()
         if self.policy.watch:  # A replica that starts late catches up first.
             self.look()
 
@@ -44,17 +48,24 @@ class ReplicaState:
             raise RefusalError(404, f"there is no mechanism {quoted(name)}; {suggestion(name, self.players)}")
         return self.players[name]
 
-    async def record(self, player: Player, plays: Plays) -> None:
-        """Record rounds before the answer. Reports are private, and outcomes betray them: the log has neither."""
-        if self._book and plays.entries:
-            try:
-                await asyncio.wrap_future(self._book.add(plays.entries))
-            except DistmechError as error:
-                _log(player, [{"event": f"the ledger cannot be written: {error}"}])
-                raise RefusalError(503, "the ledger cannot be written, so no round can be answered") from None
-        if plays.answers:
-            self._meter(player.name, len(plays.answers), plays.seconds)
-            _log(player, [{"round": answer["round"]} for answer in plays.answers])
+    async def player_of(self, name: str, version: str) -> Player:
+        """The player of any version that the ledger has a copy of."""
+        if (current := self.player(name)).version == version:
+            return current
+        assert self.clerk
+        return await self.clerk.read(lambda: self._older(name, version))
+
+    async def aside(self, player: Player, rounds: Sequence[Round], work: Callable[[], Result]) -> Result:
+        """Do some work on these rounds in the thread that suits their size."""
+        if player.is_quick(rounds):
+            return work()
+        is_long = player.runner.rule.runs_users_code or player.jobs_in(rounds) > _JOBS_OF_A_SHORT_REQUEST
+        return await asyncio.wrap_future((self._long if is_long else self._short).submit(work))
+
+    def report(self, entries: Sequence[Entry], seconds: float) -> None:
+        """Log and count the rounds of one request, once they are stored."""
+        self._meter(entries[0].mechanism, len(entries), seconds)
+        log(({"round": each.round} for each in entries), mechanism=entries[0].mechanism, version=entries[0].version)
 
     def keep_looking(self) -> None:
         while True:
@@ -63,40 +74,40 @@ class ReplicaState:
 
     def look(self) -> None:
         """Serve what is new in each folder, or say why not."""
-        for name, player in list(self.players.items()):
+        for name, served in list(self.served.items()):
             manifest = None
             try:
-                manifest = Folder(player.served.location).read(store.MANIFEST)
-                if manifest != player.served.manifest:
-                    self._replace(player)
+                manifest = Folder(served.location).read(store.MANIFEST)
+                if manifest != served.manifest:
+                    self._replace(name)
                 self._said.pop(name, None)
             except Exception as error:  # Whatever is wrong with the new one, the old one must go on.
                 if self._said.get(name) != (manifest, str(error)) and (manifest or self.policy.watch):
-                    _log(player, [{"event": f"this version stays: {error}"}])
+                    log([{"event": f"this version stays: {error}"}], mechanism=name, version=served.runner.version)
                 self._said[name] = manifest, str(error)
 
-    def _replace(self, old: Player) -> None:
+    def _replace(self, name: str) -> None:
         if not self.policy.watch:
             raise InputError("the folder has changed, but only --watch, or watch: true, would serve what is new")
+        served = self._with_own_code(lambda: self.policy.read(self.served[name].location))
+        player = self._with_own_code(lambda: Player(name, served.runner, self.policy.secret, self.players[name].orders))
+        self.served[name], self.players[name] = served, player
+        log([{"event": "this version is served from now on"}], mechanism=name, version=player.version)
 
-        def load() -> Player:
-            return Player(old.name, self.policy.read(old.served.location), self.policy, old.orders)
+    def _from_the_ledger(self, name: str, version: str) -> Player:
+        assert self.clerk
+        contents, orders = self.clerk.ledger.mechanism(version), self.players[name].orders
+        return self._with_own_code(lambda: Player(name, self.policy.restore(contents), self.policy.secret, orders))
 
-        has_own_code = self.policy.oracle or self.policy.setting
-        self.players[old.name] = new = self.thread.submit(load).result() if has_own_code else load()
-        _log(new, [{"event": "this version is served from now on"}])
+    def _with_own_code(self, work: Callable[[], Result]) -> Result:
+        """Do work that calls the user's code, if there is any, in the one thread for that."""
+        return self._long.submit(work).result() if self.policy.oracle or self.policy.setting else work()
 
-    def _check_shared(self, bundle: Bundle) -> None:
+    def _check_shared(self) -> None:
         """Check that this node has the ledger and the watched folders. A path may lead to another disk on each."""
-        ledger, served = self.policy.ledger, list(bundle.served.values())
-        needed = [Folder(ledger).child(f"{MECHANISMS}/{served[0].runner.version}")] if ledger else []
-        needed += [Folder(each.location) for each in served if self.policy.watch]
-        for folder in needed:
-            if folder.is_local and not folder.exists():
-                raise InputError(f"a replica's node has no {folder}; --ledger and --watch need a shared disk or a URI")
-
-
-def _log(player: Player, lines: list[dict[str, Any]]) -> None:
-    now = datetime.now(UTC).isoformat(timespec="milliseconds")
-    start = {"time": now, "mechanism": player.name, "version": player.runner.version}
-    LOG.info("%s", "\n".join(json.dumps(start | line) for line in lines))
+        watched = [Folder(each.location) for each in self.served.values() if self.policy.watch]
+        missing: list[object] = [folder for folder in watched if folder.is_local and not folder.exists()]
+        if self.clerk and self.clerk.ledger.is_missing_here():
+            missing.append(self.clerk.ledger)
+        if missing:
+            raise InputError(f"a replica's node has no {missing[0]}; --ledger and --watch need a shared disk or a URI")

@@ -1,8 +1,8 @@
-"""The HTTP routes."""
+"""The web application, and the routes that every server has."""
 
 import asyncio
-from collections.abc import Callable
-from typing import Any, TypeVar
+import contextlib
+from collections.abc import AsyncIterator
 
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import HTMLResponse
@@ -10,52 +10,55 @@ from starlette.exceptions import HTTPException
 
 from distmech import __version__
 from distmech.errors import InputError, OracleError, quoted
-from distmech.serving import messages
+from distmech.ledger.books import ConflictError
+from distmech.ledger.open_rounds import TooManyOpenError
+from distmech.serving import messages, playing
 from distmech.serving.gate import Gate
-from distmech.serving.messages import RefusalError, answer, refusal
-from distmech.serving.player import Player, Plays
+from distmech.serving.intake import BYTES_OF_A_BATCH, BYTES_OF_A_ROUND, body_of, guarded, parsed, room_for_a_round
+from distmech.serving.market import Market
+from distmech.serving.market_routes import add_market_routes
+from distmech.serving.messages import RefusalError, answer, answer_for, json_response, refusal
 from distmech.serving.replica_state import ReplicaState
 
-Route = TypeVar("Route")
-_BYTES_OF_A_ROUND, _BYTES_OF_A_BATCH = 2**20, 2**23
-_BYTES_OF_A_NUMBER, _BYTES_OF_A_JOB = 32, 128
-_SECONDS_FOR_A_BODY = 60.0  # A caller who stalls would otherwise keep a place at the gate for ever.
-_ERRORS: dict[int | str, dict[str, Any]] = {
-    status: {"model": messages.Error} for status in (401, 404, 408, 413, 422, 503)
-}
+# The first that fits counts. A plug-in's failure is the server's, not the caller's.
+_STATUSES: dict[type[Exception], int] = {OracleError: 500, InputError: 422, TooManyOpenError: 429, ConflictError: 409}
 
 
 def web_app(state: ReplicaState) -> FastAPI:
-    # The interactive docs would load scripts from the web.
-    app = FastAPI(title="distmech", version=__version__, docs_url=None, redoc_url=None)
-    app.add_middleware(Gate, state=state)
-    for kind in (InputError, RefusalError, HTTPException):
-        app.add_exception_handler(kind, _explain)
+    market, large_batch = Market.of(state), asyncio.Lock()
 
-    def guarded(route: Callable[..., Any], path: str, body: Any = None, **options: Any) -> Callable[[Route], Route]:
-        """The gate checks the token. This only says so in the schema."""
-        extra: dict[str, Any] = {"security": [{"bearer": []}]} | (messages.request_schema(body) if body else {})
-        return route(path, responses=_ERRORS, openapi_extra=extra, **options)
+    @contextlib.asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        closer = asyncio.create_task(market.keep_closing()) if market else None
+        yield
+        if closer:
+            closer.cancel()
+
+    # The interactive docs would load scripts from the web.
+    app = FastAPI(title="distmech", version=__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
+    app.add_middleware(Gate, state=state, market=market)
+    for kind in (*_STATUSES, RefusalError, HTTPException, Exception):
+        app.add_exception_handler(kind, _explain)
 
     @guarded(app.post, "/mechanisms/{name}/run", messages.Round, response_model=messages.Outcome)
     async def run(name: str, request: Request) -> Response:
         """Draw an assignment and payments for one report from each agent."""
         player = state.player(name)
-        asked = messages.parse(messages.Round, await _body(request, player, _BYTES_OF_A_ROUND))
-        plays = (
-            player.play_one(asked) if player.is_quick(asked) else await _aside(state, lambda: player.play_one(asked))
-        )
-        await state.record(player, plays)
-        return answer(plays.answers[0])
+        asked = await parsed(messages.Round, await body_of(request, room_for_a_round(player)))
+        (entry,) = await playing.entries_for(state, player, [asked], is_batch=False)
+        return json_response(answer_for(entry, asked.round))
 
     @guarded(app.post, "/mechanisms/{name}/batch", messages.Batch, response_model=messages.Outcomes)
     async def batch(name: str, request: Request) -> Response:
         """Many rounds at once. If one is at fault, none is played."""
         player = state.player(name)
-        data = await _body(request, player, _BYTES_OF_A_BATCH)
-        plays = await _aside(state, lambda: player.play(messages.parse(messages.Batch, data).rounds))
-        await state.record(player, plays)
-        return answer({"outcomes": plays.answers})
+        data = await body_of(request, room_for_a_round(player, BYTES_OF_A_BATCH))
+        # Large ones wait as bytes, which take far less memory than what they are parsed into.
+        async with large_batch if len(data) > BYTES_OF_A_ROUND else contextlib.nullcontext():
+            rounds = (await parsed(messages.Batch, data)).rounds
+            entries = await playing.entries_for(state, player, rounds, is_batch=True)
+        answers = ",".join(answer_for(entry, asked.round) for entry, asked in zip(entries, rounds, strict=True))
+        return json_response(f'{{"outcomes":[{answers}]}}')
 
     @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz")
@@ -80,51 +83,21 @@ def web_app(state: ReplicaState) -> FastAPI:
     @guarded(app.get, "/mechanisms/{name}/report", response_class=HTMLResponse)
     async def report(name: str) -> Response:
         """The report, as one HTML page."""
-        return HTMLResponse(state.player(name).served.page)
+        return HTMLResponse(state.served[state.player(name).name].page)
 
+    add_market_routes(app, state, market)
     # FastAPI keeps the schema that it has made.
     app.openapi()["components"]["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}
     return app
-
-
-async def _aside(state: ReplicaState, play: Callable[[], Plays]) -> Plays:
-    return await asyncio.wrap_future(state.thread.submit(play))
-
-
-async def _body(request: Request, player: Player, usual_limit: int) -> bytes:
-    """The limit always leaves room for one round of vectors and the longest list that was expected."""
-    rule = player.runner.rule
-    limit = max(
-        usual_limit,
-        _BYTES_OF_A_NUMBER * len(rule.jobs) * len(rule.prior.agents)
-        + _BYTES_OF_A_JOB * (rule.work.longest if player.runner.contents.summary.lists > 1 else 0),
-    )
-    stated = request.headers.get("content-length", "")
-    if not (stated.isdecimal() and int(stated) > limit):
-        body = await _read_until_past(request, limit)
-        if len(body) <= limit:
-            return bytes(body)
-    raise RefusalError(413, f"the body is too large: the limit is {limit:,} bytes")
-
-
-async def _read_until_past(request: Request, limit: int) -> bytearray:
-    body = bytearray()
-    try:
-        async with asyncio.timeout(_SECONDS_FOR_A_BODY):
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > limit:
-                    break
-    except TimeoutError:
-        raise RefusalError(408, f"the body did not arrive within {_SECONDS_FOR_A_BODY:g} s") from None
-    except Exception:  # A caller who leaves shows as Starlette's error or as Ray's.
-        raise RefusalError(400, "the body was cut off") from None
-    return body
 
 
 async def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         cause = f"{error.detail}: {request.method} {quoted(request.url.path)}; /openapi.json lists the routes"
         return refusal(error.status_code, cause, dict(error.headers or {}))
-    # A plug-in's failure is the server's, not the caller's.
-    return refusal(getattr(error, "status", 500 if isinstance(error, OracleError) else 422), str(error))
+    if isinstance(error, RefusalError):
+        return refusal(error.status, str(error))
+    for kind, status in _STATUSES.items():
+        if isinstance(error, kind):
+            return refusal(status, str(error))
+    return refusal(500, "the server failed, and its log says how")  # The error's own words might be private.

@@ -19,11 +19,12 @@ from distmech.serving.bundle import Bundle
 from distmech.serving.site import Site
 from distmech.waiting import within
 
-# By default each request crosses two extra threads. docs/benchmarks.md has the cost.
+# Without the first two, each request crosses two extra threads. docs/benchmarks.md has the cost.
 SERVE_SETTINGS = {
     "RAY_SERVE_RUN_USER_CODE_IN_SEPARATE_THREAD": "0",
     "RAY_SERVE_RUN_ROUTER_IN_SEPARATE_LOOP": "0",
     "RAY_SERVE_FREEZE_GC_ON_STARTUP": "1",
+    "RAY_SERVE_HTTP_PROXY_CALLBACK_IMPORT_PATH": "distmech.runtime.serve_proxy.middlewares",
 }
 _OURS, _STARTED_SERVE = "distmech-", "-first"  # the start of an application's name, and the end of one that did so
 _NAME = re.compile(rf"{_OURS}[0-9a-f]{{6,8}}({_STARTED_SERVE})?")

@@ -1,13 +1,10 @@
 """The report, in a real browser."""
 
 import itertools
-import os
-import shutil
 from datetime import date
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import distmech
 from distmech.mechanism.mechanism import runner_of
@@ -17,22 +14,7 @@ from distmech.schemes.words import figure
 from tests.support.problems import EXAMPLES, case, first_reports, random_history, random_problem, rebuilt, solved
 
 pytestmark = pytest.mark.browser
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-NO_LOOKUPS = "--host-resolver-rules=MAP * ~NOTFOUND"
 SECTIONS = ["comparison", "spread", "jobs", "lies", "solver"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = os.environ.get("CHROMIUM") or next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-    )
-    if not found and not os.environ.get("CI"):
-        pytest.skip("Chromium is not installed; CHROMIUM names it if it is elsewhere")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=found, args=[*OFFLINE, NO_LOOKUPS])
-        yield browser
-        browser.close()
 
 
 @pytest.fixture

@@ -56,30 +56,38 @@ def install(folder: Folder, files: dict[str, bytes]) -> None:
 
 
 def read(folder: Folder) -> Contents:
-    return contents_of(*read_files(folder), folder)
+    return unpack(read_files(folder), str(folder))
 
 
-def contents_of(manifest: dict[str, Any], files: dict[str, bytes], folder: Folder) -> Contents:
-    try:
-        tables = {name.partition("/")[0]: parse(data) for name, data in files.items() if name != MANIFEST}
-        return datasets.from_tables(manifest, tables)
-    except (KeyError, TypeError, ValueError, OSError) as error:
-        raise InputError(f"{folder} is damaged: its files do not make a mechanism ({error!r})") from None
-
-
-def read_files(folder: Folder) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The manifest, and every file of the mechanism, each checked against it."""
+def read_files(folder: Folder) -> dict[str, bytes]:
+    """The manifest and every other file of the mechanism, each checked against it."""
     if (text := _manifest_bytes(folder)) is None:
         raise InputError(_why_no_mechanism(folder))
-    files = {MANIFEST: text}
-    manifest = _manifest(files[MANIFEST], folder.shown(MANIFEST))
+    listed = _manifest(text, folder.shown(MANIFEST))["checksums"]
+    files = {name: folder.read(name) for name in listed if _DATA_FILE.fullmatch(name) and folder.is_file(name)}
+    _checked_manifest(files | {MANIFEST: text}, str(folder))
+    return files | {MANIFEST: text}
+
+
+def unpack(files: dict[str, bytes], place: str) -> Contents:
+    """The mechanism that these files hold. Messages call them by `place`."""
+    manifest = _checked_manifest(files, place)
+    try:
+        tables = {name.partition("/")[0]: parse(files[name]) for name in manifest["checksums"]}
+        return datasets.from_tables(manifest, tables)
+    except (KeyError, TypeError, ValueError, OSError) as error:
+        raise InputError(f"{place} is damaged: its files do not make a mechanism ({error!r})") from None
+
+
+def _checked_manifest(files: dict[str, bytes], place: str) -> dict[str, Any]:
+    place = place.rstrip("/")
+    manifest = _manifest(files.get(MANIFEST, b""), f"{place}/{MANIFEST}")
     for name, checksum in manifest["checksums"].items():
-        if not _DATA_FILE.fullmatch(name) or not folder.is_file(name):
-            raise InputError(f"{folder.shown(name)} is missing, so the mechanism is damaged")
-        files[name] = folder.read(name)
-        if _digest(files[name]) != checksum:
-            raise InputError(f"{folder.shown(name)} is damaged: it does not match its checksum")
-    return manifest, files
+        if name not in files:
+            raise InputError(f"{place}/{name} is missing, so the mechanism is damaged")
+        if not isinstance(files[name], bytes) or _digest(files[name]) != checksum:
+            raise InputError(f"{place}/{name} is damaged: it does not match its checksum")
+    return manifest
 
 
 def check_free(folder: Folder, force: bool) -> None:
