@@ -1,3 +1,4 @@
+import contextlib
 import doctest
 import re
 
@@ -14,9 +15,24 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     "page", [page for page in PAGES if re.search("```(console|pycon)", page.read_text())], ids=lambda page: page.name
 )
 @pytest.mark.slow
-def test_the_examples_print_what_is_shown(page, cli, tmp_path, monkeypatch):
+def test_the_examples_print_what_is_shown(page, shell):
+    check(page.read_text(), page, shell)
+
+
+@pytest.mark.slow
+def test_the_market_runs_as_shown_on_postgresql_too(shell, postgres):
+    page = ROOT / "docs" / "market.md"
+    check(page.read_text().replace("sqlite:///books.db", postgres.new_database()), page, shell)
+
+
+@pytest.fixture
+def shell(cli, tmp_path, monkeypatch):
     (tmp_path / "jobs").symlink_to(ROOT / "jobs")
-    shell, text = Shell(cli, monkeypatch), page.read_text()
+    with contextlib.closing(Shell(cli, monkeypatch)) as shell:
+        yield shell
+
+
+def check(text, page, shell):
     for command, shown in commands_in(text):
         printed = shell.run(command)
         assert matches(shown, printed), f"$ {command}\n{printed}"

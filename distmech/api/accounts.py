@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from distmech.errors import InputError
+from distmech.errors import InputError, quoted, suggestion
 from distmech.ledger.locations import books_at, ledger_at
 from distmech.ledger.period import Moment, Period
 from distmech.ledger.statement import Line, Rate, Span, Statement, checked_prices, narrowed, statement_of
@@ -55,6 +55,8 @@ def statement(
     with ledger_at(ledger) as record:
         record.check_exists()
         found = narrowed(statement_of(record.rounds(period, served_as), span, shares), agent, prices)
+        if served_as is not None and not found.rounds and (names := {each.mechanism for each in record.rounds(period)}):
+            raise InputError(f"no round of that time was served as {quoted(served_as)}; {suggestion(served_as, names)}")
     if path:
         writer.write_file(path, _file_of(found, path.suffix))
     return found

@@ -100,7 +100,10 @@ class Books(Ledger):
         if mechanism is not None:
             query = query.where(rounds.c.mechanism == mechanism)
         with self.database.reading() as connection:
-            yield from map(Entry._make, connection.execute(query, execution_options=_STREAMED))
+            try:
+                yield from map(Entry._make, connection.execute(query, execution_options=_STREAMED))
+            except (ValueError, TypeError):
+                raise DistmechError(f"{self} has a damaged row; `distmech verify` says more") from None
 
     def entries(self, faults: list[str]) -> Iterator[Entry]:
         query = sa.select(rounds.c.number, rounds.c.seal, *_ENTRY).order_by(rounds.c.number)

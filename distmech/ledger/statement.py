@@ -82,7 +82,8 @@ class Statement:
     def _total(self, column: str) -> Totals:
         totals = Totals()
         for line in self.lines:
-            totals.add({line.agent: getattr(line, column) or Decimal()})
+            if (amount := getattr(line, column)) is not None:
+                totals.add({line.agent: amount})
         return totals
 
 

@@ -1,4 +1,4 @@
-"""Runs in Serve's HTTP proxy, which answers 500 in plain text when a replica dies with a request in hand."""
+"""Runs in Serve's HTTP proxy, which gives no answer, and so a bare 500, when a replica dies with a request in hand."""
 
 from starlette.middleware import Middleware
 from starlette.responses import JSONResponse
@@ -12,21 +12,19 @@ def middlewares() -> list[Middleware]:
 
 
 class _RetryAfterALoss:
-    """Makes that answer a 503, which callers retry. A replica's own errors are JSON, and pass."""
+    """Answers 503 in that case, which callers retry."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        is_lost = False
+        is_answered = False
 
         async def relay(message: Message) -> None:
-            nonlocal is_lost
-            if message["type"] == "http.response.start" and message["status"] == 500:
-                is_lost = dict(message["headers"]).get(b"content-type") != b"application/json"
-            if not is_lost:
-                await send(message)
+            nonlocal is_answered
+            is_answered = True
+            await send(message)
 
         await self._app(scope, receive, relay)
-        if is_lost:
+        if scope["type"] == "http" and not is_answered:
             await JSONResponse(_LOST, 503, {"Retry-After": "1"})(scope, receive, send)

@@ -82,10 +82,11 @@ class Market:
         found, quotes = await self._clerk.read(lambda: self._rounds.find_with_quotes(name, id_))
         if found is None:
             raise _no_such_round(name, id_)
-        player = await self._player_for(found, owner)
         if isinstance(found, OpenRound):
-            return views.of_open_round(found, quotes, player, owner)
-        return await asyncio.to_thread(views.of_played_round, found, player, owner)
+            return views.open_round(found, quotes, await self._player_for(found, owner), owner)
+        if owner is None:
+            return await asyncio.to_thread(views.whole_result, found)
+        return await asyncio.to_thread(views.own_result, found, await self._player_for(found, owner), owner)
 
     async def overview(self, owner: Owner) -> dict[str, Any]:
         """The open rounds and the latest closed ones, of the mechanisms that the caller has a part in."""

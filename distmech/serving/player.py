@@ -92,7 +92,7 @@ class Player:
         outcomes = self.runner.draw(list(checked.values()), keyed_draws(self._secret, self.runner.digest, ids))
         now, entries = datetime.now(UTC), {}
         for (place, each), id_, outcome in zip(rounds.items(), ids, outcomes, strict=True):
-            texts = map(as_json, (reports[place], each.jobs, as_answer(outcome)))
+            texts = json.dumps(reports[place]), json.dumps(each.jobs), as_json(as_answer(outcome))
             entries[place] = Entry(now, self.name, self.version, id_, self.secret_digest, *texts)
         return entries
 

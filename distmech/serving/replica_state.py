@@ -1,7 +1,6 @@
 """What one replica holds: its players, the threads that they play in, and its ledger."""
 
 import asyncio
-import functools
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -37,7 +36,7 @@ class ReplicaState:
         self.pending, self.is_closing = 0, False
         # Long requests wait only for each other. A user's code need not be thread-safe, so it all counts as long.
         self._short, self._long = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
-        self._older = functools.lru_cache(_OLDER_VERSIONS_KEPT)(self._from_the_ledger)
+        self._older, self._loading = dict[tuple[str, str], Player](), asyncio.Lock()  # by name and version
         self._said: dict[str, tuple[bytes | None, str]] = {}  # what was last wrong with each folder
         self._check_shared()
         if self.policy.watch:  # A replica that starts late catches up first.
@@ -52,8 +51,21 @@ class ReplicaState:
         """The player of any version that the ledger has a copy of."""
         if (current := self.player(name)).version == version:
             return current
-        assert self.clerk
-        return await self.clerk.read(lambda: self._older(name, version))
+        if (name, version) not in self._older:
+            async with self._loading:  # Many requests may want it at once, and it may have to compile.
+                if (name, version) not in self._older:
+                    await self._load_older(name, version, current.orders)
+        return self._older[name, version]
+
+    async def _load_older(self, name: str, version: str, orders: Sequence[tuple[str, ...]]) -> None:
+        clerk, policy = self.clerk, self.policy
+        assert clerk
+        contents = await clerk.read(lambda: clerk.ledger.mechanism(version))
+        self._older[name, version] = await asyncio.to_thread(
+            self._with_own_code, lambda: Player(name, policy.restore(contents), policy.secret, orders)
+        )
+        if len(self._older) > _OLDER_VERSIONS_KEPT:
+            del self._older[next(iter(self._older))]
 
     async def aside(self, player: Player, rounds: Sequence[Round], work: Callable[[], Result]) -> Result:
         """Do some work on these rounds in the thread that suits their size."""
@@ -93,11 +105,6 @@ class ReplicaState:
         player = self._with_own_code(lambda: Player(name, served.runner, self.policy.secret, self.players[name].orders))
         self.served[name], self.players[name] = served, player
         log([{"event": "this version is served from now on"}], mechanism=name, version=player.version)
-
-    def _from_the_ledger(self, name: str, version: str) -> Player:
-        assert self.clerk
-        contents, orders = self.clerk.ledger.mechanism(version), self.players[name].orders
-        return self._with_own_code(lambda: Player(name, self.policy.restore(contents), self.policy.secret, orders))
 
     def _with_own_code(self, work: Callable[[], Result]) -> Result:
         """Do work that calls the user's code, if there is any, in the one thread for that."""

@@ -23,7 +23,7 @@ def in_brief(opened: OpenRound, who_quoted: Collection[str], owner: str | None) 
     }
 
 
-def of_open_round(opened: OpenRound, quotes: Mapping[str, Any], player: Player, owner: str | None) -> dict[str, Any]:
+def open_round(opened: OpenRound, quotes: Mapping[str, Any], player: Player, owner: str | None) -> dict[str, Any]:
     scheme = player.runner.scheme
     view = in_brief(opened, quotes, owner) | {
         "version": opened.version,
@@ -38,19 +38,14 @@ def of_open_round(opened: OpenRound, quotes: Mapping[str, Any], player: Player, 
     return view | {"quote": quotes.get(owner), "types": types}
 
 
-def of_played_round(entry: Entry, player: Player, owner: str | None) -> dict[str, Any]:
+def whole_result(entry: Entry) -> dict[str, Any]:
     reports, jobs, outcome = map(json.loads, (entry.reports, entry.jobs, entry.outcome))
-    view = {
-        "mechanism": entry.mechanism,
-        "round": entry.round,
-        "status": "closed",
-        "closed_at": entry.time,
-        "version": entry.version,
-        "secret_digest": entry.secret_digest,
-    }
-    if owner is None:
-        return view | {"reports": reports, "jobs": jobs} | outcome
-    view["quote"] = reports[owner]
+    return _heading(entry) | {"reports": reports, "jobs": jobs} | outcome
+
+
+def own_result(entry: Entry, player: Player, owner: str) -> dict[str, Any]:
+    reports, jobs, outcome = map(json.loads, (entry.reports, entry.jobs, entry.outcome))
+    view = _heading(entry) | {"quote": reports[owner]}
     if player.runner.rule.assigns_jobs:  # A setting's outcome cannot be taken apart, and may show the others' types.
         view |= _own_jobs(outcome, player.runner.job_list(jobs).as_plain(player.runner.rule.jobs), owner)
     for key in outcome.keys() & _BY_AGENT:
@@ -58,6 +53,17 @@ def of_played_round(entry: Entry, player: Player, owner: str | None) -> dict[str
     if "sat_out" in outcome:
         view["sat_out"] = [agent for agent in outcome["sat_out"] if agent == owner]
     return view
+
+
+def _heading(entry: Entry) -> dict[str, Any]:
+    return {
+        "mechanism": entry.mechanism,
+        "round": entry.round,
+        "status": "closed",
+        "closed_at": entry.time,
+        "version": entry.version,
+        "secret_digest": entry.secret_digest,
+    }
 
 
 def _own_jobs(outcome: Mapping[str, Any], jobs: list[dict[str, Any]], owner: str) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import sys
 
-from jobs.benchmarks import cluster, dominant, oracles, reading, released, scaling, serving, solvers, solves
+from jobs.benchmarks import books, cluster, dominant, oracles, reading, released, scaling, serving, solvers, solves
 
 BENCHMARKS = {
     "oracles": oracles.run,
@@ -25,6 +25,8 @@ BENCHMARKS = {
     "growth": scaling.growth,
     "reading": reading.run,
     "serving": serving.run,
+    "market": serving.with_books,
+    "books": books.run,
 }
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

@@ -21,7 +21,7 @@ HARMS = {
     "DELETE FROM rounds WHERE number = 2": "lack 1 row before round '2'",
     "DELETE FROM rounds WHERE number = 3": "lack their last 1 row",
     "DELETE FROM rounds": "lack their last 3 rows",
-    "DELETE FROM rounds WHERE number = 3; UPDATE distmech SET last_number = 2": "not the one that the server wrote last",
+    "DELETE FROM rounds WHERE number = 3; UPDATE distmech SET last_number = 2": "the server wrote last",
     "UPDATE rounds SET time = '2020-01-01 00:00:00.000000' WHERE number = 2": "row 2, which has round '1'",
     "UPDATE rounds SET mechanism = 'other' WHERE number = 3": "row 3, which has round '2' of 'other'",
     "UPDATE rounds SET outcome = replace(outcome, '\"east\":', '\"east\":1') WHERE number = 1": "has another outcome",

@@ -41,8 +41,8 @@ class Postgres:
         shutil.rmtree(self._folder)
 
     def start(self):
-        # A zone other than UTC shows any time that is misread.
-        settings = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "timezone=Asia/Kolkata"]
+        # A zone other than UTC shows any time that is misread. No test cuts the power, so none needs fsync.
+        settings = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "timezone=Asia/Kolkata", "fsync=off"]
         self.process = self._run("postgres", "-D", "data", f"--port={self.port}", *(f"--{each}" for each in settings))
         wait_for(self._answers)
 
