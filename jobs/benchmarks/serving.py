@@ -108,18 +108,21 @@ def with_books() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder, connected(None, EmbeddedRay(settings=SERVE_SETTINGS)):
         from ray import serve
 
+        from distmech.serving.deployment import LOGGING, application
+
         typed.save(f"{folder}/typed")
         pool().save(f"{folder}/pool")
-        folders = [f"{folder}/{name}" for name in loads]
-        with serving(bundle_of(folders), Site(port=port, route_prefix="/none")):
-            with serving(bundle_of(folders, ledger=f"sqlite:///{folder}/b.db"), Site(port=port, route_prefix="/books")):
-                for name, body in loads.items():
-                    paths = [f"/{prefix}/mechanisms/{name}/run" for prefix in ("none", "books")]
-                    turns = [[_rate(port, path, body) for path in paths] for _ in range(3 * TURNS)]
-                    without, kept = np.median(turns, axis=0)
-                    yield f"{name}: {without:.0f} single rounds a second without books, {kept / without:.0%} with them"
-                yield from _beside_a_long_request(port, loads["pool"])
-            serve.shutdown()
+        serve.start(http_options={"host": "127.0.0.1", "port": port}, logging_config=LOGGING)
+        ledgers = {"none": None, "books": f"sqlite:///{folder}/books.db"}
+        for prefix, ledger in ledgers.items():
+            bundle = bundle_of([f"{folder}/{name}" for name in loads], ledger=ledger)
+            serve.run(application(bundle, 1), name=prefix, route_prefix=f"/{prefix}")
+        for name, body in loads.items():
+            paths = [f"/{prefix}/mechanisms/{name}/run" for prefix in ledgers]
+            without, kept = np.median([[_rate(port, path, body) for path in paths] for _ in range(3 * TURNS)], axis=0)
+            yield f"{name}: {without:.0f} single rounds a second without books, {kept / without:.0%} with them"
+        yield from _beside_a_long_request(port, loads["pool"])
+        serve.shutdown()
 
 
 def _beside_a_long_request(port: int, short: Callable[[], bytes]) -> Iterator[str]:
