@@ -1,6 +1,6 @@
 """An oracle that remembers its answers."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Cached:
         keys = [(batch.optional, batch.seed, *map(rows.__getitem__, profile)) for profile in profiles.tolist()]
         found = {key: answer for key in keys if (answer := self._known.get(key))}
         if new := [number for number, key in enumerate(keys) if key not in found]:
-            owners, bounds = self.oracle.solve(replace(batch, profiles=profiles[new]))
+            owners, bounds = self.oracle.solve(batch.of(profiles[new]))
             found |= {keys[number]: (owners[row], bounds[row]) for row, number in enumerate(new)}
             if (len(self._known) + len(new)) * cells > _MOST_CELLS:
                 self._known.clear()

@@ -5,7 +5,7 @@ if it falls short, so the inequality holds for every answer.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class AsadpourSaberi:
     def solve(self, batch: Batch) -> Answers:
         answers, certified = self.draw(batch)
         if not certified.all():
-            optimal = Exact().solve(replace(batch, profiles=batch.profiles[~certified]))
+            optimal = Exact().solve(batch.of(batch.profiles[~certified]))
             answers.owners[~certified], answers.bounds[~certified] = optimal
         return answers
 

@@ -1,6 +1,6 @@
 """The `local-search` oracle, which stops early and certifies what it has."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class LocalSearch:
         answers, peaks, virtuals = assign(batch, Work(price_steps, self.effort, nodes))
         doubtful = np.flatnonzero(~self.approximation.is_kept(peaks, virtuals, answers.bounds))
         if len(doubtful):
-            other = self.fallback.solve(replace(batch, profiles=batch.profiles[doubtful]))
+            other = self.fallback.solve(batch.of(batch.profiles[doubtful]))
             answers.bounds[doubtful] = np.maximum(answers.bounds[doubtful], other.bounds)
             beaten = ~self.approximation.is_kept(peaks[doubtful], virtuals[doubtful], answers.bounds[doubtful])
             answers.owners[doubtful[beaten]] = other.owners[beaten]
