@@ -1,6 +1,5 @@
 """From a direction to its implicit form on a sample."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +17,7 @@ from distmech.rules.rule import Rule
 from distmech.sampling.evaluator import Evaluator, Workspace
 from distmech.sampling.journal import Journal
 from distmech.sampling.measurement import Pass, sums_by_report
-from distmech.sampling.samples import Sample
+from distmech.sampling.samples import Sample, in_blocks
 
 _CELLS_IN_A_BLOCK = 2**20  # Larger blocks find more repeated profiles, and take more memory.
 _RESIDENT_SAMPLES = 2  # Samples that a worker keeps. One that is dropped has to be drawn again.
@@ -82,10 +81,7 @@ def _shard(workspace: Workspace, sample: Sample, chunks: range) -> list[_Block]:
 
 
 def _blocks(rule: Rule, sample: Sample, chunks: range) -> Iterator[_Block]:
-    width = len(rule.prior.agent_of) + rule.work.longest * (1 + 3 * rule.divides_jobs)
-    chunks_in_a_block = max(1, _CELLS_IN_A_BLOCK * sample.chunks // (sample.size * width))
-    source = sample.rows(rule.prior, chunks)
-    while group := list(itertools.islice(source, chunks_in_a_block)):
+    for group in in_blocks(rule, sample.rows(rule.prior, chunks), _CELLS_IN_A_BLOCK):
         profiles, place = Profiles.joined([rows.profiles for rows in group]).distinct()
         weights = np.concatenate([rows.weights for rows in group])
         yield _Block(profiles, place, weights, np.cumsum([len(rows.weights) for rows in group]))

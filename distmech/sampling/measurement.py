@@ -1,6 +1,5 @@
 """Runs a lottery on profiles, and keeps the moments of its objective and of every pair's difference."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -13,12 +12,12 @@ from distmech.oracles.protocol import NOBODY
 from distmech.problem.prior import Prior
 from distmech.problem.profiles import AWAY, Profiles
 from distmech.rules.direction import Lottery
-from distmech.rules.rule import Allocations, Rule, allocate_drawn
+from distmech.rules.rule import Allocations, Allocator, Rule, allocate_drawn
 from distmech.sampling.evaluator import Evaluator, Workspace
-from distmech.sampling.samples import EVERYONE, Rows, Source, Support
+from distmech.sampling.samples import EVERYONE, Rows, Source, Support, in_blocks
 
 AnySource = TypeVar("AnySource", bound=Source)
-_CELLS_IN_A_BLOCK = 2**21  # profiles × (types + jobs). Larger blocks make fewer calls, and take more memory.
+_CELLS_IN_A_BLOCK = 2**21  # Larger blocks make fewer calls, and take more memory.
 
 
 @dataclass(frozen=True)
@@ -144,24 +143,24 @@ class _MeasureTask(Pass[Source]):
     kinds: int  # whose amounts are wanted: all or none
 
     def run(self, workspace: Workspace, chunks: range) -> Iterator[Floats]:
-        rule, lottery = workspace.rule, self.lottery
-        allocators, source = [rule.allocator(each) for each in lottery.directions], self.source.rows(rule.prior, chunks)
-        for rows in source:
-            if rows.draws is None:
-                each = zip(lottery.probabilities, allocators, strict=True)
-                parts = (
-                    chance * _sums(rule, rows, allocate(rows.profiles), None, self.kinds) for chance, allocate in each
-                )
-                yield np.asarray(sum(parts))
-                continue
-            # Each call of an oracle has a cost of its own, so several chunks are allocated together.
-            more = _CELLS_IN_A_BLOCK // (len(rows.draws) * (len(rule.prior.agent_of) + rule.work.longest))
-            block = [rows, *itertools.islice(source, more)]
-            picks = lottery.pick(np.hstack([np.asarray(each.draws) for each in block]))
-            found, start = allocate_drawn(allocators, picks, Profiles.joined([each.profiles for each in block])), 0
-            for part in block:
-                own, start = slice(start, start + len(part.weights)), start + len(part.weights)
-                yield _sums(rule, part, Allocations(*(field[own] for field in found)), self.effects, self.kinds)
+        rule = workspace.rule
+        allocators = [rule.allocator(each) for each in self.lottery.directions]
+        for block in in_blocks(rule, self.source.rows(rule.prior, chunks), _CELLS_IN_A_BLOCK):
+            sums_of = self._under_every_direction if block[0].draws is None else self._under_drawn_directions
+            yield from sums_of(rule, allocators, block)
+
+    def _under_every_direction(self, rule: Rule, allocators: list[Allocator], block: list[Rows]) -> Iterator[Floats]:
+        for rows in block:
+            each = zip(self.lottery.probabilities, allocators, strict=True)
+            parts = (chance * _sums(rule, rows, allocate(rows.profiles), None, self.kinds) for chance, allocate in each)
+            yield np.asarray(sum(parts))
+
+    def _under_drawn_directions(self, rule: Rule, allocators: list[Allocator], block: list[Rows]) -> Iterator[Floats]:
+        picks = self.lottery.pick(np.hstack([np.asarray(rows.draws) for rows in block]))
+        found, start = allocate_drawn(allocators, picks, Profiles.joined([rows.profiles for rows in block])), 0
+        for rows in block:
+            own, start = slice(start, start + len(rows.weights)), start + len(rows.weights)
+            yield _sums(rule, rows, Allocations(*(field[own] for field in found)), self.effects, self.kinds)
 
 
 def _sums(rule: Rule, rows: Rows, allocations: Allocations, effects: Floats | None, kinds: int) -> Floats:

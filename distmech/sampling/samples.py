@@ -1,7 +1,7 @@
 """Sets of profiles, each made of chunks that any worker can rebuild from the seed alone."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -179,6 +179,25 @@ def cautious_chunk(rule: Rule) -> int:
 def usual_chunk(rule: Rule) -> int:
     """The draws in a chunk of at most about a second's work."""
     return min(max(2**23 // max(len(rule.prior.agents) * rule.work.longest, 1), 8), DRAWS_IN_A_CHUNK)
+
+
+def in_blocks(rule: Rule, chunks: Iterable[Rows], most_cells: int) -> Iterator[list[Rows]]:
+    """Runs of chunks to allocate together, since each call of an oracle has a cost of its own.
+
+    A row has a cell for each type and job. A run has at most `most_cells`, unless it is a single chunk.
+    """
+    cells_a_row = len(rule.prior.agent_of) + rule.work.longest * (1 + 3 * rule.divides_jobs)
+    block: list[Rows] = []
+    cells = 0
+    for rows in chunks:
+        more = cells_a_row * len(rows.weights)
+        if block and cells + more > most_cells:
+            yield block
+            block, cells = [], 0
+        block.append(rows)
+        cells += more
+    if block:
+        yield block
 
 
 def masses_of(prior: Prior) -> Floats:
