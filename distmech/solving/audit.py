@@ -23,10 +23,9 @@ def audit(contents: Contents, context: Context) -> Summary:
     solved, given = contents.summary, context.rule.given
     solver = Solver.of(type(contents.scheme))
     found = solver.audit(contents, context)
-    pictured = replace(found.evaluation, rounds=solver.pictured_rounds(context, found.scheme))
     found = replace(found, stats=found.stats._replace(complete=solved.status is not Status.TIME_LIMIT))
     summary = replace(
-        summarise(context, found, Baselines(context, found.evaluation), pictured),
+        summarise(context, found, Baselines(context, found.evaluation), solver.pictured(context, found)),
         warnings=warnings_about(given, bool(contents.scheme.directions)) if isinstance(given, Problem) else (),
         **{name: getattr(solved, name) for name in _OF_THE_SOLVE},
     )

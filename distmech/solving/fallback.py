@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from distmech.arrays import Floats
 from distmech.errors import GaveUpError, note
 from distmech.evaluation.evaluation import FEWEST_ROUNDS, Evaluation, Figures
 from distmech.mechanism.summary import Baseline
@@ -99,16 +100,13 @@ class Baselines:
 
         A search on a sample would lose more than that to its margins. It would also be long, since lies nearly tie.
         """
-        context, goal, few = self._context, self._context.goal, self._evaluation.resized(_FIRST_LOOK)
+        context, few = self._context, self._evaluation.resized(_FIRST_LOOK)
         ideal = few.hindsight
-        total, paid = (
-            ideal.mean(goal.sign * ideal.objective + goal.payment_weight * ideal.payments),
-            ideal.mean(ideal.payments),
-        )
+        total, paid = ideal.mean(self._totals(ideal)), ideal.mean(ideal.payments)
         to_beat = total + _NEARLY_IDEAL * abs(total)
 
         def is_near(figures: Figures) -> bool:
-            own = figures.mean(goal.sign * figures.objective + goal.payment_weight * figures.payments)
+            own = figures.mean(self._totals(figures))
             return own <= to_beat and figures.mean(figures.payments) <= paid + _NEARLY_AS_CHEAP * abs(paid)
 
         if not any(is_near(few.of(scheme)) for scheme in self.schemes.values()):
@@ -135,11 +133,11 @@ class Baselines:
 
     def _best(self, to_beat: float, draws: int) -> tuple[Scheme, Findings] | None:
         """The best baseline that may be returned, if it ranks below `to_beat` when measured on so many draws."""
-        context, goal, ranks = self._context, self._context.goal, {}
+        context, ranks = self._context, {}
         closely = self._evaluation.resized(draws)
         for name, scheme in self.schemes.items():
             rough = self._rough.of(scheme)
-            totals = goal.sign * rough.objective + goal.payment_weight * rough.payments
+            totals = self._totals(rough)
             doubt = 0.0 if self._rough.is_exact else _DOUBT * rough.deviation(totals) / np.sqrt(len(totals))
             if scheme.refusal(context.rule, context.options) or rough.mean(totals) - doubt > to_beat:
                 continue
@@ -151,6 +149,11 @@ class Baselines:
         # Of two that are as good within the tolerance, a buyer wants the cheaper.
         order = (lambda name: self._measured[name].payments[1]) if context.rule.worth_sign < 0 else ranks.__getitem__
         return (self.schemes[name := min(near, key=order)], self._measured[name]) if near else None
+
+    def _totals(self, figures: Figures) -> Floats:
+        """[round]: what the solve minimises."""
+        goal = self._context.goal
+        return goal.sign * figures.objective + goal.payment_weight * figures.payments
 
     def _rank(self, findings: Findings) -> float:
         """The total that is minimised, made worse for what is not certified."""

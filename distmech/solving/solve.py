@@ -25,7 +25,7 @@ def solve(solver: Solver, context: Context) -> tuple[Scheme, Summary, Evidence]:
         monitor.stage("comparing with the baselines")
         baselines = Baselines(context, found.evaluation)
         found = baselines.or_better(found) if context.may_prefer_a_baseline else found
-    pictured = replace(found.evaluation, rounds=solver.pictured_rounds(context, found.scheme))
+    pictured = solver.pictured(context, found)
     summary = summarise(context, found, baselines, pictured)
     if not monitor.convergence:
         monitor.improved(summary.value, summary.bound)

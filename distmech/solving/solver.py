@@ -104,6 +104,10 @@ class Solver:
             rounds = Support(rule.prior.support)
         return Evaluation(context.evaluator, context.monitor, rounds, context.goal.payment_weight)
 
+    def pictured(self, context: Context, found: Found) -> Evaluation:
+        """The evaluation of what was found, on the few rounds that the report shows."""
+        return replace(found.evaluation, rounds=self.pictured_rounds(context, found.scheme))
+
     def pictured_rounds(self, context: Context, scheme: Scheme) -> Rounds:
         rule = context.rule
         in_a_hurry = context.monitor.deadline.expired and not has_quick_rounds(rule)
