@@ -10,7 +10,7 @@ import pytest
 import ray
 
 import distmech
-from distmech.runtime import dashboard
+from distmech.runtime import dashboard, isolation
 from tests.support import processes
 from tests.support.endpoints import outcome_in
 from tests.support.folders import data_in
@@ -22,7 +22,10 @@ pytestmark = pytest.mark.ray
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    with local_cluster(tmp_path_factory.mktemp("cluster")) as cluster:
+    # Ray gives a node up after five failed checks, by default 3 s apart. A busy node still has 10 s to answer each.
+    with contextlib.ExitStack() as stack:
+        with isolation.environment({"RAY_health_check_period_ms": "500"}):
+            cluster = stack.enter_context(local_cluster(tmp_path_factory.mktemp("cluster")))
         yield cluster
 
 
@@ -101,11 +104,11 @@ def s3(tmp_path, monkeypatch):
         yield f"s3://key:hush@bucket/{{}}?endpoint_override=127.0.0.1:{port}&scheme=http&region=us-east-1"
 
 
-def test_an_object_store_is_written_resumed_and_served(cluster, jobs, s3, tmp_path):
+def test_an_object_store_is_written_resumed_and_served(cli, cluster, jobs, s3, tmp_path):
     problem, reports = case("fairness-2x4"), first_reports(case("fairness-2x4"))
     distmech.solve(problem, workers=0, output=s3.format("pool"), time_limit=0)
-    refused = processes.distmech("solve", CASES / "fairness-2x4.json", "-o", s3.format("pool"), "--workers", 0)
-    assert "s3://bucket/pool already holds a mechanism" in refused.stderr
+    refused = cli("solve", CASES / "fairness-2x4.json", "-o", s3.format("pool"), "--workers", 0)
+    assert "s3://bucket/pool already holds a mechanism" in refused.err
     ended = jobs("submit", CASES / "fairness-2x4.json", "-o", s3.format("pool"), "--resume")
     assert ended.returncode == 0, ended.stderr
     assert "hush" not in ended.stdout + ended.stderr

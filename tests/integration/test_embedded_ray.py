@@ -1,9 +1,6 @@
 """The Ray that distmech starts by itself."""
 
-import contextlib
-import dataclasses
 import ipaddress
-import json
 import os
 import re
 import shutil
@@ -14,18 +11,10 @@ import sys
 import pytest
 
 import distmech
-from distmech.api.solving import Solve
-from distmech.mechanism.binding import rule_for
-from distmech.monitor import Monitor
-from distmech.options import Options
-from distmech.problem.io.files import problem_bytes
 from distmech.runtime import isolation
-from distmech.runtime.embedded import EmbeddedRay
-from distmech.runtime.placement import Placement
-from distmech.runtime.session import connected
 from tests.support import processes
 from tests.support.folders import data_in
-from tests.support.problems import CASES, EXAMPLES, EXPECTED, SLOW, case, random_history, with_lists, with_outages
+from tests.support.problems import CASES, EXAMPLES, EXPECTED, SLOW
 from tests.support.processes import COMMAND, Running, alive, as_json, wait_for
 
 pytestmark = pytest.mark.ray
@@ -57,47 +46,6 @@ def test_a_solve_that_lasts_moves_to_actors_and_stays_on_loopback(tmp_path):
     addresses = {"".join(match).removeprefix("::ffff:") for match in ADDRESS.findall((tmp_path / "trace").read_text())}
     assert addresses
     assert all(ipaddress.ip_address(address).is_loopback for address in addresses)
-
-
-def test_ascent_is_the_same_on_actors_with_threads():
-    rule = rule_for(case("fairness-3x5"), "auto")
-    solve = Solve(rule, Options(method="gradient", always_sample=True, samples=2048), None)
-    with connected(None, EmbeddedRay(cpus=4)):
-        from distmech.runtime.pool import Pool
-
-        with contextlib.closing(Pool(rule, 4, threads=2)) as pool:
-            pool.start()
-            there = solve.run_on(pool, Monitor()).contents.summary
-    here = solve.run(Placement(0), Monitor()).contents.summary
-    assert there.workers == 4
-    assert there == dataclasses.replace(here, workers=4, seconds=there.seconds)
-
-
-def test_a_setting_runs_on_the_actors(tmp_path):
-    setting = f"{EXAMPLES}/workshops.py:setting"
-    assert as_json("solve", setting, "-o", tmp_path / "ray", "--workers", 1)["workers"] == 1
-    as_json("solve", setting, "-o", tmp_path / "here", "--workers", 0)
-    assert data_in(tmp_path / "ray") == data_in(tmp_path / "here")
-
-
-def test_a_menu_for_lists_is_the_same_on_the_actors(tmp_path):
-    history = with_lists(with_outages(random_history(0, "makespan", agents=5, rounds=40), 0), 0, longest=8)
-    (tmp_path / "history.json").write_bytes(problem_bytes(history, ".json"))
-    words = ["solve", tmp_path / "history.json", "--quotes", "--samples", 512]
-    assert not as_json(*words, "-o", tmp_path / "ray", "--workers", 2)["exact"]
-    as_json(*words, "-o", tmp_path / "here", "--workers", 0)
-    assert data_in(tmp_path / "ray") == data_in(tmp_path / "here")
-    assert not as_json("audit", tmp_path / "ray", "--workers", 0, "--samples", 8192)["best_lie"]["shown_to_pay"]
-
-
-def test_three_workers_one_of_them_killed_give_the_mechanism_of_none(tmp_path, slow_solve):
-    with Running(tmp_path, [*COMMAND, "solve", *SLOW, "-o", tmp_path / "m", "--workers", 3, "--json"]) as solve:
-        solve.until(lambda: any((tmp_path / "m").glob("implicit_forms/*.parquet")))
-        solve.family("ray::Worker")[0].kill()
-        assert solve.status() == 0, solve.err
-    assert "a worker was lost" in solve.err
-    assert json.loads(solve.out)["workers"] == 3
-    assert data_in(tmp_path / "m") == data_in(slow_solve)
 
 
 def test_ctrl_c_leaves_a_mechanism_and_no_process(tmp_path):

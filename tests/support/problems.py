@@ -11,8 +11,8 @@ import distmech
 ROOT = Path(__file__).parents[2]
 CASES, EXAMPLES = ROOT / "tests" / "cases", ROOT / "jobs" / "examples"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
-# A sampled solve that lasts long enough to be disturbed.
-SLOW = [EXAMPLES / "large-fairness-8x32.json", "--samples", 512, "--tolerance", 0.05, "--effort", 0.25]
+# A sampled solve that lasts long enough to be disturbed: over 300 directions, a lottery, and the slow bound.
+SLOW = [EXAMPLES / "large-makespan-10x50.json", "--samples", 512, "--epsilon", 1, "--effort", 0.25]
 
 
 def case(name):
