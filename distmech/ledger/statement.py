@@ -7,10 +7,12 @@ from datetime import date
 from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
 
+from pydantic_core import from_json
+
 from distmech.checks import Choice
 from distmech.errors import DistmechError, InputError, listed, quoted, suggestion, warn
 from distmech.ledger.protocol import Entry
-from distmech.ledger.totals import EXACT, Totals, read_exactly
+from distmech.ledger.totals import EXACT, Totals
 from distmech.limits import LARGEST_SIZE
 
 Rate = str | float | Decimal
@@ -124,8 +126,8 @@ def statement_of(entries: Iterable[Entry], span: Span, shares: bool = False) -> 
             day = entry.time.date()
             period = span.name_of(day)
         try:
-            sums[period, entry.mechanism].add(read_exactly(entry.outcome), shares)
-        except (ValueError, TypeError, LookupError, AttributeError):
+            sums[period, entry.mechanism].add(from_json(entry.outcome), shares)
+        except (ValueError, TypeError, LookupError, AttributeError, InvalidOperation):
             raise DistmechError(f"{entry} is damaged; `distmech verify` says more") from None
     lines = []
     for (period, mechanism), each in sorted(sums.items()):

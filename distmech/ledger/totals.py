@@ -1,13 +1,11 @@
 """Sums of payments with no rounding. A number counts as the decimal that the server's answer spelt."""
 
 import decimal
-import json
 from collections import defaultdict
 from collections.abc import Mapping
 from decimal import Decimal
 
 EXACT = decimal.Context(prec=1000, rounding=decimal.ROUND_HALF_UP)  # more digits than sums of floats can need
-read_exactly = json.JSONDecoder(parse_float=Decimal, parse_int=Decimal).decode
 
 
 class Totals(defaultdict[str, Decimal]):
@@ -16,9 +14,9 @@ class Totals(defaultdict[str, Decimal]):
     def __init__(self) -> None:
         super().__init__(Decimal)
 
-    def add(self, amounts: Mapping[str, Decimal]) -> None:
+    def add(self, amounts: Mapping[str, float | Decimal]) -> None:
         for agent, amount in amounts.items():
-            self[agent] = EXACT.add(self[agent], amount)
+            self[agent] = EXACT.add(self[agent], Decimal(str(amount)))
 
     def as_floats(self) -> dict[str, float]:
         return {agent: float(amount) for agent, amount in self.items()}

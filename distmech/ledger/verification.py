@@ -12,7 +12,7 @@ from typing import Any
 from distmech.errors import counted
 from distmech.ledger.period import Period
 from distmech.ledger.protocol import Entry, Key, Ledger
-from distmech.ledger.totals import Totals, read_exactly
+from distmech.ledger.totals import Totals
 from distmech.mechanism.batches import as_plain
 from distmech.mechanism.runner import Round, Runner
 from distmech.schemes.draws import digest_of, keyed_draws
@@ -108,9 +108,8 @@ class Verifier:
                 self._faults.append(f"{entry} has another outcome than the mechanism gives")
             elif self._ledger.plays_ids_once or self._is_first(entry, played):
                 self._rounds += 1
-                paid = read_exactly(entry.outcome)
                 for name, totals in self._totals.items():
-                    totals.add(paid.get(name, {}))
+                    totals.add(recorded.get(name, {}))
 
     def _is_first(self, entry: Entry, played: Round) -> bool:
         how = (entry.version, played.fingerprint)
