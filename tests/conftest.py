@@ -116,3 +116,15 @@ def either_reader(request):
         if request.param == "long":
             patch.setattr("distmech.tables.sheet.LONG", 1)
         yield
+
+
+@pytest.fixture
+def written(tmp_path):
+    """Writes text or bytes to a file in an empty folder, and gives its path."""
+
+    def write(content, name="log"):
+        (path := tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

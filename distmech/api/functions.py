@@ -15,6 +15,7 @@ from distmech.oracles.custom.algorithm import Algorithm
 from distmech.problem.additive import Problem
 from distmech.problem.derived import aligned, restated
 from distmech.problem.io.work_table import WorkSource, with_work
+from distmech.problem.new_kinds import Likeness, with_new_kinds
 from distmech.problem.setting import Setting
 from distmech.reduction.strategies.context import Context
 from distmech.rules.job_rule import JobRule
@@ -29,6 +30,7 @@ def solve(
     objective: str | None = None,
     cells: str | None = None,
     work: WorkSource | None = None,
+    like: Likeness = None,
     quotes: bool = Options.quotes,
     dominant: bool = False,
     scheme: str | None = Options.scheme,
@@ -67,6 +69,7 @@ def solve(
         cells: "costs" or "values", to change what a `Problem`'s numbers mean.
         work: The job lists that rounds may bring: a table's path, or lists as `Problem` takes them. The problem's jobs
             are then kinds, and its costs are for one unit of each.
+        like: New kinds of job, each with the known kind whose costs it takes, as in {"thumbnail": "encode"}.
         quotes: Take any costs or values as a report, and not only the problem's types. Those may be a long history.
         dominant: Take any costs, and be truthful whatever the other agents do, even if their costs move together or
             drift. The problem is a history in date order, a prior, or one rate card for each agent.
@@ -126,6 +129,10 @@ def solve(
         problem = restated(problem, objective, cells, agent_budget)
         if cells is None and problem.cells is usual_before != (usual := problem.objective.definition.usual_cells):
             note(f'the numbers are still taken as {problem.cells}; cells="{usual}" changes that')
+    if like:
+        if not isinstance(problem, Problem):
+            raise InputError(f"like applies only to a Problem{hint}")
+        problem = with_new_kinds(problem, like)
     if work is not None:
         if not isinstance(problem, Problem):
             raise InputError(f"work applies only to a Problem{hint}")

@@ -1,6 +1,5 @@
 """`fit`."""
 
-import csv
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +18,7 @@ _POOR_FIT = 0.5  # a typical error beyond which the user is told
 @click.command()
 @click.argument("logs", nargs=-1, required=True, metavar="LOG...")
 @click.option("-o", "--output", type=Path, required=True, metavar="PROBLEM", help="JSON, or a table by its suffix.")
-@click.option("--agent", required=True, metavar="COLUMN", help="Who ran the job.")
+@click.option("--agent", multiple=True, required=True, metavar="COLUMN", help="Who ran it; repeat it, or use commas.")
 @click.option("--job", multiple=True, required=True, metavar="COLUMN", help="What was run; repeat it, or use commas.")
 @click.option("--time", metavar="COLUMN", help="How long it took: a number, or a duration such as 00:10:00.")
 @click.option("--start", metavar="COLUMN", help="In place of --time: when it started, as a date or in seconds.")
@@ -31,6 +30,7 @@ _POOR_FIT = 0.5  # a typical error beyond which the user is told
     help="Keep only such rows. Also !=, and < or > for numbers and dates.",
 )
 @click.option("--round", metavar="COLUMN", help="Which runs belong together, such as a day.")
+@click.option("--per", metavar="hour|day|week|month", help="Make one round of all the dates of --round in each.")
 @click.option("--size", metavar="COLUMN", help="Each job's size. The costs are then for one unit of it.")
 @click.option(
     "--types",
@@ -40,19 +40,24 @@ _POOR_FIT = 0.5  # a typical error beyond which the user is told
     help="The most types for one agent; all makes each round a type.",
 )
 @click.option("--work", type=Path, metavar="TABLE", help="A table to write each round's jobs to.")
+@click.option("--id", multiple=True, metavar="COLUMN", help="Which rows are about one job, as several bids for it are.")
+@flags.like
 @click.option(
     "--missing", default="bar", metavar="bar|estimate", help="For a job that an agent never ran.  [default: bar]"
 )
 @flags.encoding
 @flags.decimal
 @flags.sheet
+@click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024, where the log leaves it open.")
+@click.option("--fill-down", is_flag=True, help="An empty agent, job, round or id repeats the one above it.")
 @flags.force
 @flags.as_json
 def fit(
     logs: tuple[str, ...],
     output: Path,
-    job: tuple[str, ...],
     where: tuple[str, ...],
+    per: str | None,
+    like: tuple[str, ...],
     types: str,
     work: Path | None,
     missing: str,
@@ -63,19 +68,24 @@ def fit(
     as_json: bool,
     **columns: Any,
 ) -> None:
-    """Make a problem file from logs of how long jobs took."""
+    """Make a problem file from logs of how long jobs took.
+
+    LOG is a file, a folder, or a pattern such as 'logs/{machine}/*.csv', which gives the column machine. A folder named
+    as in machine=east gives it too.
+    """
     from distmech.api.fitting import EVERY_ROUND, FitRequest
+    from distmech.problem.fitting.columns import Columns
     from distmech.problem.fitting.fit import Missing
-    from distmech.problem.fitting.logs import Columns
+    from distmech.problem.fitting.paths import sources_of
+    from distmech.problem.fitting.rounds import Period
     from distmech.problem.fitting.selection import conditions
-    from distmech.tables.source import Source
+    from distmech.problem.new_kinds import known_by_new
 
     policy = Missing.parse(missing)
-    # A column's own name may hold a comma too, and is then written in quotes, as in a CSV file.
-    job_columns = [name.strip() for names in csv.reader(job) for name in names] or [""]
     request = FitRequest(
-        columns=Columns(job=job_columns, **columns),
+        columns=Columns(per=None if per is None else Period.parse(per), **columns),
         where=conditions(where),
+        like=known_by_new(like),
         types=int(types) if types.strip().lstrip("+").isdecimal() else types.lower(),
         missing=policy,
         output=output,
@@ -83,21 +93,24 @@ def fit(
         wants_lists=work is not None,
         force=force,
     )
-    fitted = request.carry_out(Source.of(log, encoding, decimal, sheet) for log in logs)
+    fitted = request.carry_out(sources_of(logs, encoding, decimal, sheet))
     log, result, warnings = fitted.log, fitted.fit, fitted.fit.warnings
     for warning in warnings:
         console.tell(f"warning: {warning}")
     if as_json:
         figures = {"agents": list(map(asdict, result.agents)), "dependent": list(map(asdict, result.dependent))}
-        counts = {"jobs": len(log.jobs), "measurements": len(log.time), "rows_without_time": log.skipped}
+        counts = {"jobs": len(fitted.problem.jobs), "measurements": len(log.time), "rounds": len(log.rounds)}
+        left_out = {"rows_without_time": log.left_out.get("no_time", 0), "rows_left_out": log.left_out}
         choices = {"work": work and str(work), "missing": policy}
-        console.say_json({"problem": str(output), **counts, **choices, **figures, "warnings": warnings})
+        console.say_json({"problem": str(output), **counts, **left_out, **choices, **figures, "warnings": warnings})
         return
-    shape = f"{counted(len(log.agents), 'agent')} and {counted(len(log.jobs), 'job')}"
+    shape = f"{counted(len(log.agents), 'agent')} and {counted(len(fitted.problem.jobs), 'job')}"
     console.say(f"Wrote {output}: {shape}, from {counted(len(log.time), 'measurement')}.")
     _say_fit(result, policy is Missing.BAR, request.types == EVERY_ROUND)
     if work:
         console.say(f"Wrote {work}: the jobs of {counted(len(log.rounds), 'round')}.")
+        if fitted.has_a_job_for_each_row:
+            console.say("Each row counts as a job. If several are bids for one job, give its column with --id.")
     solve = ["solve", console.as_argument(output), *(["--work", str(work)] if work else []), "-o", output.stem]
     if request.types == EVERY_ROUND:
         console.say_next([["backtest", *solve[1:-2]], [*solve, "--dominant"], [*solve, "--quotes"]])

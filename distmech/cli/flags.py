@@ -29,7 +29,12 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON d
 force = click.option("--force", is_flag=True, help="Replace what is at the output.")
 encoding = click.option("--encoding", metavar="NAME", help="The text's encoding, where it is not evident.")
 decimal = click.option("--decimal", metavar=".|,", help="The decimal mark, where the table leaves it open.")
-sheet = click.option("--sheet", metavar="NAME", help="The workbook's sheet.  [default: the first with such a table]")
+sheet = click.option(
+    "--sheet",
+    metavar="NAME",
+    help="The workbook's sheet, or JSON's list.  [default: the first sheet that suits]",
+)
+like = click.option("--like", multiple=True, metavar="NEW=OLD", help="Give a new kind of job the costs of a known one.")
 ignore = click.option("--ignore", multiple=True, metavar="COLUMN", help="A column that is no job, such as a total.")
 confidence = click.option(
     "--confidence", default=Options.confidence, show_default=True, help="The chance that bounds from a sample hold."
@@ -87,6 +92,7 @@ solving = together(
     sheet,
     ignore,
     work,
+    like,
     click.option("--quotes", is_flag=True, help="Take any costs as a report, and not only the problem's types."),
     click.option(
         "--scheme",

@@ -30,6 +30,7 @@ class Request:
     sheet: str | None
     ignore: Sequence[str]
     work: str | None
+    like: Sequence[str]
     agent_budget: Sequence[str]
     oracle: str
     effort: float
@@ -61,9 +62,10 @@ class Request:
 
     def rule(self) -> Rule:
         if self.names_a_setting:
-            if self.objective or self.cells or self.work or self.agent_budget:
+            if self.objective or self.cells or self.work or self.like or self.agent_budget:
                 raise InputError(
-                    "a setting has its own objective, and takes no --objective, --cells, --work or --agent-budget"
+                    "a setting has its own objective, and takes no --objective, --cells, --work, --like or "
+                    "--agent-budget"
                 )
             return rule_for(imported(self.problem, Setting), self.oracle, self.effort)
         problem = read_problem(
@@ -75,6 +77,7 @@ class Request:
             work=self.work,
             sheet=self.sheet,
             ignore=self.ignore,
+            like=self.like,
         )
         if self.agent_budget:
             problem = restated(

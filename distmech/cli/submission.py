@@ -46,7 +46,9 @@ def send(address: str, request: Request, output: str | None) -> tuple[Dashboard,
         sent = replace(request, oracle=_ship_code(request.oracle, folder) if ":" in request.oracle else request.oracle)
         if isinstance(rule.given, Problem):
             (folder / PROBLEM).write_bytes(problem_bytes(rule.given, ".json"))
-            sent = replace(sent, problem=PROBLEM, encoding=None, sheet=None, ignore=(), work=None, agent_budget=())
+            sent = replace(
+                sent, problem=PROBLEM, encoding=None, sheet=None, ignore=(), work=None, like=(), agent_budget=()
+            )
         else:
             sent = replace(sent, problem=_ship_code(request.problem, folder))
         if local and request.resume:

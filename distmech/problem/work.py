@@ -1,6 +1,7 @@
 """The jobs that a round brings. A problem's columns are kinds of job, and its rates are for one unit of each."""
 
 import itertools
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from distmech.limits import LARGEST_SIZE, check_size
 from distmech.problem.prior import checked_chances, checked_names, checked_number
 
 _KEYS = ("name", "kind", "size", "count")
+_LONGEST_IN_A_HINT = 80
 
 
 class Order(NamedTuple):
@@ -99,13 +101,21 @@ def parse_order(job: object, kinds: Mapping[str, int]) -> Order:
         raise InputError("the key 'kind' is missing")
     name, kind = (str(each) if type(each) is int else each for each in (job.get("name"), job["kind"]))
     if not isinstance(kind, str) or kind not in kinds:
-        raise InputError(f"unknown kind {quoted(kind)}; {suggestion(kind, kinds)}")
+        raise InputError(f"unknown kind {quoted(kind)}; {suggestion(kind, kinds)}{_way_to_add(kind, kinds)}")
     size, count = (checked_number(job.get(key, 1), f"the {key}") for key in ("size", "count"))
     if size > LARGEST_SIZE:
         raise InputError(f"the size is {size:g}, where the limit is {LARGEST_SIZE:g}")
     if not count.is_integer():
         raise InputError(f"the count must be a whole number, not {count:g}")
     return Order(name, kinds[kind], size, int(count))
+
+
+def _way_to_add(kind: object, kinds: Mapping[str, int]) -> str:
+    known = next(iter(kinds), "")
+    if not isinstance(kind, str) or not 0 < len(kind) <= _LONGEST_IN_A_HINT:
+        return ""
+    option = shlex.quote(f"{kind}={known}")
+    return f". If it is new, solve or fit with --like {option} to give it the costs of {quoted(known)}, or of another"
 
 
 @dataclass(frozen=True)

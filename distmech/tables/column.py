@@ -1,10 +1,12 @@
 """One column of a table. A long one stays in Arrow, and Python looks only at its distinct cells."""
 
+import json
+import math
 import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, TypeAlias, TypeVar
 
@@ -19,6 +21,7 @@ from distmech.errors import InputError, note, quoted
 # Text comes without the spaces round it, and an empty cell is "". Formats that know numbers hold them as such.
 Cell: TypeAlias = str | int | float
 Read = TypeVar("Read")
+_MISSING = {"", "-", "–", "na", "n/a", "#n/a", "<na>", "nan", "null", "(null)", "none", "nat", "unknown", "invalid"}
 
 
 class CellError(InputError):
@@ -114,6 +117,7 @@ class InArrow(Column):
 
     array: pa.ChunkedArray
     as_cell: Callable[[Any], Cell]
+    in_seconds: bool = False  # whether the numbers were typed as durations or times of day
 
     def __len__(self) -> int:
         return len(self.array)
@@ -121,7 +125,7 @@ class InArrow(Column):
     def take(self, rows: Ints) -> "InArrow":
         buffer = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
         places = pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer])
-        return InArrow(self.array.take(places), self.as_cell)
+        return replace(self, array=self.array.take(places))
 
     def as_text(self) -> pa.Array:
         if self.array.type != pa.string():
@@ -153,6 +157,9 @@ def from_value(value: object) -> Cell:
         return value
     if isinstance(value, Decimal):
         return float(value)
+    if isinstance(value, list | dict):  # Programs keep one name in a list if there could have been several.
+        is_a_name = isinstance(value, list) and len(value) == 1 and isinstance(value[0], str)
+        value = value[0] if is_a_name else json.dumps(value, ensure_ascii=False, default=str)
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     return "" if value is None else str(value).strip()
@@ -160,6 +167,15 @@ def from_value(value: object) -> Cell:
 
 def is_blank(cell: Cell) -> bool:
     return cell == "" or isinstance(cell, Unsaved)
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether it is one of the ways in which programs write that there is no value."""
+    return str(cell).lower() in _MISSING
+
+
+def nan_if_missing(cell: Cell) -> float | None:
+    return math.nan if is_missing(cell) else None
 
 
 def as_name(cell: Cell) -> str:

@@ -131,8 +131,9 @@ def _fixed_width(
 
     def rows() -> Iterator[Row]:
         for number, line in enumerate(lines_of(text, offset), first_row):
-            cells: list[Cell] = list(_cells_at(line, spans) or ())
-            if not cells:
+            # sacct does not cut a time such as 10-02:00:00, which pushes the rest of its row aside.
+            cells: list[Cell] = list(_cells_at(line, spans) or line.split())
+            if len(cells) != len(header):
                 raise InputError(f"row {number} does not keep to the columns that the dashes under the header mark")
             if not _RULE.fullmatch(line.encode()):
                 yield Row(number, cells)

@@ -37,6 +37,10 @@ def is_doubtful(text: str) -> bool:
     return bool(re.fullmatch(r"\d+:\d\d?", text.translate(PLAIN)))
 
 
+def is_duration(text: str) -> bool:
+    return seconds_in(text, lambda _: 0.0) is not None
+
+
 def numbers_in(text: str) -> list[str]:
     """The numbers of a duration such as 1,5 h, which say what the table's decimal mark is."""
     return [number for number, unit in _PART.findall(text.translate(PLAIN).lower()) if unit in _SECONDS]

@@ -1,147 +1,167 @@
-"""The time from a start to an end, which are dates or seconds since 1970."""
+"""Columns that say when something happened, by dates or by a count since 1970."""
 
 import contextlib
 import math
-import re
-from datetime import UTC, datetime
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from distmech.arrays import Floats
+from distmech.arrays import Floats, Ints
 from distmech.errors import InputError, note, quoted
-from distmech.tables import durations
-from distmech.tables.amounts import Amounts, Special
-from distmech.tables.column import Cell, Column, InArrow, as_numpy
-from distmech.tables.numerals import PLAIN
+from distmech.tables.amounts import Amounts
+from distmech.tables.column import Cell, CellError, Column, InArrow, as_numpy, is_missing, nan_if_missing
+from distmech.tables.dates import DAY, SECOND, Moment, are_dates, moment_in, only_reading
 from distmech.tables.reader import Table
+from distmech.tables.zones import Zone, ahead
 
-_NUMBERED = re.compile(r"(\d{1,4})[./-](\d{1,2})[./-](\d{1,4})\.?(?:[ T,]+(.*))?")
-_TIME = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap])?(?:\.?m\.?)?\s*(z|utc|gmt|[+-]\d\d:?\d\d)?", re.I)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+SHEET_DAYS = (36526, 73051)  # from 2000 to 2100, as a spreadsheet counts
+LONG_AGO = 1e8  # seconds. A count as large as this is taken to have begun in 1970.
+_SHEETS_1970 = 25569
 _SINCE_1970 = ((1e17, 1e9, "nanoseconds"), (1e14, 1e6, "microseconds"), (1e11, 1e3, "milliseconds"))
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NO_MOMENT = Moment(math.nan, math.nan, None)
 
 
-def elapsed(table: Table, places: tuple[int, int], source: str, special: Special) -> Floats:
-    """Each row's seconds from its start to its end. `special` gives NaN for a cell that has no time."""
-    starts = table.body.columns[places[0]].head(1000).distinct()
-    first = next((cell for cell in starts if special(cell) is None), "")
-    if isinstance(first, str) and (_is_a_date(first) or not first):
-        start, end = _dates(table, places, special)
-        seconds = (end - start) / 1e6
-    else:
-        start, end = Amounts(table, places, source).read(places, "a start or an end", special)
-        earliest = np.nanmin(start, initial=math.inf, where=start > 0)
-        _, unit, name = next((each for each in _SINCE_1970 if each[0] <= earliest < math.inf), (0.0, 1.0, ""))
-        if name:
-            note(f"{source}: starts such as {quoted(first)} were taken as {name} since 1970")
-        elif _are_day_numbers(start, end):
-            note(f"{source}: starts such as {quoted(first)} were taken as a spreadsheet's dates, which count days")
-            start, end = np.round(86400 * start, 3), np.round(86400 * end, 3)
-        # Schedulers write 0 for a time that never came.
-        seconds = np.where((np.minimum(start, end) == 0) & (np.maximum(start, end) > 1e8), np.nan, (end - start) / unit)
-    if (seconds < 0).any():
-        raise InputError(f"{table.place(int((seconds < 0).argmax()), places[1])}: the run ends before it starts")
-    return seconds
+class Instants(NamedTuple):
+    """What the clock showed in each row, in microseconds since 1970 or NaN, and in which zone."""
+
+    shown: Floats
+    zones: list[Zone]
+    zone: Ints  # each row's place in `zones`
+
+    @classmethod
+    def in_one_zone(cls, shown: Floats, zone: Zone) -> "Instants":
+        return cls(shown, [zone], np.zeros(len(shown), np.int64))
+
+    def by_clocks_of(self, other: "Instants") -> Floats:
+        """What the clocks in another column's zones showed at these times."""
+        if len(self.zones) == 1 and self.zones == other.zones:
+            return self.shown
+        pairs = np.where(np.isnan(self.shown + other.shown), -1, self.zone * len(other.zones) + other.zone)
+        used, first, places = np.unique(pairs, return_index=True, return_inverse=True)
+        gaps = np.zeros(len(used))
+        for number in np.flatnonzero(used >= 0):
+            row = int(first[number])
+            try:
+                gaps[number] = ahead(other.zones[other.zone[row]], self.zones[self.zone[row]]) / datetime.resolution
+            except InputError as error:
+                raise CellError(str(error), row) from None
+        return self.shown + gaps[places]
 
 
-def _are_day_numbers(start: Floats, end: Floats) -> bool:
-    known = ~np.isnan(start + end)
-    in_this_century = (start[known] > 36526).all() and (end[known] < 73051).all()
-    return bool(in_this_century and (start[known] % 1).any() and np.median((end - start)[known]) < 3)
+@dataclass(frozen=True)
+class Calendar:
+    """Reads the dates of one table. Those that can be read in only one way decide what 01/02 means in it."""
 
+    whole: Table  # before any row was left out
+    source: str
+    day_first: bool | None = None  # the user's word on that
 
-def _is_a_date(text: str) -> bool:
-    is_duration = not text.startswith(("1899", "1900")) and durations.seconds_in(text, lambda _: 0.0) is not None
-    return not is_duration and bool(re.search(r"\d[/:：-]\d|\d\.\d+\.\d{4}|\dT\d|[a-zA-Z]{3}", text.translate(PLAIN)))
+    def when(self, table: Table, place: int, use: Callable[[Instants], NDArray[Any]]) -> NDArray[Any]:
+        """What `use` makes of a column of dates as they are written, or of counts since 1970."""
+        if are_dates(cells := first_cells(table.body.columns[place])):
+            return self.settled(table, [place], use, as_written=True)
+        (counts,) = Amounts(table, [place], self.source).read([place], "a date", nan_if_missing)
+        counts[counts == 0] = np.nan  # Schedulers write 0 for a time that never came.
+        if np.nanmin(counts, initial=math.inf) >= LONG_AGO:
+            return use(Instants.in_one_zone(counts * (SECOND / self.in_a_second(counts, cells[0])), timedelta()))
+        if SHEET_DAYS[0] < np.nanmin(counts) and np.nanmax(counts) < SHEET_DAYS[1]:
+            note(f"{self.source}: times such as {quoted(cells[0])} were taken as a spreadsheet's dates")
+            return use(Instants.in_one_zone(np.round((counts - _SHEETS_1970) * DAY, -3), None))
+        raise InputError(f"the column {quoted(table.header[place])} has {quoted(cells[0])}, which is no date")
 
+    def in_a_second(self, counts: Floats, example: Cell) -> float:
+        """How many of the unit of some counts since 1970 make a second."""
+        earliest = np.nanmin(counts, initial=math.inf, where=counts > 0)
+        for least, unit, name in _SINCE_1970:
+            if least <= earliest < math.inf:
+                note(f"{self.source}: times such as {quoted(example)} were taken as {name} since 1970")
+                return unit
+        return 1.0
 
-def _dates(table: Table, places: tuple[int, int], special: Special) -> list[Floats]:
-    """Two columns of dates, in microseconds. Those that can be read in only one way decide what 01/02 means."""
-    in_bulk = [_by_arrow(table.body.columns[place]) for place in places]
-    if in_bulk[0] is not None and in_bulk[1] is not None and in_bulk[0][1] == in_bulk[1][1]:
-        return [in_bulk[0][0], in_bulk[1][0]]
-    readings, faults = [], []
-    for day_first in (True, False):
-        reader, found = _Dates(day_first, special), []
-        try:
-            for place in places:
-                with table.reading(place) as column:
-                    found.append(column.mapped(reader.read))
-        except InputError as error:
-            faults.append((reader.count, error))
-            continue
-        readings.append(found)
-        if not reader.doubtful:
-            break
-    if not readings:
-        raise max(faults, key=lambda each: each[0])[1]
-    if len(readings) == 2 and (differ := np.abs(np.diff(readings, axis=1).squeeze(1).T @ [1, -1]) > 0).any():
+    def settled(
+        self,
+        table: Table,
+        places: Sequence[int],
+        use: Callable[..., NDArray[Any]],
+        *,
+        as_written: bool = False,
+        has_day: bool = True,
+    ) -> NDArray[Any]:
+        """What `use` makes of the `Instants` of some columns. It is an error if that depends on what 01/02 means.
+
+        Unless `as_written`, a time that has a zone may be given in UTC. Without `has_day`, they are times of day.
+        """
+        columns = [self._readings(table, place, as_written, has_day) for place in places]
+        by_day, by_month = ([each[order] for each in columns] for order in (0, 1))
+        if all(one is other for one, other in columns):
+            day_first: bool | None = True
+        else:
+            day_first = _possible_order(by_day, by_month) if self.day_first is None else self.day_first
+        chosen = by_month if day_first is False else by_day
+        for place, instants in zip(places, chosen, strict=True):
+            if (impossible := np.isinf(instants.shown)).any():
+                fault = f"this is no date if the {'month' if day_first is False else 'day'} comes first"
+                cause = "as it does in other rows" if self.day_first is None else "as you said"
+                raise InputError(f"{table.place(int(impossible.argmax()), place)}: {fault}, {cause}")
+        with table.reading(places[-1]):
+            found = use(*chosen)
+            other = use(*by_month) if day_first is None else found
+        if other is found or not (differ := ~np.isclose(found, other, rtol=0, atol=0, equal_nan=True)).any():
+            return found
+        if len(orders := self._orders_elsewhere()) == 1:
+            return found if True in orders else other
         raise InputError(
-            f"{table.place(int(differ.argmax()), places[1])}: the length of this run depends on whether the day or the "
-            "month comes first, which no date here settles; write dates as 2024-01-31"
+            f"{table.place(int(differ.argmax()), places[-1])}: it matters here whether the day or the month comes "
+            "first, which no date in this table settles; give --day-first or --month-first"
         )
-    return readings[0]
+
+    def _readings(self, table: Table, place: int, as_written: bool, has_day: bool) -> tuple[Instants, Instants]:
+        """A column if the day comes first, and if the month does. They are one object if they are the same."""
+        with table.reading(place) as column:
+            if (in_bulk := _by_arrow(column)) and (in_bulk.zones == [None] or not as_written):
+                return in_bulk, in_bulk
+            moments, codes = column.each(
+                lambda cell: _NO_MOMENT if is_missing(cell) else moment_in(cell, self.day_first, has_day)
+            )
+        one, other, zones = zip(*moments, strict=True)
+        numbers = {zone: number for number, zone in enumerate(dict.fromkeys(zones))}
+        by_day = Instants(np.array(one)[codes], list(numbers), np.array([numbers[zone] for zone in zones])[codes])
+        return by_day, by_day if one == other else by_day._replace(shown=np.array(other)[codes])
+
+    def _orders_elsewhere(self) -> set[bool | None]:
+        """Whether the day comes first, by each date that shows it in any row or column."""
+        return {only_reading(cell) for column in self.whole.body.columns for cell in column.distinct()} - {None}
 
 
-def _by_arrow(column: Column) -> tuple[Floats, bool] | None:
-    """A long column of ISO dates, and whether they have time zones."""
+def first_cells(column: Column) -> list[Cell]:
+    """Enough cells that hold something to tell what a column holds."""
+    known = [cell for cell in column.head(1000).distinct() if not is_missing(cell)]
+    return known or [cell for cell in column.distinct() if not is_missing(cell)]
+
+
+def _possible_order(by_day: list[Instants], by_month: list[Instants]) -> bool | None:
+    """Whether the day comes first, going by which reading makes fewer dates impossible; or None if neither does."""
+    one, other = (sum(int(np.isinf(each.shown).sum()) for each in reading) for reading in (by_day, by_month))
+    return None if one == other == 0 else one <= other
+
+
+def _by_arrow(column: Column) -> Instants | None:
+    """A long column of ISO dates. Those with a time zone come in UTC."""
     if isinstance(column, InArrow) and (column.array.type == pa.string() or pa.types.is_timestamp(column.array.type)):
         array = column.array
         if array.type == pa.string():
             array = pc.if_else(pc.is_in(array, pa.array(["", "-", "Unknown", "None"])), None, array)
         for zone in (None, "UTC") if array.type == pa.string() else (array.type.tz,):
             with contextlib.suppress(pa.ArrowInvalid):
-                whole = array.cast(pa.timestamp("us", zone)).cast(pa.int64()).cast(pa.float64(), safe=False)
-                return as_numpy(whole.fill_null(math.nan) if whole.null_count else whole), zone is not None
+                kind = pa.timestamp("us", zone)
+                array[:100].cast(kind)  # A cast that fails takes many times as long as one that does not.
+                whole = array.cast(kind).cast(pa.int64()).cast(pa.float64(), safe=False)
+                shown = as_numpy(whole.fill_null(math.nan) if whole.null_count else whole)
+                return Instants.in_one_zone(shown, None if zone is None else timedelta())
     return None
-
-
-class _Dates:
-    """Reads one table's dates, which must all have a time zone, or all lack one."""
-
-    def __init__(self, day_first: bool, special: Special) -> None:
-        self._day_first, self._special = day_first, special
-        self._zoned: dict[bool, Cell] = {}
-        self.count, self.doubtful = 0, False
-
-    def read(self, cell: Cell) -> float:
-        if (meant := self._special(cell)) is not None:
-            return meant
-        try:
-            moment = self._parse(" ".join(str(cell).translate(PLAIN).replace("：", ":").split()))
-        except (ValueError, OverflowError):
-            raise InputError(f"{quoted(cell)} is not a date and time, such as 2024-01-31 14:05:00") from None
-        self._zoned.setdefault(moment.tzinfo is not None, cell)
-        if len(self._zoned) == 2:
-            raise InputError(f"{quoted(self._zoned[True])} has a time zone, and {quoted(self._zoned[False])} has none")
-        self.count += 1
-        return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) / datetime.resolution
-
-    def _parse(self, text: str) -> datetime:
-        if "-" in text[:5] or "T" in text[:9]:
-            with contextlib.suppress(ValueError):
-                return datetime.fromisoformat(text)
-        if numbered := _NUMBERED.fullmatch(text):
-            first, second, last = map(int, numbered.groups()[:3])
-            is_year_first, is_dotted = len(numbered[1]) == 4, text[len(numbered[1])] == "."
-            self.doubtful |= not is_year_first and not is_dotted
-            day, month = (first, second) if self._day_first or is_dotted else (second, first)
-            date = (first, second, last) if is_year_first else (last + 2000 * (len(numbered[3]) == 2), month, day)
-            return _at(*date, numbered[4] or "0:00")
-        # The month has a name, as in Mon Jan 1 10:00:00 2024, or 1 January 2024 10:00.
-        clock = _TIME.search(text)
-        words = re.findall(r"\d+|[^\W\d]+", _TIME.sub(" ", text).lower())
-        (month,) = (_MONTHS.index(word[:3]) + 1 for word in words if word[:3] in _MONTHS)
-        day, year = sorted((word for word in words if word.isdigit()), key=len)
-        return _at(int(year) + 2000 * (len(str(year)) == 2), month, int(day), clock.group() if clock else "0:00")
-
-
-def _at(year: int, month: int, day: int, time: str) -> datetime:
-    if not (clock := _TIME.fullmatch(time)):
-        raise ValueError(time)
-    hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "p") if clock[4] else int(clock[1])
-    zone = "" if not clock[5] else clock[5] if clock[5][0] in "+-" else "Z"
-    return datetime.fromisoformat(f"{year:04}-{month:02}-{day:02}T{hour:02}:{clock[2]}:{clock[3] or '00'}{zone}")

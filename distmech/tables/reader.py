@@ -12,7 +12,7 @@ from distmech.arrays import Ints
 from distmech.errors import InputError, listed, note, quoted
 from distmech.tables.column import Cell, CellError, Column, as_name, folded, is_blank, places_of
 from distmech.tables.formats import starts
-from distmech.tables.sheet import Body, Row, RowLimit, Start
+from distmech.tables.sheet import Body, NoRowsError, Row, RowLimit, Start
 from distmech.tables.source import Source
 
 Fold = Callable[[Cell], str]
@@ -33,7 +33,7 @@ class Table:
     def under(cls, start: Start, source: Source, limit: RowLimit) -> "Table":
         body = start.body(limit)
         if not len(body.numbers):
-            raise InputError("there are no rows under the header")
+            raise NoRowsError("there are no rows under the header")
         return cls(start.header + [""] * (len(body.columns) - len(start.header)), body, start, source.decimal)
 
     def __len__(self) -> int:
@@ -70,13 +70,18 @@ class Table:
         except CellError as error:
             raise InputError(f"{self.place(error.row, column)}: {error}") from None
 
-    def names(self, column: int, fill_down: bool = False) -> tuple[list[str], Ints]:
-        """Each name once, and each row's number. With `fill_down`, an empty cell repeats the one above it."""
+    def names(self, column: int) -> tuple[list[str], Ints]:
+        """Each name once, and each row's number."""
         with self.reading(column) as cells:
-            names, codes = cells.names()
-        if fill_down and "" in names:
-            codes = codes[np.maximum.accumulate(np.where(codes != names.index(""), np.arange(len(codes)), 0))]
-        return names, codes
+            return cells.names()
+
+    def filled_down(self, places: Iterable[int]) -> "Table":
+        """The table in which each empty cell of some columns repeats the one above it."""
+        columns = list(self.body.columns)
+        for place in places:
+            if (empty := columns[place].where(lambda cell: cell == "")).any():
+                columns[place] = columns[place].take(np.maximum.accumulate(np.where(empty, 0, np.arange(len(self)))))
+        return replace(self, body=Body(columns, self.body.numbers))
 
     def rows(self, columns: Sequence[int]) -> Iterator[Row]:
         """The rows of some columns. Each row's number is its place in the body."""

@@ -1,13 +1,14 @@
 """What every format is read into: rows that may be a header, each with the body that would lie under it."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from distmech.arrays import Ints
+from distmech.errors import InputError
 from distmech.limits import check_size
 from distmech.tables.column import Cell, Column, Listed
 
@@ -15,11 +16,33 @@ ROWS_ABOVE_A_HEADER = 100  # More would allow longer titles, and be slower to re
 LONG = 1000  # rows. Beyond that Arrow's readers are used where they can be; below it, Python's are quicker to start.
 
 
+class NoRowsError(InputError):
+    """The file is empty, or has only a header."""
+
+
 class Row(NamedTuple):
     """One row of cells."""
 
     number: int  # as the user's editor counts
     cells: list[Cell]
+
+
+class Merged(NamedTuple):
+    """The first column of a range of merged cells, counted from 0, and the numbers of its rows."""
+
+    first_row: int
+    last_row: int
+    column: int
+
+
+class Sheet(NamedTuple):
+    """One sheet of a workbook, which is read only if its rows are asked for."""
+
+    name: str
+    rows: Callable[[], Iterator[Row]]
+    merged: Callable[[], list[Merged]]
+    is_hidden: bool
+    is_active: bool = False
 
 
 class RowLimit(NamedTuple):
@@ -71,12 +94,14 @@ class Start:
     """A row that may be a table's header."""
 
     header: list[str]
-    number: int
+    number: int  # 0 in a format that has records, and no row for the header
     body: Callable[[RowLimit], Body]
     delimiter: str = ""
     sheet: str = ""
     is_active: bool = False  # whether its sheet was the open one when the workbook was saved
     indexed: int = 0  # So many first columns are a data frame's index without a name.
+    is_numbered: bool = False  # whether the first column is an index of pandas that has a name, but only counts
+    is_joined: bool = False  # whether it adds the fields of the JSON objects round them to some nested records
 
 
 def _rows_that_are(columns: list[Column], cells: Sequence[str]) -> Ints:

@@ -7,8 +7,8 @@ import lzma
 import os
 import re
 import zipfile
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -41,6 +41,7 @@ class Source:
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    from_path: Mapping[str, str] = field(default_factory=dict)  # columns that have one value, which its path gives
 
     @classmethod
     def of(

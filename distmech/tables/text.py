@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from distmech.errors import InputError, note, quoted
+from distmech.tables.sheet import NoRowsError
 
 LINE = re.compile(rb"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]++")
 _BLANK_LINE = re.compile(rb'[\r\n](?!(?<=\r)\n)[,;|" \t]*+(?![^\r\n])')
@@ -33,9 +34,9 @@ def decode(data: bytes, encoding: str | None, source: str) -> str:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(f"line {line} is not valid {encoding}; name the file's encoding with --encoding") from None
     if "\x00" in text:
-        raise InputError("this is not text, xlsx or Parquet; an old .xls file must be saved as xlsx or CSV")
+        raise InputError("this is not text, a workbook or Parquet")
     if not text.strip():
-        raise InputError("the file is empty")
+        raise NoRowsError("the file is empty")
     return text
 
 

@@ -1,75 +1,105 @@
-"""xlsx workbooks."""
+"""Workbooks: which sheet is read, and what its merged cells mean. calamine reads all but xlsx."""
 
 import functools
 import io
 import itertools
-import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
+from xml.etree import ElementTree
 
 from distmech.errors import InputError, quoted, suggestion
 from distmech.limits import check_size
-from distmech.tables.column import Cell, Unsaved, as_name, from_value, places_of
-from distmech.tables.sheet import ROWS_ABOVE_A_HEADER, Body, Row, Start
+from distmech.tables import xlsx
+from distmech.tables.column import as_name, from_value, places_of
+from distmech.tables.sheet import ROWS_ABOVE_A_HEADER, Body, Merged, Row, Sheet, Start
 
-# The end of a formula with no result, or with the 0 that some programs write in its place.
-_NO_RESULT, _ZERO = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>"), re.compile(rb"</f><v>0</v>")
+MARKS = _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def starts(data: bytes, wanted: str | None) -> Iterator[Start]:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_size("unpacked bytes in a file", sum(entry.file_size for entry in archive.infolist()))
-        unsaved = _unsaved_results(archive)
-    values, formulas = _load(data, True), _load(data, False) if unsaved else None
-    names = [sheet.title for sheet in sorted(values.worksheets, key=lambda sheet: sheet.sheet_state != "visible")]
+    sheets = sorted(_sheets(data), key=lambda sheet: sheet.is_hidden)
     if wanted is not None:
+        names = [sheet.name for sheet in sheets]
         if not (places := places_of(wanted, names)):
             raise InputError(f"there is no sheet {quoted(wanted)}; {suggestion(wanted, names)}")
-        names = [names[places[0]]]
-    for name in names:
-        rows = functools.partial(_rows, values[name], formulas and formulas[name], unsaved)
-        for number, cells in itertools.islice(rows(0), ROWS_ABOVE_A_HEADER):
+        sheets = [sheets[places[0]]]
+    for sheet in sheets:
+        for number, cells in itertools.islice(sheet.rows(), ROWS_ABOVE_A_HEADER):
             header = list(map(as_name, cells))
-            body = functools.partial(Body.of_rows, rows(number), header)
-            yield Start(header, number, body, sheet=name, is_active=values.active is values[name])
+            body = functools.partial(Body.of_rows, _rows_below(sheet, number), header)
+            yield Start(header, number, body, sheet=sheet.name, is_active=sheet.is_active)
 
 
-def _load(data: bytes, as_results: bool) -> Any:
-    import openpyxl
-
-    with warnings.catch_warnings(action="ignore"):  # It warns of styles and extensions that it leaves out.
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=as_results)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # Some programs state them wrongly.
-    return book
-
-
-def _unsaved_results(archive: zipfile.ZipFile) -> tuple[int | None, ...]:
-    """The values that stand for a formula's missing result. Few workbooks have any, so the rest are read only once."""
-    names = archive.namelist()
-    is_stale = "xl/workbook.xml" in names and b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
-    missing = zeros = formulas = 0
-    for text in (archive.read(name) for name in names if name.startswith("xl/worksheets/") and name.endswith(".xml")):
-        missing, zeros = missing + bool(_NO_RESULT.search(text)), zeros + len(_ZERO.findall(text))
-        formulas += text.count(b"</f>")
-    return (None, 0) if is_stale and 0 < zeros == formulas else (None,) * bool(missing)
+def _rows_below(sheet: Sheet, header: int) -> Iterator[Row]:
+    """A cell that is merged with those below it stands in each of their rows, unless that row is empty."""
+    merged: dict[int, list[Merged]] = {}
+    for each in sheet.merged():
+        merged.setdefault(each.first_row, []).append(each)
+    reaching: dict[int, tuple[int, Any]] = {}  # by column, the last row and the cell
+    for number, cells in itertools.islice(sheet.rows(), header, None):
+        if reaching and any(cell != "" for cell in cells):
+            cells += [""] * (max(reaching) + 1 - len(cells))
+            for column, (last_row, cell) in reaching.items():
+                cells[column] = cell if number <= last_row else cells[column]
+        for each in merged.get(number, ()):
+            if each.column < len(cells):
+                reaching[each.column] = each.last_row, cells[each.column]
+        yield Row(number, cells)
 
 
-def _rows(values: Any, formulas: Any, unsaved: tuple[int | None, ...], skipped: int) -> Iterator[Row]:
-    written = formulas.iter_rows() if formulas else itertools.repeat(())
-    for number, (cells, as_written) in enumerate(zip(values.iter_rows(), written, strict=False), 1):
-        if number > skipped:
-            row = list(map(_as_cell, cells))
-            for place, (cell, formula) in enumerate(zip(cells, as_written, strict=False)):
-                if formula.data_type == "f" and cell.value in unsaved and cell.data_type == "n":
-                    row[place] = Unsaved(getattr(formula.value, "text", formula.value))
-            yield Row(number, row)
+def _sheets(data: bytes) -> list[Sheet]:
+    if data.startswith(_OLD_OFFICE):
+        return _by_calamine(data, {})
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    check_size("unpacked bytes in a file", sum(entry.file_size for entry in archive.infolist()))
+    if "content.xml" in archive.namelist():
+        return _by_calamine(data, _merged_in_ods(archive))
+    return _by_calamine(data, {}) if "xl/workbook.bin" in archive.namelist() else xlsx.sheets(data, archive)
 
 
-def _as_cell(cell: Any) -> Cell:
-    value = cell.value
-    if type(value) is int and value >= 0 and re.fullmatch("00+", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))
-    return from_value(value)
+def _by_calamine(data: bytes, merged_in_ods: dict[str, list[Merged]]) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    loaded = functools.cache(book.get_sheet_by_name)
+
+    def rows(name: str) -> Iterator[Row]:
+        check_size("cells in a table", loaded(name).total_height * loaded(name).total_width)
+        for number, values in enumerate(loaded(name).to_python(skip_empty_area=False), 1):
+            yield Row(number, list(map(from_value, values)))
+
+    def merged(name: str) -> list[Merged]:
+        ranges = loaded(name).merged_cell_ranges or ()
+        return merged_in_ods.get(name) or [Merged(top + 1, bottom + 1, left) for (top, left), (bottom, _) in ranges]
+
+    return [
+        Sheet(
+            name=each.name,
+            rows=functools.partial(rows, each.name),
+            merged=functools.partial(merged, each.name),
+            is_hidden=each.visible != SheetVisibleEnum.Visible,
+        )
+        for each in book.sheets_metadata
+        if each.typ == SheetTypeEnum.WorkSheet
+    ]
+
+
+def _merged_in_ods(archive: zipfile.ZipFile) -> dict[str, list[Merged]]:
+    """Each sheet's merged cells, which calamine does not give for this format."""
+    found, merged, row = {}, [], 1
+    if b"number-rows-spanned" not in (content := archive.read("content.xml")):
+        return {}
+    for _, element in ElementTree.iterparse(io.BytesIO(content)):
+        if element.tag == f"{_ODS}table-row":
+            column = 0
+            for cell in element:
+                if (height := int(cell.get(f"{_ODS}number-rows-spanned", 1))) > 1:
+                    merged.append(Merged(row, row + height - 1, column))
+                column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
+            row += int(element.get(f"{_ODS}number-rows-repeated", 1))
+            element.clear()
+        elif element.tag == f"{_ODS}table":
+            found[element.attrib[f"{_ODS}name"]], merged, row = merged, [], 1
+    return found

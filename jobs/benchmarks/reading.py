@@ -16,7 +16,8 @@ _MEASURED = """
 import re, sys, time
 import pyarrow.compute, pyarrow.csv, pyarrow.json, pyarrow.parquet
 from distmech import InputError
-from distmech.problem.fitting.logs import Columns, read_log
+from distmech.problem.fitting.columns import Columns
+from distmech.problem.fitting.logs import read_log
 from distmech.tables.source import Source
 def peak(): return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 path, before, started = sys.argv[1], peak(), time.process_time()

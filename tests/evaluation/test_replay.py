@@ -7,7 +7,7 @@ import pytest
 import distmech
 from distmech import InputError, Problem
 from distmech.problem.io.files import problem_bytes
-from tests.support.problems import EXAMPLES, random_history, rebuilt, solved
+from tests.support.problems import CASES, EXAMPLES, random_history, rebuilt, solved
 from tests.support.reference import brute_force
 
 
@@ -102,3 +102,22 @@ def test_a_fitted_history_is_replayed_with_its_own_lists(tmp_path):
     mechanism = distmech.solve(early, quotes=True, menu=2, samples=512, workers=0)
     distmech.fit(log, where="day>30", work=tmp_path / "work.csv", **options)
     assert distmech.replay(mechanism, late).value == distmech.replay(mechanism, late, work=tmp_path / "work.csv").value
+
+
+@pytest.mark.parametrize("kind", [["--dominant"], ["--scheme", "vcg", "--quotes"]])
+def test_a_new_machine_is_left_out_and_named(cli, kind):
+    cli("solve", CASES / "pool-history.csv", *kind, "-o", "pool", "--workers", 0)
+    ended = cli("replay", "pool", CASES / "newcomer-later.csv", "--json")
+    found = json.loads(ended.out)
+    assert (found["new_agents"], found["hindsight"]["value"]) == (["north"], 11)
+    assert "knows no agent 'north'" in ended.err
+    assert "knows no agent 'north'" in found["drift"][-1]
+    Path("later.csv").write_text("agent,type,get,set\neast,4,10,12\nWest,4,12,11")
+    assert "knows no agent 'West'; did you mean 'west'" in cli("replay", "pool", "later.csv").err
+
+
+def test_a_new_kind_is_left_out_with_its_jobs():
+    mechanism = distmech.solve(distmech.read_problem(CASES / "pool-history.csv"), quotes=True, scheme="vcg", workers=0)
+    later = Problem(costs={"east": {"put": 99, "get": 10, "set": 12}, "west": {"put": 99, "get": 12, "set": 11}})
+    found = distmech.replay(mechanism, later, work=[{"kind": "put"}, {"kind": "set"}])
+    assert (found.new_kinds, found.value) == (["put"], 11)

@@ -20,7 +20,8 @@ from hypothesis import given, settings
 import distmech
 from distmech import InputError
 from distmech.limits import LIMITS
-from distmech.problem.fitting.logs import Columns, read_log
+from distmech.problem.fitting.columns import Columns
+from distmech.problem.fitting.logs import read_log
 from distmech.tables.source import Source
 from tests.support.damage import EDITS, damaged
 

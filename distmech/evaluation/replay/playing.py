@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distmech.arrays import Bools, Floats, Ints
-from distmech.errors import located, quoted
+from distmech.errors import listed, located, quoted
 from distmech.evaluation.evaluation import Evaluation, Figures, figures_of
 from distmech.monitor import Monitor
 from distmech.oracles import registry
@@ -53,9 +53,11 @@ class Rerun:
         """[round, agent]: the truthful reports."""
         if self.scheme.takes_quotes:
             return self.quotes
-        reports = []
+        # A known agent that is missing may be there under a new name.
+        reports, new = [], self.later.new_agents
+        cause = f", for which the mechanism knows no agent {listed(new)}" if new else ""
         for name, quotes in zip(self.later.names, self.quotes, strict=True):
-            with located(f"round {quoted(name)}"):
+            with located(f"round {quoted(name)}{cause}"):
                 reports.append([self.scheme.report(agent, quote.tolist()) for agent, quote in enumerate(quotes)])
         return np.array(reports)
 

@@ -64,6 +64,8 @@ def replay_rounds(rerun: Rerun, summary: Summary, confidence: float) -> Replay:
         drift=[],
         by_round={"round": later.names, "payments": own.payments.tolist()}
         | {name: each.value.tolist() for name, each in figures.items()},
+        new_agents=list(later.new_agents),
+        new_kinds=list(later.new_kinds),
     )
     avoidable = int((undone & is_quoted(rerun.quotes, later.profiles.lists, problem.work)).sum())
     allowed = max(summary.regret_bound, summary.epsilon)

@@ -1,6 +1,6 @@
 """What a replay found."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from distmech.mechanism.summary import Baseline, Interval
@@ -64,6 +64,8 @@ class Replay:
         drift: The reasons to solve again. It is empty if there are none.
         by_round: Lists with an entry for each round: "round", "value", "payments", "hindsight", "vcg" and
             "fixed_split".
+        new_agents: Agents in the rounds that the mechanism does not know. They were left out of every figure.
+        new_kinds: The same for kinds of job.
 
     >>> import distmech
     >>> history = distmech.Problem(costs=[[[3, 8], [5, 14]], [[4, 9], [6, 7]]])
@@ -94,6 +96,8 @@ class Replay:
     confidence: float
     drift: list[str]
     by_round: dict[str, list[Any]]
+    new_agents: list[str] = field(default_factory=list)
+    new_kinds: list[str] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as a dictionary, which `--json` prints."""

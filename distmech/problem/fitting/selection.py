@@ -1,90 +1,79 @@
-"""Which rows of a log are runs that count."""
+"""`--where`: which rows of a log the user wants."""
 
 import operator
 import re
-import shlex
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from distmech.arrays import Bools
-from distmech.errors import InputError, counted, listed, quoted
-from distmech.tables.column import as_name, as_numpy, folded, from_value
-from distmech.tables.reader import Table
+from distmech.errors import InputError, listed, quoted
+from distmech.problem.fitting import slurm
+from distmech.tables import durations
+from distmech.tables.amounts import Amounts
+from distmech.tables.column import Cell, as_name, folded, from_value, is_missing, nan_if_missing
+from distmech.tables.dates import are_dates, moment_if_any
+from distmech.tables.instants import Calendar, Instants, first_cells
 
-_STATUSES = (
-    "state",
-    "status",
-    "jobstate",
-    "exit",
-    "exitcode",
-    "exitstatus",
-    "returncode",
-    "result",
-    "outcome",
-    "success",
-)
-_GOOD = (
-    "completed",
-    "complete",
-    "succeeded",
-    "success",
-    "successful",
-    "ok",
-    "done",
-    "finished",
-    "passed",
-    "true",
-    "0",
-    "0:0",
-)
-_BAD = re.compile(r"fail|cancel|timeout|abort|error|kill|out.of.mem|preempt", re.I)
-_STEPS = ("batch", "extern")
 _SIGNS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_DATE = re.compile(r"\d{4}-\d\d(-\d\d|$)")
+_ISO = re.compile(r"\d{4}-\d\d(-\d\d|$)")
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 @dataclass(frozen=True)
-class Condition:
-    """A test that a column's cell must pass."""
+class Match:
+    """A column must hold one of some values, or none of them. Case does not matter."""
 
     column: str
-    accepts: Callable[[str], bool]
+    values: Sequence[str]
+    excludes: bool
 
-    def holds(self, table: Table) -> Bools:
-        names, codes = table.names(table.at(self.column))
-        return np.array(list(map(self.accepts, names)), np.bool_)[codes]
+    def holds(self, calendar: Calendar) -> Bools:
+        table, wanted = calendar.whole, set(map(_caseless, self.values))
+        names, codes = table.names(place := table.at(self.column))
+        if all(map(_ISO_DAY.fullmatch, self.values)) and all(moment_if_any(each) or is_missing(each) for each in names):
+            return _by_date(calendar, place, lambda dates: np.isin(dates.astype("U10"), self.values)) != self.excludes
+
+        def matches(name: str) -> bool:
+            if (text := _caseless(name)) in wanted or (text[:1] == "c" and slurm.bare_state(text) in wanted):
+                return True
+            return slurm.is_cut(table, name) and any(value.startswith(text[:-1]) for value in wanted)
+
+        return np.array(list(map(matches, names)), np.bool_)[codes] != self.excludes
 
 
-def _match(column: str, excludes: bool, values: Sequence[str]) -> Condition:
-    """The column must hold one of some values, or none of them. Case does not matter."""
-    wanted = set(map(_caseless, values))
-    return Condition(column, lambda cell: (_caseless(cell) in wanted) != excludes)
+@dataclass(frozen=True)
+class Comparison:
+    """A column must lie before or after a number, a duration, or a date that begins with its year."""
 
+    column: str
+    sign: str
+    limit: str
 
-def _comparison(column: str, sign: str, limit: str) -> Condition:
-    """The column must lie before or after a number, or a date that begins with its year."""
-
-    def accepts(cell: str) -> bool:
-        if _DATE.match(cell) and _DATE.match(limit):  # A limit without a time of day stands for the whole day.
-            return _SIGNS[sign](cell.replace("T", " ")[: len(limit)], limit.replace("T", " "))
-        try:
-            return cell != "" and _SIGNS[sign](float(cell), float(limit))
-        except ValueError:
+    def holds(self, calendar: Calendar) -> Bools:
+        table, compare = calendar.whole, _SIGNS[self.sign]
+        place = table.at(self.column)
+        if _ISO.match(self.limit):
+            # The dates are cut to the limit's length, so one without a time of day stands for the whole day.
+            limit, as_long = self.limit.replace(" ", "T"), f"U{len(self.limit)}"
+            return _by_date(calendar, place, lambda dates: (dates != "") & compare(dates.astype(as_long), limit))
+        if not (cells := first_cells(table.body.columns[place])):
+            return np.zeros(len(table), np.bool_)
+        if (amount := _amount(self.limit)) is None or (are_dates(cells) and _amount(as_name(cells[0])) is None):
             raise InputError(
-                f"--where cannot compare {quoted(cell)} in the column {quoted(column)} with {quoted(limit)}; "
-                "both must be numbers, or dates such as 2025-01-31"
-            ) from None
+                f"--where cannot compare {quoted(cells[0])} in the column {quoted(self.column)} with "
+                f"{quoted(self.limit)}; both must be numbers or durations such as 0:03:20, or the limit a date such "
+                "as 2025-01-31"
+            )
+        (numbers,) = Amounts(table, [place], calendar.source).read([place], "the number", _signed_or_missing)
+        return compare(numbers, amount)
 
-    return Condition(column, accepts)
 
-
-def _caseless(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold()
+Condition: TypeAlias = Match | Comparison
 
 
 def conditions(where: Mapping[str, Any] | str | Sequence[str] | None) -> list[Condition]:
@@ -99,60 +88,50 @@ def conditions(where: Mapping[str, Any] | str | Sequence[str] | None) -> list[Co
         if not (parts := re.fullmatch(r"(.+?)(!=|==?|[<>]=?)(.*)", str(entry), re.DOTALL)):
             raise InputError(f"--where is written COLUMN=VALUE, as in State=COMPLETED, not {quoted(entry)}")
         if parts[2] in _SIGNS:
-            comparisons.append(_comparison(parts[1].strip(), parts[2], parts[3].strip()))
+            comparisons.append(Comparison(parts[1].strip(), parts[2], parts[3].strip()))
             continue
         column = next((known for known, _ in values if folded(known) == folded(parts[1])), parts[1].strip())
         values.setdefault((column, parts[2] == "!="), []).append(parts[3].strip())
-    return [*(_match(column, excludes, each) for (column, excludes), each in values.items()), *comparisons]
+    return [*(Match(column, each, excludes) for (column, excludes), each in values.items()), *comparisons]
 
 
-def why_none(table: Table, where: Sequence[Condition]) -> str:
+def why_none(calendar: Calendar, where: Sequence[Condition]) -> str:
     for condition in where:
-        if not condition.holds(table).any():
-            found = table.names(table.at(condition.column))[0]
+        if not condition.holds(calendar).any():
+            found = calendar.whole.names(calendar.whole.at(condition.column))[0]
             return f"--where leaves no row: the column {quoted(condition.column)} has {listed(found)}"
     return "--where leaves no row: none meets all the conditions"
 
 
-def steps(table: Table, agent: int) -> Bools:
-    """Which rows are steps, which Slurm lists under their job: 7.batch, 7.extern and 7.0 under job 7."""
-    headings = list(map(folded, table.header))
-    for place in (place for place, heading in enumerate(headings) if heading in ("jobid", "jobidraw")):
-        ids = table.body.columns[place].as_text()
-        dotted = as_numpy(pc.match_substring(ids, "."))
-        if not dotted.any():
-            return dotted
-        return dotted & as_numpy(pc.is_in(pc.list_element(pc.split_pattern(ids, ".", max_splits=1), 0), ids))
-    if "jobname" not in headings:
-        return np.zeros(len(table), np.bool_)
-    # Without ids, they are known by their names, and by following a job on the same node.
-    (names, codes), nodes = table.names(headings.index("jobname")), table.names(agent, fill_down=True)[1]
-    named = np.isin(names, _STEPS)[codes]
-    follows = np.append(False, (nodes[1:] == nodes[:-1]) & (codes[1:] != codes[:-1]))
-    return named if set(_STEPS) <= set(names) or follows[named].all() else np.zeros(len(table), np.bool_)
+def _by_date(calendar: Calendar, place: int, test: Callable[[NDArray[np.str_]], Bools]) -> Bools:
+    """Which rows' dates pass a test, which is given them as 2025-01-31T10:00, or "" where there is none."""
+    names, codes = calendar.whole.names(place)
+    if all(_ISO.match(name) or is_missing(name) for name in names):
+        return test(np.array([name[:40].replace(" ", "T") if name[:1].isdigit() else "" for name in names]))[codes]
+
+    def test_as_text(instants: Instants) -> Bools:
+        distinct, places = np.unique(instants.shown, return_inverse=True)
+        texts = np.datetime_as_string(np.nan_to_num(distinct).astype("datetime64[us]"))
+        return test(np.where(np.isnan(distinct), "", texts))[places]
+
+    return calendar.when(calendar.whole, place, test_as_text)
 
 
-def statuses_in(table: Table, used: Sequence[int]) -> dict[str, list[str]]:
-    """For each column that says how a run ended, its values, the most common first."""
-    found = {}
-    for place, heading in enumerate(table.header):
-        if folded(heading) in _STATUSES and place not in used:
-            cells, codes = table.body.columns[place].coded()
-            found[heading] = [as_name(cells[code]) for code in np.argsort(-np.bincount(codes), kind="stable")]
-    return found
+def _amount(text: str) -> float | None:
+    """A number, or the seconds of a duration that can be read in only one way."""
+    try:
+        return None if durations.is_doubtful(text) else float(text)
+    except ValueError:
+        return durations.seconds_in(text, lambda number: float(re.sub(r"[^\d.]", "", number.replace(",", "."))))
 
 
-def doubts(statuses: Mapping[str, Sequence[str]], zeros: int) -> list[str]:
-    """Warnings that some runs may not have ended well. A crash after two seconds would pass for a fast machine."""
-    warnings, remedy = [], "--where COLUMN=VALUE keeps only the runs that ended well"
-    for heading, values in statuses.items():
-        if len(values) > 1 or _BAD.match(values[0]):
-            good = next((value for value in values if value.casefold() in _GOOD), None)
-            bad = next(filter(_BAD.match, values), values[-1])
-            entry = f"{heading}!={bad}" if good is None else f"{heading}={good}"
-            remedy = f"--where {shlex.quote(entry)} keeps only the runs that ended well"
-            warnings.append(f"the column {quoted(heading)} has {listed(values)}, and every such run counts; {remedy}")
-            break
-    if zeros:
-        warnings.append(f"{counted(zeros, 'run')} took no time at all, as runs that never started do; {remedy}")
-    return warnings
+def _signed_or_missing(cell: Cell) -> float | None:
+    """What a column may hold to be compared, though a time or a size may not."""
+    text = as_name(cell).lower()
+    if re.fullmatch(r"-[\d.,]*\d(e[+-]?\d+)?|[+-]?inf(inity)?", text) and text.count(",") + text.count(".") < 2:
+        return float(text.replace(",", "."))
+    return nan_if_missing(cell)
+
+
+def _caseless(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()

@@ -12,6 +12,7 @@ from distmech.problem.io.from_json import problem_from_json
 from distmech.problem.io.from_table import table_drafts
 from distmech.problem.io.layouts import HEADINGS
 from distmech.problem.io.work_table import WorkSource, with_work
+from distmech.problem.new_kinds import Likeness, with_new_kinds
 from distmech.problem.objectives import Cells, Objective
 from distmech.tables.formats import is_text
 from distmech.tables.source import Source, TableSource
@@ -19,6 +20,7 @@ from distmech.tables.text import decode
 from distmech.tables.writer import table_bytes
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
+_KEYS_OF_A_PROBLEM = (b'"agents"', b'"jobs"', b'"types"', b'"objective"')
 
 
 def read_problem(
@@ -31,6 +33,7 @@ def read_problem(
     work: WorkSource | None = None,
     sheet: str | None = None,
     ignore: str | Sequence[str] = (),
+    like: Likeness = None,
 ) -> Problem:
     """Read a `Problem` from a JSON file or a table.
 
@@ -42,8 +45,9 @@ def read_problem(
         encoding: The text's encoding, if the file leaves it open.
         decimal: The decimal mark, "." or ",", if the file leaves it open.
         work: The job lists to expect: a table's path, or lists as `Problem` takes them.
-        sheet: The workbook's sheet to read. The default is the first that has such a table.
+        sheet: The workbook's sheet to read, by default the first with such a table; or one of a JSON file's lists.
         ignore: Columns that are no jobs, such as remarks or a total.
+        like: New kinds of job, each with the known kind whose costs it takes, as in {"thumbnail": "encode"}.
 
     >>> from pathlib import Path
     >>> _ = Path("pool.csv").write_text("agent,type,probability,encode\\neast,idle,0.7,3\\neast,busy,0.3,5")
@@ -60,6 +64,7 @@ def read_problem(
             raise InputError("--ignore and --sheet are for tables, and this is a JSON problem")
         else:
             problem = problem_from_json(decode(source.data, encoding, source.name), source.name, goal, meaning)
+    problem = with_new_kinds(problem, like)
     return problem if work is None else with_work(problem, work, encoding, decimal)
 
 
@@ -93,7 +98,9 @@ def is_json(source: Source) -> bool:
     has_records = re.match(rb'\[\s*\{\s*"|\{[^\r\n]*\}\s*[\r\n]\s*\{', start)
     if not is_text(source) or source.suffix in (".jsonl", ".ndjson") or has_records:
         return False
-    return bool(re.match(rb'\{\s*"', start)) or source.suffix == ".json"
+    if not re.match(rb'\{\s*"', start):
+        return source.suffix == ".json"
+    return any(key in source.data.replace(b"\x00", b"") for key in _KEYS_OF_A_PROBLEM)
 
 
 def _from_table(source: Source, objective: Objective | None, cells: Cells | None, ignore: list[str]) -> Problem:

@@ -37,7 +37,7 @@ def table_drafts(source: Source, cells: Cells, ignore: Sequence[str] = ()) -> Dr
     layout = find_layout(source, ignore)
     table = layout.table
     jobs = [table.header[place] for place in layout.numbers] if layout.job is None else _names_in(layout, layout.job)[0]
-    agents = table.names(layout.agent, fill_down=True)[0]
+    agents = table.names(layout.agent)[0]
     known = [*filter(None, table.header), *jobs, *agents]
     if unknown := [name for name in layout.ignored if name not in known]:
         raise InputError(f"there is no column {quoted(unknown[0])} to ignore; {suggestion(unknown[0], known)}")
@@ -58,15 +58,15 @@ def _without_ignored_rows(layout: Layout) -> Layout:
     kept = np.ones(len(layout.table), np.bool_)
     for place in (layout.agent, layout.job):
         if place is not None:
-            names, codes = layout.table.names(place, fill_down=place == layout.agent)
+            names, codes = layout.table.names(place)
             kept &= ~np.isin(names, layout.ignored)[codes]
     if not kept.any():
         raise InputError("--ignore leaves no rows")
     return replace(layout, table=layout.table.take(np.flatnonzero(kept)))
 
 
-def _names_in(layout: Layout, place: int, fill_down: bool = False) -> tuple[list[str], Ints]:
-    names, codes = layout.table.names(place, fill_down)
+def _names_in(layout: Layout, place: int) -> tuple[list[str], Ints]:
+    names, codes = layout.table.names(place)
     if "" in names and (empty := codes == names.index("")).any():
         raise InputError(f"{layout.table.place(int(empty.argmax()), place)}: the cell is empty")
     return names, codes
@@ -117,10 +117,10 @@ def _probabilities(layout: Layout, numerals: Numerals) -> Floats:
 
 
 def _by_type(layout: Layout, numbers: Floats, chances: Floats, jobs: list[str]) -> list[AgentDraft]:
-    table, (agents, agent_of) = layout.table, _names_in(layout, layout.agent, fill_down=True)
+    table, (agents, agent_of) = layout.table, _names_in(layout, layout.agent)
     check_size("agents", len(agents) - ("" in agents))
     if layout.type is not None:
-        types, type_of = _names_in(layout, layout.type, fill_down=layout.job is not None)
+        types, type_of = _names_in(layout, layout.type)
     else:  # Each row is a type, or all of an agent's cells are one.
         type_of = np.zeros(len(table), np.int64)
         for rows in groups_of(agent_of) if layout.job is None else ():

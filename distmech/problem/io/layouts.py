@@ -44,10 +44,12 @@ def find_layout(source: Source, ignore: Sequence[str]) -> Layout:
     tried: list[Start] = []
     start = first_start(source, lambda header: set(HEADINGS).issubset(map(_as_heading, header)), tried)
     is_usual = start is not None
-    start = start or _likeliest(source, tried)
+    start = start or _likeliest(source, [each for each in tried if not each.is_joined])
     # All but the few columns that name things hold cells, unless there is a row for each cell.
     table = Table.under(start, source, RowLimit("cells", max(sum(map(bool, start.header)) - 4 - len(ignore), 1)))
     table = replace(table, header=["" if re.fullmatch(r"Unnamed: \d+", name) else name for name in table.header])
+    if start.is_numbered and not _is_a_needed_index(table.header):
+        table = replace(table, header=table.header[1:], body=Body(table.body.columns[1:], table.body.numbers))
     if not is_usual and _is_turned(table):
         table = _turned(table)
     dropped = {place for name in ignore for place in places_of(name, table.header)}
@@ -58,9 +60,12 @@ def find_layout(source: Source, ignore: Sequence[str]) -> Layout:
     assert agent is not None
     if others and others[0] < agent and _is_an_index(table, others[0]):
         note(f"{source.name}: the column {quoted(table.header[others.pop(0)])} only numbers the rows, and was left out")
+    table = _with_agents_filled_down(table, agent, source.name)
     job = next((place for place in others if _role(table.header[place]) == "job"), None)
     if job is None or not _has_a_row_for_each_cell(table, job, roles):
         job = None
+    elif roles["type"] is not None:
+        table = table.filled_down([roles["type"]])
     if not (numbers := [place for place in others if place != job]):
         raise InputError("the header names no jobs; each needs a column beside agent, type and probability")
     if job is not None and len(counted := [at for at in numbers if not holds_text(table.body.columns[at])]) == 1:
@@ -74,6 +79,18 @@ def find_layout(source: Source, ignore: Sequence[str]) -> Layout:
         )
     left = [name for name in ignore if not places_of(name, table.header)]
     return Layout(table, agent, roles["type"], roles["probability"], job, numbers, left)
+
+
+def _is_a_needed_index(header: list[str]) -> bool:
+    """Whether the first column, which counts the rows, is the one that names the agents, the types or the jobs."""
+    return _role(header[0]) not in (None, *map(_role, header[1:]))
+
+
+def _with_agents_filled_down(table: Table, agent: int, source: str) -> Table:
+    """People name an agent once for all its rows. In records that a program wrote, a gap is more likely a fault."""
+    if not table.start.number and table.body.columns[agent].where(is_blank).any():
+        note(f"{source}: some rows name no agent, and were taken to be those of the agent above")
+    return table.filled_down([agent])
 
 
 def stated_cells(layout: Layout) -> Cells | None:
@@ -230,5 +247,6 @@ def _has_a_row_for_each_cell(table: Table, job: int, roles: dict[str, int | None
     """Whether the column names jobs. One of numbers is a job's own, unless it has the same ones for each agent."""
     if holds_text(table.body.columns[job]):
         return True
-    keys = [table.names(place, True)[1] for place in (roles["agent"], roles["type"]) if place is not None]
+    places = [place for place in (roles["agent"], roles["type"]) if place is not None]
+    keys = [table.filled_down([place]).names(place)[1] for place in places]
     return len(np.unique(np.column_stack(keys), axis=0)) < len(table) and len(table.names(job)[0]) < len(table)
