@@ -10,7 +10,8 @@ from distmech.schemes.words import figure
 
 def headline(replay: Replay) -> str:
     rounds = counted(replay.rounds, "round")
-    return f"Solve again, going by these {rounds}" if replay.drift else f"No drift was found in {rounds}"
+    these = "this round" if replay.rounds == 1 else f"these {rounds}"
+    return f"Solve again, going by {these}" if replay.drift else f"No drift was found in {rounds}"
 
 
 def baselines(replay: Replay) -> list[tuple[str, Baseline]]:

@@ -115,7 +115,7 @@ def _way_to_add(kind: object, kinds: Mapping[str, int]) -> str:
     if not isinstance(kind, str) or not 0 < len(kind) <= _LONGEST_IN_A_HINT:
         return ""
     option = shlex.quote(f"{kind}={known}")
-    return f". If it is new, solve or fit with --like {option} to give it the costs of {quoted(known)}, or of another"
+    return f". A new kind can take the costs of a known one: solve or fit with, say, --like {option}"
 
 
 @dataclass(frozen=True)

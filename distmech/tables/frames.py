@@ -23,13 +23,14 @@ def is_frame(thing: object) -> bool:
 def parquet_starts(data: bytes) -> Iterator[Start]:
     import pyarrow.parquet as pq
 
-    file = pq.ParquetFile(pa.BufferReader(data))
+    # A thread of Arrow's that still holds these bytes when Python exits aborts the process, so none is used.
+    file = pq.ParquetFile(pa.BufferReader(data), pre_buffer=False)
     groups = [file.metadata.row_group(number) for number in range(file.metadata.num_row_groups)]
     check_size("unpacked bytes in a file", sum(group.total_byte_size for group in groups))
     check_size("cells in a table", file.metadata.num_rows * file.metadata.num_columns)
 
     def columns() -> list[Column]:
-        (table := file.read()).validate(full=True)
+        (table := file.read(use_threads=False)).validate(full=True)
         return _columns(table)
 
     yield _start(file.schema_arrow, file.metadata.num_rows, columns)

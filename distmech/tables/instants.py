@@ -36,7 +36,7 @@ class Instants(NamedTuple):
 
     @classmethod
     def in_one_zone(cls, shown: Floats, zone: Zone) -> "Instants":
-        return cls(shown, [zone], np.zeros(len(shown), np.int64))
+        return cls(shown, [zone], np.broadcast_to(0, len(shown)))
 
     def by_clocks_of(self, other: "Instants") -> Floats:
         """What the clocks in another column's zones showed at these times."""
@@ -124,7 +124,7 @@ class Calendar:
     def _readings(self, table: Table, place: int, as_written: bool, has_day: bool) -> tuple[Instants, Instants]:
         """A column if the day comes first, and if the month does. They are one object if they are the same."""
         with table.reading(place) as column:
-            if (in_bulk := _by_arrow(column)) and (in_bulk.zones == [None] or not as_written):
+            if in_bulk := _by_arrow(column, as_written):
                 return in_bulk, in_bulk
             moments, codes = column.each(
                 lambda cell: _NO_MOMENT if is_missing(cell) else moment_in(cell, self.day_first, has_day)
@@ -151,17 +151,21 @@ def _possible_order(by_day: list[Instants], by_month: list[Instants]) -> bool | 
     return None if one == other == 0 else one <= other
 
 
-def _by_arrow(column: Column) -> Instants | None:
-    """A long column of ISO dates. Those with a time zone come in UTC."""
-    if isinstance(column, InArrow) and (column.array.type == pa.string() or pa.types.is_timestamp(column.array.type)):
-        array = column.array
-        if array.type == pa.string():
-            array = pc.if_else(pc.is_in(array, pa.array(["", "-", "Unknown", "None"])), None, array)
-        for zone in (None, "UTC") if array.type == pa.string() else (array.type.tz,):
-            with contextlib.suppress(pa.ArrowInvalid):
-                kind = pa.timestamp("us", zone)
-                array[:100].cast(kind)  # A cast that fails takes many times as long as one that does not.
-                whole = array.cast(kind).cast(pa.int64()).cast(pa.float64(), safe=False)
-                shown = as_numpy(whole.fill_null(math.nan) if whole.null_count else whole)
-                return Instants.in_one_zone(shown, None if zone is None else timedelta())
+def _by_arrow(column: Column, as_written: bool) -> Instants | None:
+    """A long column of ISO dates. Arrow turns those that have a time zone to UTC."""
+    if not isinstance(column, InArrow):
+        return None
+    if (array := column.array).type == pa.string():
+        array = pc.if_else(pc.is_in(array, pa.array(["", "-", "Unknown", "None"])), None, array)
+        zones = [None, "UTC"] if not as_written or pc.all(pc.ends_with(array, "Z")).as_py() else [None]
+    elif pa.types.is_timestamp(array.type) and (not as_written or array.type.tz in (None, "UTC")):
+        zones = [array.type.tz]
+    else:
+        return None
+    for zone in zones:
+        with contextlib.suppress(pa.ArrowInvalid):
+            array[:100].cast(kind := pa.timestamp("us", zone))  # Failing on all of it takes long.
+            whole = array.cast(kind).cast(pa.int64()).cast(pa.float64(), safe=False)
+            shown = as_numpy(whole.fill_null(math.nan) if whole.null_count else whole)
+            return Instants.in_one_zone(shown, None if zone is None else timedelta())
     return None

@@ -80,8 +80,8 @@ class Body(NamedTuple):
     @classmethod
     def of_columns(cls, columns: list[Column], header: Sequence[str], first_row: int) -> "Body":
         everything = cls(columns, first_row + np.arange(len(columns[0])))
-        spare = [_rows_that_are(columns, cells) for cells in ([""] * len(header), header)]
-        return everything.take(np.delete(np.arange(len(columns[0])), np.concatenate(spare)))
+        spare = np.concatenate([_rows_that_are(columns, cells) for cells in ([""] * len(header), header)])
+        return everything.take(np.delete(np.arange(len(columns[0])), spare)) if len(spare) else everything
 
     def take(self, rows: Ints) -> "Body":
         if len(rows) == len(self.numbers):

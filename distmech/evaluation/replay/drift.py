@@ -43,7 +43,7 @@ def reasons(replay: Replay, scheme: Scheme, types: Ints, work: Work, *, undone: 
         found.append(f"{counted(undone, 'job')} went to nobody, though an agent had quoted for the kind")
     for what, new in (("agent", replay.new_agents), ("kind of job", replay.new_kinds)):
         if new:
-            found.append(f"the mechanism knows no {what} {listed(new)}, so the figures are without")
+            found.append(f"the mechanism knows no {what} {listed(new)}, which the figures leave out")
     return found
 
 

@@ -43,7 +43,7 @@ def read_log(sources: Iterable[Source], columns: Columns, where: Sequence[Condit
     named = {role: _names_of(role, parts) for role in columns.named}
     (agents, agent), (jobs, job) = named["agent"], named["job"]
     time, size = np.concatenate([part.time for part in parts]), np.concatenate([part.size for part in parts])
-    rounds, round_of = named.get("round", ([], np.arange(len(time))))
+    rounds, round_of = named.get("round") or ([], np.arange(len(time)))
     if columns.per:  # Their names sort as their dates do.
         rounds, round_of = sorted(rounds), np.argsort(np.argsort(rounds))[round_of]
     for what, count in (("agents", len(agents)), ("jobs", len(jobs)), ("cells", len(agents) * len(jobs))):
@@ -89,7 +89,7 @@ def _numbered_together(parts: Sequence[Names]) -> Names:
         used = np.argsort(first)[: np.count_nonzero(first < len(codes))]
         renumbered[used] = [numbers.setdefault(names[code], len(numbers)) for code in used.tolist()]
         joined.append(renumbered[codes])
-    return list(numbers), np.concatenate(joined)
+    return list(numbers), np.concatenate(joined) if len(joined) > 1 else joined[0]
 
 
 def _joined(one: Names, other: Names) -> Names:

@@ -68,8 +68,8 @@ def doubts_about_rounds(names: Sequence[str], round_of: Ints, agent_of: Ints) ->
     if attendance >= _USUAL_ATTENDANCE and 2 * len(names) <= len(round_of):
         return []
     return [
-        f"each time such as {quoted(stamp)} is a round of its own, so a round has few of the runs, and agents seem to "
-        "be down in it; --per day, or hour or week, groups them"
+        f"each time such as {quoted(stamp)} is a round of its own, so agents seem to be down in most rounds; "
+        "--per day groups the times, as does --per hour or week"
     ]
 
 

@@ -1,8 +1,9 @@
 """The runs in one file of a log, and the rows that are left out of it."""
 
+import functools
 import shlex
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,7 +18,7 @@ from distmech.problem.fitting.selection import Condition, Match, why_none
 from distmech.problem.fitting.spans import elapsed, has_local_dates
 from distmech.problem.fitting.statuses import statuses_in
 from distmech.tables.amounts import Amounts
-from distmech.tables.column import folded, is_missing, nan_if_missing
+from distmech.tables.column import folded, is_blank, is_missing, nan_if_missing
 from distmech.tables.instants import Calendar
 from distmech.tables.reader import Table
 from distmech.tables.source import Source
@@ -65,26 +66,25 @@ class RunReader:
             table = table.filled_down(place for each in places.values() for place in each)
         calendar = Calendar(table, source.name, columns.day_first)
         kept = self._selected(calendar, places["agent"][0])
-        agents = [self._agents(table, place, kept) for place in places["agent"]]
-        if not len(rows := np.flatnonzero(kept)):
+        names = {"agent": [self._agents(table, place, kept) for place in places["agent"]]}
+        if not kept.any():
             return None
-        table, names = table.take(rows), {"agent": [(each, codes[rows]) for each, codes in agents]}
+        table, names = _only(kept, table, names)
         time, size = self._numbers(calendar, table)
         kept = np.ones(len(table), np.bool_)
         for reason, lacking in (("no_time", np.isnan(time)), ("ends_before_start", time < 0), ("no_size", ~(size > 0))):
             self._leave_out(reason, lacking, kept)
         if columns.per:
             names["round"] = [self._periods(calendar, table, places["round"], kept)]
-        if not len(rows := np.flatnonzero(kept)):
+        if not kept.any():
             return None
-        table = table.take(rows)
-        names = {role: [(each, codes[rows]) for each, codes in parts] for role, parts in names.items()}
+        table, names = _only(kept, table, names)
         names |= {role: list(map(table.names, each)) for role, each in places.items() if role not in names}
         for role, parts in names.items():
             for place, part in zip(places[role], parts, strict=True):
                 _check_names(table, place, part, role, source.name)
         self._collect_statuses(table)
-        return Runs(names, time[rows], size[rows])
+        return Runs(names, time[kept], size[kept])
 
     def finish(self, any_runs: bool) -> None:
         """Say what was left out of all the files, or raise if too little is left."""
@@ -181,16 +181,25 @@ class RunReader:
             self.statuses.setdefault(heading, {}).update(dict.fromkeys(values))
 
 
+def _only(kept: Bools, table: Table, names: dict[str, list[Names]]) -> tuple[Table, dict[str, list[Names]]]:
+    """Some rows of a table, and of the names that were read from it."""
+    if kept.all():
+        return table, names
+    fewer = {role: [(each, codes[kept]) for each, codes in parts] for role, parts in names.items()}
+    return table.take(np.flatnonzero(kept)), fewer
+
+
 def _check_names(table: Table, place: int, named: Names, role: str, source: str) -> None:
     names, codes = named
-    if role in ("job", "round") and "" in names and (empty := codes == names.index("")).any():
+
+    def first_in_use(holds: Callable[[str], bool]) -> str | None:
+        return next((name for code, name in enumerate(names) if holds(name) and code in codes), None)
+
+    if role in ("job", "round") and first_in_use(is_blank) is not None:
         remedy = "; if it repeats the one above it, give --fill-down" * bool(table.start.number)
-        raise InputError(f"{table.place(int(empty.argmax()), place)}: the cell is empty{remedy}")
-    if role != "agent" and table.start.delimiter != " ":
-        return
-    used = [names[code] for code in np.flatnonzero(np.bincount(codes))]
-    if cut := next((name for name in used if slurm.is_cut(table, name)), None):
+        raise InputError(f"{table.place(int((codes == names.index('')).argmax()), place)}: the cell is empty{remedy}")
+    if cut := first_in_use(functools.partial(slurm.is_cut, table)):
         warn(f"{source}: names such as {quoted(cut)} were cut short, so some may have merged; {slurm.KEEP_WHOLE}")
-    if role == "agent" and (doubtful := next(filter(is_missing, used), None)):
+    if role == "agent" and (doubtful := first_in_use(is_missing)):
         entry = shlex.quote(f"{table.header[place]}!={doubtful}")
         warn(f"{source}: {quoted(doubtful)} is taken as an agent's name; if it means none, give --where {entry}")

@@ -54,7 +54,6 @@ def _between_counts(calendar: Calendar, table: Table, places: list[int], first: 
     if not has_unit and _are_day_numbers(start, end):
         note(f"{calendar.source}: starts such as {quoted(first)} were taken as a spreadsheet's dates, which count days")
         start, end = np.round(_DAY * start, 3), np.round(_DAY * end, 3)
-        return np.where(np.minimum(start, end) == 0, np.nan, end - start)
     # Schedulers write 0 for a time that never came.
     never_came = (np.minimum(start, end) == 0) & (np.maximum(start, end) > LONG_AGO)
     return np.where(never_came, np.nan, (end - start) / calendar.in_a_second(start, first))
@@ -62,5 +61,5 @@ def _between_counts(calendar: Calendar, table: Table, places: list[int], first: 
 
 def _are_day_numbers(start: Floats, end: Floats) -> bool:
     known = ~np.isnan(start + end)
-    in_this_century = (start[known] > SHEET_DAYS[0]).all() and (end[known] < SHEET_DAYS[1]).all()
+    in_this_century = (end < SHEET_DAYS[1]).all(where=known) and (start > SHEET_DAYS[0]).all(where=known)
     return bool(in_this_century and (start[known] % 1).any() and np.median((end - start)[known]) < 3)

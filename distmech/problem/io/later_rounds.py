@@ -118,7 +118,8 @@ def _new(what: str, given: Sequence[str], known: Sequence[str]) -> list[str]:
     if wrong := new if len(new) == len(given) else [name for name in new if places_of(name, absent)]:
         raise InputError(f"the mechanism knows no {what} {quoted(wrong[0])}; {suggestion(wrong[0], known)}")
     if new:
-        note(f"the mechanism knows no {what} {listed(new)}, so the rounds are played without; solve again to add any")
+        them = "it" if len(new) == 1 else "them"
+        note(f"the mechanism knows no {what} {listed(new)}, so the rounds are played without {them}")
     return new
 
 
