@@ -31,8 +31,8 @@ class _Bulk(NamedTuple):
 class Amounts:
     """The numbers in some columns of one table. All of them together decide what the decimal mark is."""
 
-    def __init__(self, table: Table, places: Sequence[int], source: str) -> None:
-        self._table, self._source = table, source
+    def __init__(self, table: Table, places: Sequence[int], source: str, signed: bool = False) -> None:
+        self._table, self._source, self._signed = table, source, signed
         self._bulks = {place: _bulk(table.body.columns[place]) for place in places}
         telling = (
             cell for place in places for cell in self._cells_with_marks(table.body.columns[place], self._bulks[place])
@@ -63,7 +63,7 @@ class Amounts:
             if (meant := special(cell)) is not None:
                 return meant
             number = self._amount(cell)
-            if number < 0:
+            if number < 0 and not self._signed:
                 raise InputError(f"{what} must not be negative, but is {number:g}")
             if not math.isfinite(number):
                 raise InputError(f"{what} must be finite, not {number}")

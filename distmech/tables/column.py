@@ -194,9 +194,12 @@ def places_of(name: str, names: Sequence[str], fold: Callable[[Cell], str] = fol
 
 
 def look_alikes(names: Iterable[str]) -> tuple[str, str] | None:
+    """Two names that differ only in case, spacing, a full stop at the end, or as 7.0 does from 7."""
     first: dict[str, str] = {}
-    name = next((name for name in names if first.setdefault(folded(name), name) != name), None)
-    return (first[folded(name)], name) if name else None
+    for name in names:
+        if (other := first.setdefault(re.sub(r"\.0*(?=/|$)", "", folded(name)), name)) != name and name:
+            return other, name
+    return None
 
 
 def note_look_alikes(names: Iterable[str]) -> None:

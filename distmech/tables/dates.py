@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import itertools
 import math
 import re
 import zoneinfo
@@ -19,10 +18,11 @@ from distmech.tables.zones import Zone
 SECOND, HOUR, DAY = 1e6, 3600e6, 86400e6
 CLOCK = re.compile(r"(?<!\d)([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?![\d:])")
 _COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)(\d{4}|\d{6})?")
-_AFTER_THE_CLOCK = re.compile(
-    r" ?(?:(?P<half>[ap])(?:\.? ?m)?\b\.?)? ?(?:(?:utc|gmt)? ?(?P<offset>[+-]\d\d?):?(?P<minutes>\d\d)?\b)?", re.I
+_OF_THE_CLOCK = re.compile(
+    r"(?:(?P<half>[ap])(?:\.? ?m)?\b\.?)? ?(?:(?:utc|gmt)? ?(?P<hours>[+-]\d\d?):?(?P<minutes>\d\d)?\b)?(?P<name>.*)",
+    re.I,
 )
-_NUMBERED = re.compile(r"(?:[^\W\d]{2,9}\W+)?(\d{1,4})([./年-]) ?(\d\d?)[./月-] ?(\d{1,4})日?(?:\W*|T|_|\W+at\W*)")
+_NUMBERED = re.compile(r"(?:[^\W\d]{2,9}\W+)?(\d{1,4})([./年-]) ?(\d\d?)[./月-] ?(\d{1,4})日?\W*(?:T|_|at)?")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
 _EPOCH = datetime(1970, 1, 1)
@@ -64,8 +64,7 @@ def only_reading(cell: Cell) -> bool | None:
 def moment_in(cell: Cell, day_first: bool | None, has_day: bool = True) -> Moment:
     """`day_first` is the user's word on that. Without `has_day`, the cell must be a time of day alone."""
     text = as_name(cell)
-    if not text.isascii():
-        text = " ".join(text.translate(PLAIN).replace("：", ":").split())
+    text = " ".join((text if text.isascii() else text.translate(PLAIN).replace("：", ":")).split())
     if text.isdigit() and (compact := _COMPACT.fullmatch(text)):
         text = f"{compact[1]}T{compact[2] or '00'}"
     if has_day and (text[4:5] == "-" or text[8:9] == "T"):
@@ -84,7 +83,7 @@ def _written_out(text: str, day_first: bool | None, has_day: bool) -> Moment:
     clock = CLOCK.search(text)
     before, after = (text[: clock.start()], text[clock.end() :]) if clock else (text, "")
     hour, minute, second = clock.groups("0") if clock else ("0", "0", "0")
-    day, half = _round_the_clock(before, after, day_first, has_day)
+    day, half = _beside_the_clock(before, after, day_first, has_day)
     hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
     time = (60 * hours + int(minute)) * 60 * SECOND + round(float(second.replace(",", ".")) * SECOND)
     zone = day.zone
@@ -94,29 +93,28 @@ def _written_out(text: str, day_first: bool | None, has_day: bool) -> Moment:
 
 
 @functools.lru_cache(2**14)  # A long log has many times of day, but few days and zones.
-def _round_the_clock(before: str, after: str, day_first: bool | None, has_day: bool) -> tuple[Moment, str]:
-    """The midnight and the zone that the text round a time of day gives, and "a" or "p" if it says AM or PM."""
-    found = _AFTER_THE_CLOCK.match(after := " ".join(after.split()))
-    assert found is not None
-    words = after[found.end() :].split()
-    named = list(itertools.takewhile(_may_name_a_zone, words))
-    name = " ".join(named).strip("()[],-@ ")
+def _beside_the_clock(before: str, after: str, day_first: bool | None, has_day: bool) -> tuple[Moment, str]:
+    """The midnight and the zone that the text beside a time of day gives, and "a" or "p" if it says AM or PM."""
+    of_the_day, of_the_clock = list[str](), list[str]()
+    for word in before.split():  # Here a word in small letters may be a weekday in any language.
+        (of_the_clock if word.isalpha() and word.isupper() and not _is_of_the_day(word) else of_the_day).append(word)
+    for word in after.split():
+        (of_the_day if _is_of_the_day(word) else of_the_clock).append(word)
+    one, other = _midnights(" ".join(of_the_day), day_first) if of_the_day else (0.0, 0.0)
+    found = _OF_THE_CLOCK.fullmatch(" ".join(of_the_clock))
+    if found is None or bool(of_the_day) != has_day or one == other == math.inf:
+        raise ValueError(before, after)
+    name = found["name"].strip("()[],-@ ")
     zone: Zone = timedelta() if name.upper() in ("Z", "UT") else name if "/" in name else name.upper() or None
-    if offset := found["offset"]:
-        zone = timedelta(hours=int(offset), minutes=int(offset[0] + (found["minutes"] or "0")))
-    day = " ".join([*before.split(), *words[len(named) :]])
-    if bool(day) != has_day:
-        raise ValueError(day)
-    one, other = _midnights(day, day_first) if day else (0.0, 0.0)
-    if one == other == math.inf:
-        raise ValueError(day)
+    if hours := found["hours"]:
+        zone = timedelta(hours=int(hours), minutes=int(hours[0] + (found["minutes"] or "0")))
     return Moment(one, other, zone), (found["half"] or "").lower()
 
 
-def _may_name_a_zone(word: str) -> bool:
-    word = word.lower().strip(".,")
-    is_of_the_date = len(word) > 2 and any(name.startswith(word) for name in (*_MONTHS, *_WEEKDAYS))
-    return not is_of_the_date and not word[:1].isdigit()
+def _is_of_the_day(word: str) -> bool:
+    """Whether it is a number, a month or a weekday. Januar is one, but NOVT is a zone."""
+    start = word.lower().strip(".,()") if word.isupper() else word.lower().lstrip("(")[:3]
+    return word[0].isdigit() or (len(start) > 2 and any(name.startswith(start) for name in (*_MONTHS, *_WEEKDAYS)))
 
 
 def _midnights(text: str, day_first: bool | None) -> tuple[float, float]:

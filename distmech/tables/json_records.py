@@ -5,7 +5,6 @@ import itertools
 import json
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pyarrow as pa
@@ -37,16 +36,25 @@ def starts(text: bytes, chosen: str | None) -> Iterator[Start]:
         check_lines(text, 0, (), RowLimit("rows").check)
         document = _parsed(text.decode(), 1)
         records = _records(document if isinstance(document, list) else [document])
-        if isinstance(document, dict) and (chosen is not None or _lists_in(records)):
-            yield _start_of(_records(records[0][_one_list(records, chosen)]))
-        elif isinstance(document, dict) and text.strip().count(b"\n"):
-            raise InputError('this JSON holds no list of records, such as pandas writes with orient="records"')
+        if isinstance(document, dict):
+            yield from _starts_of_one_object(document, records, chosen)
         elif chosen is None:
             yield _start_of(records)
     while chosen is not None or len(_lists_in(records)) == 1:
         name, chosen = _one_list(records, chosen), None
         records = [row for record in records for row in _joined(record, name)]
-        yield replace(_start_of(records), is_joined=True)
+        yield _start_of(records, is_last_resort=True)
+
+
+def _starts_of_one_object(document: _Record, flat: list[_Record], chosen: str | None) -> Iterator[Start]:
+    """The object as a row, as in a file for each run; and then the list of records that it holds."""
+    has_list = bool(_lists_in(flat))
+    if chosen is None:
+        yield _start_of(flat, is_last_resort=has_list)
+    if has_list:
+        yield _start_of(_records(flat[0][_one_list(flat, chosen)]))
+    elif all(isinstance(value, list | dict) for value in document.values()):
+        raise InputError('this JSON holds no list of records, such as pandas writes with orient="records"')
 
 
 def _has_a_record_on_each_line(text: bytes) -> bool:
@@ -73,9 +81,10 @@ def _start_of_lines(text: bytes) -> Start:
     return Start([key.strip() for key in keys], 0, body, ",")
 
 
-def _start_of(records: list[_Record]) -> Start:
+def _start_of(records: list[_Record], is_last_resort: bool = False) -> Start:
     keys = _keys(records)
-    return Start([key.strip() for key in keys], 0, functools.partial(_body, enumerate(records, 1), keys), ",")
+    body = functools.partial(_body, enumerate(records, 1), keys)
+    return Start([key.strip() for key in keys], 0, body, ",", is_last_resort=is_last_resort)
 
 
 def _body(records: Iterable[tuple[int, _Record]], keys: list[str], limit: RowLimit) -> Body:
@@ -107,10 +116,13 @@ def _one_list(records: list[_Record], chosen: str | None) -> str:
 
 
 def _joined(record: _Record, name: str) -> Iterator[_Record]:
-    """The records in a list, each with the fields round that list. A key that both have is the outer one's."""
+    """The records in a list, each with the fields round that list. A key that both have must say which it means."""
     outer = {key: value for key, value in record.items() if key != name and not _holds_records(value)}
     for inner in _records(record[name]) if _holds_records(record.get(name)) else ():
-        yield outer | {f"{name}.{key}" if key in outer else key: value for key, value in inner.items()}
+        joined = outer | inner
+        for key in sorted(outer.keys() & inner.keys()):
+            joined[f"outer.{key}"], joined[f"{name}.{key}"] = outer[key], joined.pop(key)
+        yield joined
 
 
 def _lines(text: bytes) -> Iterator[tuple[int, _Record]]:

@@ -101,7 +101,7 @@ class Start:
     is_active: bool = False  # whether its sheet was the open one when the workbook was saved
     indexed: int = 0  # So many first columns are a data frame's index without a name.
     is_numbered: bool = False  # whether the first column is an index of pandas that has a name, but only counts
-    is_joined: bool = False  # whether it adds the fields of the JSON objects round them to some nested records
+    is_last_resort: bool = False  # whether it may be read only for having the very headings that are asked for
 
 
 def _rows_that_are(columns: list[Column], cells: Sequence[str]) -> Ints:

@@ -80,6 +80,12 @@ def test_a_row_without_an_agent_is_left_out(caplog, written):
     assert "'NA' is taken as an agent's name; if it means none, give --where 'host!=NA'" in caplog.text
 
 
+@pytest.mark.parametrize("other", ["a.,7", "a,7.0"])
+def test_a_stray_point_in_a_name_is_pointed_out(written, caplog, other):
+    assert len(log_in(written(f"site,vm,job,s\na,7,x,1\n{other},x,1"), "site,vm").agents) == 2
+    assert "look alike" in caplog.text
+
+
 def test_a_heading_with_a_comma_is_one_column(written):
     log = written('"site, rack",site,rack,job,s\na,b,c,x,1')
     assert [log_in(log, agent).agents for agent in ("site, rack", "rack,site")] == [["a"], ["c / b"]]
@@ -102,6 +108,7 @@ def test_dates_whose_month_comes_first_are_compared():
         (["20250131", "20250201", "20250202"], "at>20250201", "c"),
         (["00:00:07", "1-00:00:00", "00:01:00"], "at>=1m", "bc"),
         (["-1,5", "1.200", "2,5"], "at<3", "ac"),
+        (["7.0", "", "70"], "at!=7", "bc"),
     ],
 )
 def test_dates_and_amounts_are_compared_however_they_are_written(written, cells, where, kept):

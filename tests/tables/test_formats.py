@@ -110,6 +110,19 @@ def test_a_documents_one_list_is_read_and_several_are_named(written):
         runs_in(written(pd.DataFrame(RECORDS).to_json(indent=1)))
 
 
+def test_an_object_that_is_one_run_stays_one_whatever_lists_it_holds(written):
+    for indent in (None, 1):
+        run = RECORDS[0] | {"steps": [{"s": 0.5}, {"s": 0.5}], "files": [{"name": "f"}]}
+        assert runs_in(written(json.dumps(run, indent=indent))) == RUNS[:1]
+
+
+def test_a_key_both_in_a_list_and_round_it_is_not_guessed(written):
+    path = written(json.dumps({"name": "trial", "host": "a", "runs": [{"name": "x", "s": 1}]}))
+    with pytest.raises(InputError, match="no column is headed"):
+        runs_in(path, job="name")
+    assert [log_in(path, job=job).jobs for job in ("runs.name", "outer.name")] == [["x"], ["trial"]]
+
+
 def test_the_fields_round_a_list_become_no_jobs_or_counts(written):
     table = written(json.dumps({"version": 2, "rows": [{"agent": "a", "x": 3}, {"agent": "b", "x": 4}]}), "pool.json")
     problem = distmech.read_problem(table, work=written(json.dumps({"count": 5, "items": [{"kind": "x"}]})))

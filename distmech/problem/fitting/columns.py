@@ -81,7 +81,8 @@ def table_in(source: Source, columns: Columns, others: Sequence[str]) -> Table:
     start = first_start(source, lambda header: all(places_of(name, header) for name in wanted_in_file(header)), tried)
     if start is None:
         wanted = min((wanted_in_file(each.header) for each in tried), key=len, default=wanted_in_file([]))
-        raise InputError(no_header(wanted, tried) + _PATTERN_HINT * (os.sep in source.name))
+        has_times = any(places_of(columns.timed[0], each.header) for each in tried)
+        raise InputError(no_header(wanted, tried) + _PATTERN_HINT * (has_times and os.sep in source.name))
     table = Table.under(start, source, RowLimit("measurements"))
     table.check_headed()
     wanted = [*columns.wanted_under(table.header), *others]

@@ -13,7 +13,9 @@ from distmech.tables.source import Source, TableSource
 
 _PLACEHOLDER = re.compile(r"\{([^{}/]+)\}")
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-_SUFFIXES = re.compile(r"(\.[A-Za-z][A-Za-z0-9]*)+$")
+_SUFFIXES = re.compile(
+    r"(\.(csv|tsv|txt|log|(nd)?jsonl?|parquet|xls[xmb]?|ods|snappy|gz|bz2|xz|zstd?|lz4|zip))+$", re.I
+)
 
 
 def sources_of(

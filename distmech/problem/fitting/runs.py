@@ -111,8 +111,10 @@ class RunReader:
             return f"no row has a date in {listed(self._columns.named['round'])}"
         if self.left_out["no_time"]:
             return f"no row has a time in {listed(self._columns.timed)}"
-        if self.left_out["no_agent"] or self.left_out["several_nodes"]:
+        if self.left_out["several_nodes"]:
             return f"each row names several nodes or none in {listed(self._columns.named['agent'])}, and not one agent"
+        if self.left_out["no_agent"]:
+            return f"no row names an agent in {listed(self._columns.named['agent'])}"
         return self._none_selected
 
     def _leave_out(self, reason: str, lacking: Bools, kept: Bools) -> None:

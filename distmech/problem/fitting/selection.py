@@ -39,7 +39,9 @@ class Match:
             return _by_date(calendar, place, lambda dates: np.isin(dates.astype("U10"), self.values)) != self.excludes
 
         def matches(name: str) -> bool:
-            if (text := _caseless(name)) in wanted or (text[:1] == "c" and slurm.bare_state(text) in wanted):
+            text = _caseless(name)
+            whole = text.removesuffix(".0")  # pandas writes 7.0 for 7 in a column that has a gap.
+            if text in wanted or (whole in wanted and whole.isdigit()) or slurm.bare_state(text) in wanted:
                 return True
             return slurm.is_cut(table, name) and any(value.startswith(text[:-1]) for value in wanted)
 
@@ -69,8 +71,8 @@ class Comparison:
                 f"{quoted(self.limit)}; both must be numbers or durations such as 0:03:20, or the limit a date such "
                 "as 2025-01-31"
             )
-        (numbers,) = Amounts(table, [place], calendar.source).read([place], "the number", _signed_or_missing)
-        return compare(numbers, amount)
+        amounts = Amounts(table, [place], calendar.source, signed=True)
+        return compare(amounts.read([place], "the number", _infinite_or_missing)[0], amount)
 
 
 Condition: TypeAlias = Match | Comparison
@@ -120,17 +122,14 @@ def _by_date(calendar: Calendar, place: int, test: Callable[[NDArray[np.str_]], 
 def _amount(text: str) -> float | None:
     """A number, or the seconds of a duration that can be read in only one way."""
     try:
-        return None if durations.is_doubtful(text) else float(text)
+        seconds = durations.seconds_in(text, float)
+        return float(text) if seconds is None or durations.is_doubtful(text) else seconds
     except ValueError:
-        return durations.seconds_in(text, lambda number: float(re.sub(r"[^\d.]", "", number.replace(",", "."))))
+        return None
 
 
-def _signed_or_missing(cell: Cell) -> float | None:
-    """What a column may hold to be compared, though a time or a size may not."""
-    text = as_name(cell).lower()
-    if re.fullmatch(r"-[\d.,]*\d(e[+-]?\d+)?|[+-]?inf(inity)?", text) and text.count(",") + text.count(".") < 2:
-        return float(text.replace(",", "."))
-    return nan_if_missing(cell)
+def _infinite_or_missing(cell: Cell) -> float | None:
+    return float(cell) if str(cell).lower().lstrip("+-") in ("inf", "infinity") else nan_if_missing(cell)
 
 
 def _caseless(text: str) -> str:

@@ -14,6 +14,7 @@ from distmech.tables.reader import Table
 KEEP_WHOLE = "sacct --parsable2 keeps them whole"
 _STEPS = ("batch", "extern")
 _RANGE = re.compile(r"\S*\[\d+[-,]\S*")  # node[01-04], node[1,3]-ib, or one that is cut short
+_CANCELLED = re.compile(r"(cancelled)( by \d+|[ by\d]*\+)", re.I)
 _JSON_LIST = re.compile(r'\[".*", ".*"\]')
 
 
@@ -24,7 +25,7 @@ def is_cut(table: Table, cell: str) -> bool:
 
 def bare_state(cell: str) -> str:
     """CANCELLED, for CANCELLED by 1234 and for what is left of that in a narrow column."""
-    return re.sub(r"(?i)(?<=^cancelled)( by \d+|( b?y? ?\d*)?\+)$", "", cell)
+    return found[1] if (found := _CANCELLED.fullmatch(cell)) else cell
 
 
 def is_unassigned(cell: str) -> bool:

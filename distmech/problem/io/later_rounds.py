@@ -86,7 +86,7 @@ def read_later_rounds(
     with located(name):
         new_agents, new_kinds = _new("agent", list(rates), past.agents), _new("job", kinds, past.jobs)
         column_of = _columns(kinds, past.jobs, known_by_new(like))
-        names = _in_order([list(rounds) for rounds in rates.values()])
+        names = _in_order([list(rounds) for agent, rounds in rates.items() if agent not in new_agents])
         check_size("cells", len(names) * len(past.agents) * len(past.jobs))
     vectors = np.full((len(past.agents), len(names), len(past.jobs)), np.inf)
     usual = usual_rates(past)

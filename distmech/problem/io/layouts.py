@@ -44,7 +44,7 @@ def find_layout(source: Source, ignore: Sequence[str]) -> Layout:
     tried: list[Start] = []
     start = first_start(source, lambda header: set(HEADINGS).issubset(map(_as_heading, header)), tried)
     is_usual = start is not None
-    start = start or _likeliest(source, [each for each in tried if not each.is_joined])
+    start = start or _likeliest(source, [each for each in tried if not each.is_last_resort])
     # All but the few columns that name things hold cells, unless there is a row for each cell.
     table = Table.under(start, source, RowLimit("cells", max(sum(map(bool, start.header)) - 4 - len(ignore), 1)))
     table = replace(table, header=["" if re.fullmatch(r"Unnamed: \d+", name) else name for name in table.header])
