@@ -17,11 +17,14 @@ from distmech.tables.zones import Zone
 
 SECOND, HOUR, DAY = 1e6, 3600e6, 86400e6
 CLOCK = re.compile(r"(?<!\d)([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?![\d:])")
+# 20240131, 202401311405 or 20240131140500.
 _COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)(\d{4}|\d{6})?")
+# PM, then an offset such as GMT-0800, and then any words that name the zone.
 _OF_THE_CLOCK = re.compile(
     r"(?:(?P<half>[ap])(?:\.? ?m)?\b\.?)? ?(?:(?:utc|gmt)? ?(?P<hours>[+-]\d\d?):?(?P<minutes>\d\d)?\b)?(?P<name>.*)",
     re.I,
 )
+# Three numbers, perhaps after a weekday.
 _NUMBERED = re.compile(r"(?:[^\W\d]{2,9}\W+)?(\d{1,4})([./年-]) ?(\d\d?)[./月-] ?(\d{1,4})日?\W*(?:T|_|at)?")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
@@ -62,7 +65,7 @@ def only_reading(cell: Cell) -> bool | None:
 
 
 def moment_in(cell: Cell, day_first: bool | None, has_day: bool = True) -> Moment:
-    """`day_first` is the user's word on that. Without `has_day`, the cell must be a time of day alone."""
+    """The date and time in a cell, or without `has_day` the time alone. `day_first` is what the user said, if any."""
     text = as_name(cell)
     text = " ".join((text if text.isascii() else text.translate(PLAIN).replace("：", ":")).split())
     if text.isdigit() and (compact := _COMPACT.fullmatch(text)):

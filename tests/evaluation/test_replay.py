@@ -111,7 +111,7 @@ def test_a_new_machine_is_left_out_and_named(cli, kind):
     found = json.loads(ended.out)
     assert (found["new_agents"], found["hindsight"]["value"]) == (["north"], 11)
     assert "knows no agent 'north'" in ended.err
-    assert "knows no agent 'north'" in found["drift"][-1]
+    assert "knows no agent 'north'" in " ".join(found["drift"])
     Path("later.csv").write_text("agent,type,get,set\neast,4,10,12\nWest,4,12,11")
     assert "knows no agent 'West'; did you mean 'west'" in cli("replay", "pool", "later.csv").err
 

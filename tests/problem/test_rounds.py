@@ -99,10 +99,11 @@ def test_periods_go_by_the_start_if_there_is_no_round():
     assert (log.rounds, log.round.tolist()) == (["2024-01-15", "2024-01-16"], [0, 1, 1])
 
 
-def test_a_history_whose_dates_are_out_of_order_is_pointed_out(written, caplog):
-    log = written("host,job,s,day\na,x,1,2024-01-02\nb,x,1,2024-01-01\nb,x,1,2024-01-02")
+@pytest.mark.parametrize(("month", "said"), [("2024-01-", "--per day puts them in order"), ("", "sort it")])
+def test_a_history_whose_rounds_are_out_of_order_is_pointed_out(written, caplog, month, said):
+    log = written(f"host,job,s,day\na,x,1,{month}02\nb,x,1,{month}01\nb,x,1,{month}02")
     distmech.fit(log, agent="host", job="job", time="s", round="day", types="all")
-    assert "--per day puts them in order" in caplog.text
+    assert said in caplog.text
 
 
 def test_bids_on_one_line_are_one_job(cli):

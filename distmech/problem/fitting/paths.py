@@ -12,6 +12,7 @@ from distmech.errors import InputError, quoted
 from distmech.tables.source import Source, TableSource
 
 _PLACEHOLDER = re.compile(r"\{([^{}/]+)\}")
+_WILD = re.compile(r"(\*\*/|\*|\{[^{}/]+\})")
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|txt|log|(nd)?jsonl?|parquet|xls[xmb]?|ods|snappy|gz|bz2|xz|zstd?|lz4|zip))+$", re.I
@@ -46,14 +47,17 @@ def _matching(pattern: str) -> list[tuple[str, dict[str, str]]]:
     headings = _PLACEHOLDER.findall(pattern)
     if twice := [heading for heading in headings if headings.count(heading) > 1]:
         raise InputError(f"{pattern}: the column {quoted(twice[0])} stands twice in the pattern")
-    for_glob = for_re = ""
-    for part in re.split(rf"(\*\*/|\*|{_PLACEHOLDER.pattern.replace('(', '(?:')})", pattern):
-        wild = "([^/]+)" if _PLACEHOLDER.fullmatch(part) else {"**/": "(?:.*/)?", "*": "[^/]*"}.get(part)
-        for_re += wild or re.escape(part)
-        for_glob += glob.escape(part) if wild is None else part if part == "**/" else "*" * (for_glob[-1:] != "*")
-    matches = (re.fullmatch(for_re, path, re.DOTALL) for path in glob.glob(for_glob, recursive=True))
-    found = [(each.group(), dict(zip(headings, each.groups(), strict=True))) for each in matches if each]
-    return sorted((each for each in found if not _is_bookkeeping(Path(each[0]).name)), key=lambda each: _order(each[0]))
+    as_glob = as_regex = ""
+    for part in _WILD.split(pattern):
+        if part == "**/":
+            as_glob, as_regex = as_glob + part, as_regex + "(?:.*/)?"
+        elif _WILD.fullmatch(part):
+            as_glob, as_regex = as_glob.removesuffix("*") + "*", as_regex + ("[^/]*" if part == "*" else "([^/]+)")
+        else:
+            as_glob, as_regex = as_glob + glob.escape(part), as_regex + re.escape(part)
+    paths = [path for path in glob.glob(as_glob, recursive=True) if not _is_bookkeeping(Path(path).name)]
+    matches = (re.fullmatch(as_regex, path, re.DOTALL) for path in sorted(paths, key=_order))
+    return [(each.group(), dict(zip(headings, each.groups(), strict=True))) for each in matches if each]
 
 
 def _files_in(path: str) -> list[str]:

@@ -81,6 +81,8 @@ def _is_a_timestamp(name: str) -> bool:
 
 
 def note_disorder(names: Sequence[str]) -> None:
-    """Say so if a history's rounds are dates that are out of order, as when it has a file for each machine."""
+    """Say so if a history's rounds are dates or numbers that are out of order, as with a file for each machine."""
     if all(re.match(r"\d{4}-\d\d-\d\d", name) for name in names) and list(names) != sorted(names):
         note("the rounds are not in the order of their dates, which a backtest needs; --per day puts them in order")
+    elif all(map(str.isdecimal, names)) and list(names) != sorted(names, key=float):
+        note("the rounds are in the log's order, and not in that of their numbers; sort it, if a backtest is to follow")

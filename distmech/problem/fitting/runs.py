@@ -1,9 +1,8 @@
 """The runs in one file of a log, and the rows that are left out of it."""
 
-import functools
 import shlex
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,7 +17,7 @@ from distmech.problem.fitting.selection import Condition, Match, why_none
 from distmech.problem.fitting.spans import elapsed, has_local_dates
 from distmech.problem.fitting.statuses import statuses_in
 from distmech.tables.amounts import Amounts
-from distmech.tables.column import folded, is_blank, is_missing, nan_if_missing
+from distmech.tables.column import folded, is_missing, nan_if_missing
 from distmech.tables.instants import Calendar
 from distmech.tables.reader import Table
 from distmech.tables.source import Source
@@ -194,14 +193,14 @@ def _only(kept: Bools, table: Table, names: dict[str, list[Names]]) -> tuple[Tab
 def _check_names(table: Table, place: int, named: Names, role: str, source: str) -> None:
     names, codes = named
 
-    def first_in_use(holds: Callable[[str], bool]) -> str | None:
-        return next((name for code, name in enumerate(names) if holds(name) and code in codes), None)
+    def first_in_use(suspects: Iterable[str]) -> str | None:
+        return next((name for name in suspects if names.index(name) in codes), None)
 
-    if role in ("job", "round") and first_in_use(is_blank) is not None:
+    if role in ("job", "round") and "" in names and (empty := codes == names.index("")).any():
         remedy = "; if it repeats the one above it, give --fill-down" * bool(table.start.number)
-        raise InputError(f"{table.place(int((codes == names.index('')).argmax()), place)}: the cell is empty{remedy}")
-    if cut := first_in_use(functools.partial(slurm.is_cut, table)):
+        raise InputError(f"{table.place(int(empty.argmax()), place)}: the cell is empty{remedy}")
+    if slurm.has_fixed_widths(table) and (cut := first_in_use(name for name in names if name.endswith("+"))):
         warn(f"{source}: names such as {quoted(cut)} were cut short, so some may have merged; {slurm.KEEP_WHOLE}")
-    if role == "agent" and (doubtful := first_in_use(is_missing)):
+    if role == "agent" and (doubtful := first_in_use(filter(is_missing, filter(None, names)))):
         entry = shlex.quote(f"{table.header[place]}!={doubtful}")
         warn(f"{source}: {quoted(doubtful)} is taken as an agent's name; if it means none, give --where {entry}")

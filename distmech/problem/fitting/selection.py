@@ -43,7 +43,8 @@ class Match:
             whole = text.removesuffix(".0")  # pandas writes 7.0 for 7 in a column that has a gap.
             if text in wanted or (whole in wanted and whole.isdigit()) or slurm.bare_state(text) in wanted:
                 return True
-            return slurm.is_cut(table, name) and any(value.startswith(text[:-1]) for value in wanted)
+            is_cut = name.endswith("+") and slurm.has_fixed_widths(table)
+            return is_cut and any(value.startswith(text[:-1]) for value in wanted)
 
         return np.array(list(map(matches, names)), np.bool_)[codes] != self.excludes
 

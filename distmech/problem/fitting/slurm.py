@@ -18,9 +18,9 @@ _CANCELLED = re.compile(r"(cancelled)( by \d+|[ by\d]*\+)", re.I)
 _JSON_LIST = re.compile(r'\[".*", ".*"\]')
 
 
-def is_cut(table: Table, cell: str) -> bool:
-    """Whether sacct put a + in place of the end of a cell that was too wide for its fixed column."""
-    return table.start.delimiter == " " and cell.endswith("+")
+def has_fixed_widths(table: Table) -> bool:
+    """Whether a + may stand for the end of a cell, which sacct cuts if it is too wide for its column."""
+    return table.start.delimiter == " "
 
 
 def bare_state(cell: str) -> str:
@@ -55,7 +55,7 @@ def steps(table: Table, node: int, source: str) -> Bools:
         return np.zeros(len(table), np.bool_) if name is None else _steps_by_name(table, name, node)
     ids = table.body.columns[place].as_text()
     found = _steps_by_id(ids)
-    if table.start.delimiter == " " and pc.any(pc.ends_with(ids, "+")).as_py():
+    if has_fixed_widths(table) and pc.any(pc.ends_with(ids, "+")).as_py():
         names = [""] * len(table) if name is None else table.body.columns[name].as_text().to_pylist()
         return _steps_among_cut(ids.to_pylist(), names, found, source)
     return found
