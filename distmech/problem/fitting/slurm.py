@@ -62,10 +62,12 @@ def steps(table: Table, node: int, source: str) -> Bools:
 
 
 def _steps_by_id(ids: pa.Array) -> Bools:
-    dotted = as_numpy(pc.match_substring(ids, "."))
-    if not dotted.any():
+    has_dot = pc.match_substring(ids, ".")
+    if not (dotted := as_numpy(has_dot)).any():
         return dotted
-    found = dotted & as_numpy(pc.is_in(pc.list_element(pc.split_pattern(ids, ".", max_splits=1), 0), ids))
+    parents = pc.list_element(pc.split_pattern(ids.filter(has_dot), ".", max_splits=1), 0)
+    found = dotted.copy()
+    found[dotted] = as_numpy(pc.is_in(parents, ids.filter(pc.invert(has_dot))))
     if (found != dotted).any() and not dotted.all():  # A filter on the log may have dropped a job and kept its steps.
         found |= as_numpy(pc.match_substring_regex(ids, r"\.(batch|extern|interactive)$"))
     return found
