@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from distmech.api.functions import solve as solve
     from distmech.api.loading import load as load
     from distmech.api.owners import Owners as Owners
+    from distmech.api.reading import read_problem as read_problem
     from distmech.api.replaying import replay as replay
     from distmech.api.reporting import report as report
     from distmech.api.verifying import verify as verify
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     from distmech.oracles.custom.algorithm import Instance as Instance
     from distmech.oracles.custom.algorithm import JobInstance as JobInstance
     from distmech.problem.additive import Problem as Problem
-    from distmech.problem.io.files import read_problem as read_problem
     from distmech.problem.setting import Setting as Setting
     from distmech.reduction.methods.separation import Combination as Combination
     from distmech.reduction.methods.separation import Halfspace as Halfspace
@@ -66,7 +66,7 @@ _MODULES = {
     "mechanism.summary": ("Summary",),
     "oracles.custom.algorithm": ("Algorithm", "Instance", "JobInstance"),
     "problem.additive": ("Problem",),
-    "problem.io.files": ("read_problem",),
+    "api.reading": ("read_problem",),
     "problem.setting": ("Setting",),
     "monitor": ("Progress",),
     "reduction.methods.separation": ("Combination", "Halfspace", "WeirdSeparationOracle"),

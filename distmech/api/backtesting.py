@@ -1,14 +1,14 @@
 """`backtest`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from distmech.api.reading import history_if_ledger
+from distmech.api.reading import source_of
 from distmech.backtesting.backtest import Backtester, contenders
 from distmech.backtesting.result import Backtest
 from distmech.checks import whole
-from distmech.ledger.locations import shown
+from distmech.ledger.locations import is_ledger, shown
 from distmech.ledger.period import Moment
 from distmech.mechanism.binding import rule_for
 from distmech.monitor import Monitor, Progress
@@ -18,6 +18,7 @@ from distmech.presentation.report_page import is_report
 from distmech.problem.additive import Problem
 from distmech.problem.io.later_rounds import read_history
 from distmech.problem.io.work_table import WorkSource
+from distmech.problem.new_kinds import Likeness, known_by_new
 from distmech.runtime.placement import Placement
 from distmech.tables import writer
 from distmech.tables.source import Source, TableSource
@@ -27,6 +28,7 @@ def backtest(
     history: TableSource | Problem,
     *,
     work: WorkSource | None = None,
+    like: Likeness = None,
     from_: Moment | None = None,
     to: Moment | None = None,
     served_as: str | None = None,
@@ -41,6 +43,7 @@ def backtest(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    ignore: str | Sequence[str] = (),
     workers: int | None = None,
     address: str | None = None,
     output: str | os.PathLike[str] | None = None,
@@ -55,6 +58,7 @@ def backtest(
         history: A history as `fit` makes it with types="all", or its table as a path or a data frame. Its rounds are
             taken in the order given. A ledger, such as "sqlite:///books.db", will do too.
         work: The rounds' jobs, as `replay` takes them. By default those that the history holds, or else one of each.
+        like: New kinds of job, each with the known kind whose costs it takes in each round.
         from_: The first day of a ledger's rounds to take, as for `statement`.
         to: The last such day.
         served_as: The name under which those rounds were played, if the ledger has several.
@@ -69,6 +73,7 @@ def backtest(
         encoding: The tables' encoding, if they leave it open.
         decimal: Their decimal mark, "." or ",", if they leave it open.
         sheet: The workbook's sheet that holds the history.
+        ignore: Columns that are no jobs, such as remarks or a total.
         workers: How many Ray actors share the windows. 0 needs no Ray. The figures are the same for any number.
         address: A Ray cluster's host:port.
         output: An HTML file to write, with plots.
@@ -83,11 +88,10 @@ def backtest(
     placement, monitor, page = Placement(workers, address), Monitor(progress), None if output is None else Path(output)
     if page:
         writer.check_free(page, force or is_report(page))
-    played = history_if_ledger(history, from_, to, served_as)
-    source = played or (history if isinstance(history, Problem) else Source.of(history, encoding, decimal, sheet))
-    rounds = read_history(source, work, objective, cells)
+    source = source_of(history, encoding, decimal, sheet, ignore, from_, to, served_as)
+    rounds = read_history(source, work, objective, cells, like)
     name = shown(history) if isinstance(history, str | os.PathLike) else "history.csv"
-    needs_work = rounds.problem.has_lists and (work is not None or not played)
+    needs_work = rounds.problem.has_lists and (work is not None or not is_ledger(name))
     lists = os.fspath(work) if isinstance(work, str | os.PathLike) else "work.csv" if needs_work else None
     flags = {
         "work": lists,
@@ -101,6 +105,8 @@ def backtest(
         "sheet": sheet,
     }
     command = ["distmech", "solve", name, *(word for key, text in flags.items() if text for word in (f"--{key}", text))]
+    command += [f"--ignore={column}" for column in (source.ignore if isinstance(source, Source) else ())]
+    command += [f"--like={new}={old}" for new, old in known_by_new(like).items()]
     backtester = Backtester(rounds, contenders(samples, headroom, ceiling), window, every, seed, command)
     with placement.evaluator(rule_for(rounds.problem, "auto"), monitor) as evaluator:
         found = backtester.run(evaluator, monitor)

@@ -1,10 +1,11 @@
 """`replay`."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from distmech.api.loading import load
-from distmech.api.reading import history_if_ledger
+from distmech.api.reading import source_of
 from distmech.errors import InputError
 from distmech.evaluation.replay.playing import Rerun
 from distmech.evaluation.replay.replaying import replay_rounds
@@ -18,8 +19,9 @@ from distmech.presentation.report_page import is_report
 from distmech.problem.additive import Problem
 from distmech.problem.io.later_rounds import read_later_rounds
 from distmech.problem.io.work_table import WorkSource
+from distmech.problem.new_kinds import Likeness
 from distmech.tables import writer
-from distmech.tables.source import Source, TableSource
+from distmech.tables.source import TableSource
 
 
 def replay(
@@ -27,6 +29,7 @@ def replay(
     rounds: TableSource | Problem,
     *,
     work: WorkSource | None = None,
+    like: Likeness = None,
     from_: Moment | None = None,
     to: Moment | None = None,
     served_as: str | None = None,
@@ -35,6 +38,7 @@ def replay(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    ignore: str | Sequence[str] = (),
     output: str | os.PathLike[str] | None = None,
     force: bool = False,
 ) -> Replay:
@@ -46,6 +50,7 @@ def replay(
             name is a round. A ledger, such as "sqlite:///books.db", will do too.
         work: The rounds' jobs: a table's path, one job list for all rounds, or a list for each round. By default,
             those that `rounds` holds, or else those that the mechanism was solved for.
+        like: New kinds of job, each with the known kind whose costs it takes in each round.
         from_: The first day of a ledger's rounds to take, as for `statement`.
         to: The last such day.
         served_as: The name under which those rounds were played, if the ledger has several.
@@ -54,6 +59,7 @@ def replay(
         encoding: The tables' encoding, if they leave it open.
         decimal: Their decimal mark, "." or ",", if they leave it open.
         sheet: The workbook's sheet that holds the rounds.
+        ignore: Columns that are no jobs, such as remarks or a total.
         output: An HTML file to write, with plots.
         force: Replace that file, even if it is no page of distmech's.
 
@@ -73,9 +79,8 @@ def replay(
     page = None if output is None else Path(output)
     if page:
         writer.check_free(page, force or is_report(page))
-    rounds = history_if_ledger(rounds, from_, to, served_as) or rounds
-    source = rounds if isinstance(rounds, Problem) else Source.of(rounds, encoding, decimal, sheet)
-    later = read_later_rounds(source, runner.given, work, encoding=encoding, decimal=decimal)
+    source = source_of(rounds, encoding, decimal, sheet, ignore, from_, to, served_as)
+    later = read_later_rounds(source, runner.given, work, encoding=encoding, decimal=decimal, like=like)
     found = replay_rounds(Rerun(runner.scheme, later, options.seed), runner.contents.summary, options.confidence)
     if page:
         name = "later rounds" if isinstance(source, Problem) else Path(source.name).name

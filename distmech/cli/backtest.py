@@ -5,14 +5,15 @@ from typing import Any
 
 import click
 
-from distmech.cli import console, flags, period
+from distmech.cli import console, flags
 from distmech.options import BACKTEST_ROUNDS, BACKTEST_SAMPLES
 
 
 @click.command()
 @click.argument("history")
 @click.option("--work", metavar="TABLE", help="Each round's jobs, as `fit --work` writes them.")
-@period.rounds
+@flags.like
+@flags.ledger_rounds
 @click.option("--window", default=BACKTEST_ROUNDS, show_default=True, help="How many rounds to solve on.")
 @click.option("--every", default=BACKTEST_ROUNDS, show_default=True, help="How many to play before solving again.")
 @click.option("-o", "--output", type=Path, metavar="FILE", help="An HTML page to write, with plots.")
@@ -24,6 +25,7 @@ from distmech.options import BACKTEST_ROUNDS, BACKTEST_SAMPLES
 @flags.encoding
 @flags.decimal
 @flags.sheet
+@flags.ignore
 @flags.seed
 @flags.workers
 @flags.address

@@ -47,6 +47,14 @@ address = click.option("--address", metavar="HOST:PORT", help="A Ray cluster.  [
 work = click.option(
     "--work", metavar="TABLE", help="The job lists to expect: kind, and perhaps round, size, count, job."
 )
+days = together(
+    click.option("--from", "from_", metavar="DATE", help="The first day of a ledger's rounds to take, in UTC."),
+    click.option("--to", metavar="DATE", help="The last such day, which counts whole."),
+)
+ledger_rounds = together(
+    days,
+    click.option("--served-as", metavar="NAME", help="The mechanism whose rounds to take, if a ledger has several."),
+)
 own_oracle = click.option("--oracle", metavar="MODULE:NAME", help="Your own oracle, if it was solved with one.")
 own_code = together(
     own_oracle,
@@ -93,6 +101,7 @@ solving = together(
     ignore,
     work,
     like,
+    ledger_rounds,
     click.option("--quotes", is_flag=True, help="Take any costs as a report, and not only the problem's types."),
     click.option(
         "--scheme",

@@ -12,10 +12,13 @@ from distmech.cli import console, flags
 @click.argument("folder", metavar="DIR")
 @click.argument("rounds", metavar="LATER")
 @click.option("--work", metavar="TABLE", help="Each round's jobs, as `fit --work` writes them.")
+@flags.like
+@flags.ledger_rounds
 @click.option("-o", "--output", type=Path, metavar="FILE", help="An HTML page to write, with plots.")
 @flags.encoding
 @flags.decimal
 @flags.sheet
+@flags.ignore
 @flags.confidence
 @flags.seed
 @flags.own_oracle
@@ -24,7 +27,7 @@ from distmech.cli import console, flags
 def replay(folder: str, rounds: str, oracle: str | None, as_json: bool, **options: Any) -> None:
     """Run later rounds through a mechanism, and say whether to solve again.
 
-    LATER is a table as `fit --types all` writes it.
+    LATER is a table as `fit --types all` writes it, or a server's ledger.
     """
     import distmech
     from distmech.compiled import announcing

@@ -3,9 +3,10 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from distmech.api.reading import read_problem
 from distmech.api.solving import Output
 from distmech.errors import InputError, quoted
 from distmech.mechanism.binding import rule_for
@@ -13,7 +14,6 @@ from distmech.mechanism.storage.folder import Folder
 from distmech.options import Options
 from distmech.oracles.custom.importing import imported
 from distmech.problem.derived import restated
-from distmech.problem.io.files import read_problem
 from distmech.problem.setting import Setting
 from distmech.rules.rule import Rule
 
@@ -31,6 +31,9 @@ class Request:
     ignore: Sequence[str]
     work: str | None
     like: Sequence[str]
+    from_: str | None
+    to: str | None
+    served_as: str | None
     agent_budget: Sequence[str]
     oracle: str
     effort: float
@@ -78,12 +81,20 @@ class Request:
             sheet=self.sheet,
             ignore=self.ignore,
             like=self.like,
+            from_=self.from_,
+            to=self.to,
+            served_as=self.served_as,
         )
         if self.agent_budget:
             problem = restated(
                 problem, None, None, _amounts("--agent-budget", "NAME=AMOUNT, as in ann=250", self.agent_budget)
             )
         return rule_for(problem, self.oracle, self.effort)
+
+    def for_a_file(self, problem: str) -> "Request":
+        """The request for a JSON file that holds the problem as this one reads it."""
+        reading: dict[str, Any] = dict.fromkeys(("encoding", "sheet", "work", "from_", "to", "served_as"))
+        return replace(self, problem=problem, ignore=(), like=(), agent_budget=(), **reading)
 
     def output(self, location: str) -> Output:
         return Output(Folder(location), self.resume, self.force)

@@ -20,7 +20,7 @@ _HEADINGS = {"value": "objective", "bound": "best possible", "expected_payments"
 def solve(output: str, address: str | None, as_json: bool, **given: Any) -> int:
     """Compute a truthful, nearly optimal mechanism.
 
-    PROBLEM is a table or a JSON file, or MODULE:NAME for a setting of your own.
+    PROBLEM is a table, a JSON file, a server's ledger, or MODULE:NAME for a setting of your own.
     """
     from distmech.api.solving import Solve
     from distmech.cli import findings, progress

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from distmech.cli import console, flags, period
+from distmech.cli import console, flags
 from distmech.errors import InputError, counted, quoted
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("ledger")
-@period.rounds
+@flags.ledger_rounds
 @click.option("--agent", metavar="NAME", help="The one owner to show.")
 @click.option(
     "--price",

@@ -12,6 +12,7 @@ from distmech.cli.entrypoint import CHECKPOINT, PROBLEM, REQUEST, RESULT
 from distmech.cli.request import Request
 from distmech.deadline import Deadline
 from distmech.errors import DistmechError, InputError
+from distmech.ledger.locations import shown
 from distmech.mechanism.storage import checkpoint
 from distmech.mechanism.storage.folder import Folder
 from distmech.mechanism.summary import Summary
@@ -46,9 +47,7 @@ def send(address: str, request: Request, output: str | None) -> tuple[Dashboard,
         sent = replace(request, oracle=_ship_code(request.oracle, folder) if ":" in request.oracle else request.oracle)
         if isinstance(rule.given, Problem):
             (folder / PROBLEM).write_bytes(problem_bytes(rule.given, ".json"))
-            sent = replace(
-                sent, problem=PROBLEM, encoding=None, sheet=None, ignore=(), work=None, like=(), agent_budget=()
-            )
+            sent = sent.for_a_file(PROBLEM)
         else:
             sent = replace(sent, problem=_ship_code(request.problem, folder))
         if local and request.resume:
@@ -56,7 +55,7 @@ def send(address: str, request: Request, output: str | None) -> tuple[Dashboard,
                 Folder(folder / CHECKPOINT).write(file, local.folder.read(file))
         (folder / REQUEST).write_text(json.dumps({"request": asdict(sent), "output": None if local else output}))
         dashboard = Dashboard(address)
-        return dashboard, dashboard.submit(folder, entrypoint.__name__, Path(request.problem).name)
+        return dashboard, dashboard.submit(folder, entrypoint.__name__, Path(shown(request.problem)).name)
 
 
 def receive(dashboard: Dashboard, job: Submission) -> Result:

@@ -4,14 +4,14 @@ from typing import Any
 
 import click
 
-from distmech.cli import console, flags, period
+from distmech.cli import console, flags
 from distmech.errors import counted
 
 
 @click.command()
 @click.argument("ledger")
 @click.argument("folders", nargs=-1, metavar="[DIR]...")
-@period.days
+@flags.days
 @flags.own_code
 @flags.as_json
 def verify(ledger: str, folders: tuple[str, ...], as_json: bool, **options: Any) -> int:

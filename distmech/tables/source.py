@@ -7,7 +7,7 @@ import lzma
 import os
 import re
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -41,19 +41,26 @@ class Source:
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    ignore: tuple[str, ...] = ()  # columns to leave out
     from_path: Mapping[str, str] = field(default_factory=dict)  # columns that have one value, which its path gives
 
     @classmethod
     def of(
-        cls, given: TableSource, encoding: str | None = None, decimal: str | None = None, sheet: str | None = None
+        cls,
+        given: TableSource,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+        ignore: str | Sequence[str] = (),
     ) -> "Source":
         if not is_source(given):
             raise InputError(f"a table is a path, a data frame or an Arrow table, not {quoted(given)}")
         sheet = None if sheet is None else str(sheet)
+        ignored = (ignore,) if isinstance(ignore, str) else tuple(map(str, ignore))
         if is_frame(given):
-            return cls("the data frame", b"", given, encoding, decimal, sheet)
+            return cls("the data frame", b"", given, encoding, decimal, sheet, ignored)
         with located(name := os.fspath(given)):
-            return cls(name, _unpacked(_read(given)), None, encoding, decimal, sheet)
+            return cls(name, _unpacked(_read(given)), None, encoding, decimal, sheet, ignored)
 
     @property
     def suffix(self) -> str:

@@ -117,3 +117,12 @@ def test_two_workers_give_the_same_figures_and_progress_is_told(history, found):
     seen = []
     assert tried(history, workers=2, progress=seen.append) == found
     assert "solving and playing 2 windows" in {each.stage for each in seen}
+
+
+def test_a_column_of_remarks_can_be_left_out(cli):
+    rows = [f"{agent},day {day},0.5,{cost + day},fine" for agent, cost in (("a", 3), ("b", 4)) for day in (1, 2)]
+    Path("noted.csv").write_text("\n".join(["agent,type,probability,encode,remark", *rows]))
+    assert "--ignore 'remark'" in cli("backtest", "noted.csv", "--window", 1).err
+    found = json.loads(cli("backtest", "noted.csv", "--window", 1, "--ignore", "remark", "--workers", 0, "--json").out)
+    assert cli(*shlex.split(found["command"])[1:], "--workers", 0).status == 0
+    assert json.loads(cli("replay", "market", "noted.csv", "--ignore", "remark", "--json").out)["rounds"] == 2

@@ -21,11 +21,11 @@ def played(serve, books):
     rows, work = [], ["round,kind,size,count"]
     for day in (f"day {number}" for number in range(DAYS + 5, 5, -1)):
         quotes = {agent: rng.lognormal([1.2, 2], 0.2).round(2).tolist() for agent in AGENTS[day == "day 9" :]}
-        jobs = [{"kind": kind, "size": 1.5, "count": int(rng.integers(2, 5))} for kind in QUOTES["east"]]
+        jobs = [{"kind": kind, "size": rng.uniform(1, 2), "count": int(rng.integers(2, 5))} for kind in QUOTES["east"]]
         market.open_with_quotes(day, quotes, jobs=jobs)
         market.close(day).raise_for_status()
         rows += [[agent, day, 1 / DAYS, *quotes.get(agent, "--")] for agent in AGENTS]
-        work += [f"{day},{job['kind']},1.5,{job['count']}" for job in jobs]
+        work += [f"{day},{job['kind']},{job['size']},{job['count']}" for job in jobs]
     table = [["agent", "type", "probability", *QUOTES["east"]], *sorted(rows, key=lambda row: AGENTS.index(row[0]))]
     Path("history.csv").write_text("\n".join(",".join(map(str, row)) for row in table))
     Path("work.csv").write_text("\n".join(work))

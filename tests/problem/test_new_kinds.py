@@ -78,3 +78,11 @@ def test_a_history_has_the_known_kinds_costs_of_each_round():
 def test_a_fault_is_named(like, message):
     with pytest.raises(InputError, match=message):
         distmech.read_problem(POOL, like=like)
+
+
+def test_a_backtest_and_a_replay_take_it(cli):
+    flags = ["--work", WORK, "--like", "thumbnail=encode"]
+    found = json.loads(cli("backtest", POOL, *flags, "--window", 1, "--workers", 0, "--json").out)
+    assert cli(*shlex.split(found["command"])[1:], "--workers", 0).status == 0
+    found = json.loads(cli("replay", "market", POOL, *flags, "--json").out)
+    assert found["by_round"]["hindsight"] == [4, 5]

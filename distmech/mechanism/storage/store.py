@@ -114,7 +114,7 @@ def is_intact(name: str, data: bytes) -> bool:
 
 
 def parse(data: bytes) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+    return pq.ParquetFile(pa.BufferReader(data), pre_buffer=False).read(use_threads=False)
 
 
 def data_files(folder: Folder) -> list[str]:

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-from collections.abc import Sequence
 
 from distmech.errors import InputError, located
 from distmech.problem.additive import Problem
@@ -11,11 +10,9 @@ from distmech.problem.io.draft import build
 from distmech.problem.io.from_json import problem_from_json
 from distmech.problem.io.from_table import table_drafts
 from distmech.problem.io.layouts import HEADINGS
-from distmech.problem.io.work_table import WorkSource, with_work
-from distmech.problem.new_kinds import Likeness, with_new_kinds
 from distmech.problem.objectives import Cells, Objective
 from distmech.tables.formats import is_text
-from distmech.tables.source import Source, TableSource
+from distmech.tables.source import Source
 from distmech.tables.text import decode
 from distmech.tables.writer import table_bytes
 
@@ -23,49 +20,16 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 _KEYS_OF_A_PROBLEM = (b'"agents"', b'"jobs"', b'"types"', b'"objective"')
 
 
-def read_problem(
-    path: TableSource,
-    *,
-    objective: str | None = None,
-    cells: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    work: WorkSource | None = None,
-    sheet: str | None = None,
-    ignore: str | Sequence[str] = (),
-    like: Likeness = None,
-) -> Problem:
-    """Read a `Problem` from a JSON file or a table.
-
-    Args:
-        path: A file, a data frame of pandas or Polars, or an Arrow table. The usual table has the columns agent,
-            type and probability, and one for each job. A plain matrix of agents and jobs will do too.
-        objective: It overrides a JSON file's own. For a table the default is makespan.
-        cells: Whether a table holds "costs" or "values". The default is what the objective usually has.
-        encoding: The text's encoding, if the file leaves it open.
-        decimal: The decimal mark, "." or ",", if the file leaves it open.
-        work: The job lists to expect: a table's path, or lists as `Problem` takes them.
-        sheet: The workbook's sheet to read, by default the first with such a table; or one of a JSON file's lists.
-        ignore: Columns that are no jobs, such as remarks or a total.
-        like: New kinds of job, each with the known kind whose costs it takes, as in {"thumbnail": "encode"}.
-
-    >>> from pathlib import Path
-    >>> _ = Path("pool.csv").write_text("agent,type,probability,encode\\neast,idle,0.7,3\\neast,busy,0.3,5")
-    >>> read_problem("pool.csv").types
-    (('idle', 'busy'),)
-    """
+def problem_in(source: Source, objective: str | None, cells: str | None) -> Problem:
+    """The problem in a JSON file or a table."""
     goal = None if objective is None else Objective.parse(objective)
     meaning = None if cells is None else Cells.parse(cells)
-    source, ignored = Source.of(path, encoding, decimal, sheet), [ignore] if isinstance(ignore, str) else list(ignore)
     with located(source.name):
         if not is_json(source):
-            problem = _from_table(source, goal, meaning, list(map(str, ignored)))
-        elif ignored or sheet is not None:
+            return _from_table(source, goal, meaning)
+        if source.ignore or source.sheet is not None:
             raise InputError("--ignore and --sheet are for tables, and this is a JSON problem")
-        else:
-            problem = problem_from_json(decode(source.data, encoding, source.name), source.name, goal, meaning)
-    problem = with_new_kinds(problem, like)
-    return problem if work is None else with_work(problem, work, encoding, decimal)
+        return problem_from_json(decode(source.data, source.encoding, source.name), source.name, goal, meaning)
 
 
 def problem_bytes(problem: Problem, suffix: str) -> bytes:
@@ -103,9 +67,9 @@ def is_json(source: Source) -> bool:
     return any(key in source.data.replace(b"\x00", b"") for key in _KEYS_OF_A_PROBLEM)
 
 
-def _from_table(source: Source, objective: Objective | None, cells: Cells | None, ignore: list[str]) -> Problem:
+def _from_table(source: Source, objective: Objective | None, cells: Cells | None) -> Problem:
     usual = (objective or Objective.usual_for(Cells.COSTS)).definition.usual_cells
-    drafts = table_drafts(source, cells or usual, ignore)
+    drafts = table_drafts(source, cells or usual)
     if drafts.cells is Cells.VALUES and not objective and not cells:
         raise InputError("the table holds values, so say what to aim at: --objective fairness, welfare or revenue")
     objective, cells = objective or Objective.usual_for(Cells.COSTS), cells or drafts.cells or usual

@@ -1,7 +1,7 @@
 """A problem's agents and jobs from a table."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,8 +33,8 @@ class Drafts(NamedTuple):
     cells: Cells | None  # if the table says
 
 
-def table_drafts(source: Source, cells: Cells, ignore: Sequence[str] = ()) -> Drafts:
-    layout = find_layout(source, ignore)
+def table_drafts(source: Source, cells: Cells) -> Drafts:
+    layout = find_layout(source)
     table = layout.table
     jobs = [table.header[place] for place in layout.numbers] if layout.job is None else _names_in(layout, layout.job)[0]
     agents = table.names(layout.agent)[0]

@@ -12,7 +12,7 @@ from distmech.limits import check_size
 from distmech.problem import derived
 from distmech.problem.additive import Problem
 from distmech.problem.derived import restated, usual_rates
-from distmech.problem.io.files import is_json, read_problem
+from distmech.problem.io.files import is_json, problem_in
 from distmech.problem.io.from_table import table_drafts
 from distmech.problem.io.work_table import WorkSource, lists_for, read_work
 from distmech.problem.new_kinds import Likeness, known_by_new, with_new_kinds
@@ -51,7 +51,7 @@ def read_history(
 ) -> LaterRounds:
     """The rounds of a history that no mechanism was solved on yet, in the order of its rows."""
     if isinstance(source, Source) and is_json(source):
-        source = read_problem(source.name, objective=objective, cells=cells, encoding=source.encoding)
+        source = problem_in(source, objective, cells)
     if isinstance(source, Problem):
         source = with_new_kinds(source, like)
         return read_later_rounds(source, restated(source, objective, cells), work)
@@ -81,7 +81,7 @@ def read_later_rounds(
     """
     name = "the later rounds" if isinstance(source, Problem) else source.name
     if isinstance(source, Source) and is_json(source):
-        source = read_problem(source.name, objective=past.objective, cells=past.cells, encoding=source.encoding)
+        source = problem_in(source, past.objective, past.cells)
     rates, kinds = _read(source, past.cells)
     with located(name):
         new_agents, new_kinds = _new("agent", list(rates), past.agents), _new("job", kinds, past.jobs)

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,7 +40,8 @@ class Layout:
     ignored: list[str]  # the names to ignore that head no column
 
 
-def find_layout(source: Source, ignore: Sequence[str]) -> Layout:
+def find_layout(source: Source) -> Layout:
+    ignore = source.ignore
     tried: list[Start] = []
     start = first_start(source, lambda header: set(HEADINGS).issubset(map(_as_heading, header)), tried)
     is_usual = start is not None
