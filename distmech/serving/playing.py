@@ -16,15 +16,16 @@ Store = Callable[[list[Entry]], Awaitable[None]]
 
 async def entries_for(state: ReplicaState, player: Player, rounds: Sequence[Round], is_batch: bool) -> list[Entry]:
     """Each round's entry: the one that the books have, or else a new one, which is stored before this returns."""
-    store = state.clerk.add if state.clerk else None
-    while True:
-        found = await _played_before(state, player.name, rounds)
-        new = {place: each for place, each in enumerate(rounds) if place not in found}
+    store, found = state.clerk.add if state.clerk else None, dict[int, Entry]()
+    while new := {place: each for place, each in enumerate(rounds) if place not in found}:
         try:
-            found |= await play(state, player, new, store, is_batch) if new else {}
-        except TakenError:
-            continue  # Another request has just played one of the ids, and the next pass finds its entry.
-        return [found[place] for place in range(len(rounds))]
+            found |= await play(state, player, new, store, is_batch)
+        except (TakenError, InputError):
+            # Most ids are new, so the books are asked only now. An earlier version may have played what this refuses.
+            if (stored := await _played_before(state, player.name, rounds)).keys() == found.keys():
+                raise
+            found = stored
+    return [found[place] for place in range(len(rounds))]
 
 
 async def play(
@@ -39,7 +40,7 @@ async def play(
     played, seconds = await state.aside(player, list(rounds.values()), timed)
     entries = list(played.values())
     if state.clerk and state.clerk.ledger.plays_ids_once:
-        entries = list({entry.round: entry for entry in entries}.values())
+        entries = list({checked_id(entry.round): entry for entry in entries}.values())
     if store:
         await store(entries)
     state.report(entries, seconds)
