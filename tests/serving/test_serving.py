@@ -14,7 +14,7 @@ import pyarrow.dataset
 import pytest
 
 import distmech
-from distmech.serving import routes
+from distmech.serving import intake
 from tests.support.endpoints import InProcess, outcome_in
 from tests.support.problems import first_reports, solved
 from tests.support.processes import COMMAND, Running, alive, free_port, wait_for
@@ -185,7 +185,7 @@ def test_too_many_requests_in_hand_get_a_503(client, server):
 
 
 def test_a_stalled_caller_loses_its_place(folders, monkeypatch):
-    monkeypatch.setattr(routes, "_SECONDS_FOR_A_BODY", 0.05)
+    monkeypatch.setattr(intake, "_SECONDS_FOR_A_BODY", 0.05)
     app = InProcess(folders[:1], most_pending=1).app
 
     async def stalling():
