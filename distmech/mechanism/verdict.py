@@ -137,7 +137,8 @@ def optimality(summary: "Summary") -> str:
     term = ", counting the weighted payments" if summary.payment_weight else ""
     within = " within the budget" if summary.budget is not None else ""
     within = " without outside money" if summary.payments is Payments.BALANCED else within
-    return f"no truthful mechanism{within} does better than {figure(summary.bound)}{term}"
+    whole = " that does all the work" if summary.undone.get("value") else ""
+    return f"no truthful mechanism{within}{whole} does better than {figure(summary.bound)}{term}"
 
 
 def payments(summary: "Summary") -> str:

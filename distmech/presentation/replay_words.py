@@ -53,7 +53,8 @@ def lines(replay: Replay, summary: Summary) -> list[tuple[str, str]]:
     ]
     found = [each for each in found if each[1]]
     if replay.unassigned_jobs:
-        found.append(("Undone", f"{counted(replay.unassigned_jobs, 'job')} went to nobody, and are not in the figures"))
+        undone = f"{counted(replay.unassigned_jobs, 'job')} went to nobody, which flatters this mechanism"
+        found.append(("Undone", f"{undone}: hindsight does every job that has a quote"))
     return [*found, ("Drift", "; ".join(replay.drift))] if replay.drift else found
 
 

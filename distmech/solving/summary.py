@@ -89,7 +89,7 @@ def _if_nobody_lied(context: Context, found: Found) -> Baseline:
     rule, goal, findings, ideal = context.rule, context.goal, found.findings, found.evaluation.hindsight.baseline
     # Left in, the luck of the draws could make the mechanism look better than the best.
     ideal = replace(ideal, value=ideal.value - found.luck)
-    if not rule.worth_sign:
+    if not rule.worth_sign or findings.undone:  # A rule that leaves jobs undone only seems to do better.
         return ideal
     refund = -rule.worth_sign * findings.work_cost
     own = Baseline(float(findings.objective[1]) - rule.price_weight * refund + 0.0, refund + 0.0)
