@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from distmech.arrays import Floats
-from distmech.errors import InputError, listed, located, note, quoted
+from distmech.errors import InputError, counted, listed, located, note, quoted
 from distmech.ledger.period import Period
 from distmech.ledger.protocol import Entry, Ledger
 from distmech.limits import check_size
@@ -38,6 +38,8 @@ def history_in(ledger: Ledger, period: Period, mechanism: str | None) -> Problem
         with located(entry):
             quotes[:, row] = _quotes(entry, played, model)
             lists.append(_jobs(entry, played, model))
+    first, last = entries[0].time.date(), entries[-1].time.date()
+    note(f"the history has {counted(len(entries), 'round')}, from {first} to {last}")
     if dropped:
         note(f"the last round's mechanism no longer has {listed(sorted(dropped))}, so the history has not either")
     for own in quotes:  # A kind that is newer than a round is given the agent's median in the later ones.

@@ -1,5 +1,6 @@
-"""An owner's program: python owner.py URL encode=3.4 render=9.1, with its token in the variable TOKEN."""
+"""An owner's program: TOKEN=your-token python owner.py URL encode=3.4 render=9.1 index=null"""
 
+import json
 import os
 import sys
 from urllib.parse import quote
@@ -7,10 +8,13 @@ from urllib.parse import quote
 import requests
 from urllib3 import Retry
 
-url, *words = sys.argv[1:]
-rates = {kind: float(rate) for kind, rate in (word.split("=") for word in words)}
+try:
+    token, (url, *words) = os.environ["TOKEN"], sys.argv[1:]
+    rates = {kind: json.loads(rate) for kind, rate in (word.split("=") for word in words)}
+except (KeyError, ValueError):
+    sys.exit(f"It needs a token, an address, and a number or null for each kind.\n{__doc__}")
 session = requests.Session()
-session.headers["Authorization"] = f"Bearer {os.environ['TOKEN']}"
+session.headers["Authorization"] = f"Bearer {token}"
 # A request that gets 503 or no answer is safe to send again.
 session.mount(url, requests.adapters.HTTPAdapter(max_retries=Retry(8, backoff_factor=1, status_forcelist=[503])))
 
@@ -27,6 +31,8 @@ def route_of(round_):
 
 
 rounds = ask("GET", "/rounds")
+if not rounds["open"]:
+    print("No round is open for", rounds["owner"])
 for each in rounds["open"]:
     if each["status"] == "open":
         print(each["round"], "has my quote", ask("PUT", route_of(each) + "/quote", {"quote": rates})["quote"])

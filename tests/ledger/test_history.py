@@ -72,6 +72,7 @@ def test_agents_and_kinds_are_those_of_the_last_round(serve, books, caplog):
     assert (history.agents, history.jobs) == (AGENTS, ("mix", "render"))
     assert history.vectors.tolist() == [[7, QUOTES["east"]["render"]], [7, 1], away, [8, np.inf], away, away]
     assert [jobs.kinds for jobs in history.work.lists] == [(1,) * 5, (0,)]
+    assert "the history has 2 rounds, from " in caplog.text
     assert "no longer has 'encode', 'south'" in caplog.text
     assert distmech.solve(history, dominant=True, workers=0).run(dict.fromkeys(AGENTS, (3, 4)), JOBS[1:]).sat_out == []
 
@@ -83,3 +84,14 @@ def test_a_folder_is_a_history_too_in_which_a_retry_counts_once(cli):
         server.post("/mechanisms/pool/run", json={"round": id_, "reports": QUOTES, "jobs": JOBS})
     history = distmech.read_problem("ledger")
     assert (history.types[0], len(history.work.lists)) == (("1", "2"), 1)
+
+
+def test_a_round_that_was_too_dear_to_play_does_not_pass_for_a_quick_one(serve, books, cli):
+    market = serve()
+    for id_ in range(4):
+        market.run(id_, QUOTES, JOBS).raise_for_status()
+    market.run("dear", {"east": [3000, 8000], "west": None, "north": None}, JOBS).raise_for_status()
+    summary = distmech.solve(distmech.read_problem(books), dominant=True, workers=0).summary
+    assert summary.if_nobody_lied.value >= 0.99 * summary.bound > summary.value
+    assert "no truthful mechanism that does all the work does better" in str(summary)
+    assert "flatters this mechanism" in cli("replay", "pool", books).out
