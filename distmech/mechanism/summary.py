@@ -67,7 +67,7 @@ class Summary:
             scheme is "types".
         withheld: With values, the share of the goods, by size, that goes to nobody. None unless the scheme is
             "types".
-        bound: No truthful mechanism does better than this, counting the weighted payments.
+        bound: No truthful mechanism that does all the work does better than this, counting the weighted payments.
         bound_interval: Where the bound would lie without sampling. `bound` is its safe end.
         ratio: `value` ÷ `bound`, or the inverse when maximising, so 1.04 means about 4% from optimal. It counts the
             weighted payments, and is None if the two differ in sign.
