@@ -16,7 +16,11 @@ Store = Callable[[list[Entry]], Awaitable[None]]
 
 async def entries_for(state: ReplicaState, player: Player, rounds: Sequence[Round], is_batch: bool) -> list[Entry]:
     """Each round's entry: the one that the books have, or else a new one, which is stored before this returns."""
-    store, found = state.clerk.add if state.clerk else None, dict[int, Entry]()
+    store = state.clerk.add if state.clerk else None
+    if state.clerk and state.clerk.ledger.plays_ids_once:
+        for each in rounds:
+            checked_id(str(each.round))
+    found: dict[int, Entry] = {}
     while new := {place: each for place, each in enumerate(rounds) if place not in found}:
         try:
             found |= await play(state, player, new, store, is_batch)
@@ -40,7 +44,7 @@ async def play(
     played, seconds = await state.aside(player, list(rounds.values()), timed)
     entries = list(played.values())
     if state.clerk and state.clerk.ledger.plays_ids_once:
-        entries = list({checked_id(entry.round): entry for entry in entries}.values())
+        entries = list({entry.round: entry for entry in entries}.values())
     if store:
         await store(entries)
     state.report(entries, seconds)
@@ -65,7 +69,7 @@ def checked_id(id_: str) -> str:
 async def _played_before(state: ReplicaState, name: str, rounds: Sequence[Round]) -> dict[int, Entry]:
     if not (state.clerk and isinstance(books := state.clerk.ledger, Books)):
         return {}
-    ids = {place: checked_id(str(each.round)) for place, each in enumerate(rounds) if each.round is not None}
+    ids = {place: str(each.round) for place, each in enumerate(rounds) if each.round is not None}
     stored = await state.clerk.read(lambda: books.find(name, list(ids.values()))) if ids else {}
     found = {place: stored[id_] for place, id_ in ids.items() if id_ in stored}
     for place, entry in found.items():
