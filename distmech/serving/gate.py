@@ -2,12 +2,14 @@
 
 import hmac
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from distmech.runtime.session import is_loopback
 from distmech.serving.bundle import TOKEN_VARIABLE
-from distmech.serving.market import Market, Owner
+from distmech.serving.market import Market
 from distmech.serving.messages import RefusalError, refusal
 from distmech.serving.replica_state import ReplicaState
 
@@ -21,7 +23,7 @@ class Gate:
     def __init__(self, app: ASGIApp, state: ReplicaState, market: Market | None) -> None:
         self._app, self._state, self._market, self._token = app, state, market, state.policy.token
         self._open_to_all = {"/healthz", PAGE} if market else {"/healthz"}  # The page has no data until it asks.
-        self._pending_by_owner = Counter[Owner]()
+        self._pending_by_token = Counter[bytes]()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and self._state.is_closing:
@@ -38,30 +40,45 @@ class Gate:
                 self._state.pending -= 1
 
     async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:
-        is_full = self._state.pending > (most := self._state.policy.most_pending)
-        owner = scope["owner"] = await self._caller(scope, is_full)
-        # No owner may fill the server, and so keep its rivals from quoting.
-        if is_full or (owner is not None and 2 * self._pending_by_owner[owner] >= most):
-            raise RefusalError(503, _BUSY)
-        self._pending_by_owner[owner] += 1
-        try:
-            await self._app(scope, receive, send)
-        finally:
-            self._pending_by_owner[owner] -= 1
-
-    async def _caller(self, scope: Scope, is_full: bool) -> Owner:
         scheme, _, given = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
         token = given.strip() if scheme.lower() == b"bearer" else b""
         # Under `serve run` or on another's cluster, the host that is listened on is not ours to choose.
         if self._token is None and not is_loopback((scope.get("server") or [""])[0]):
             raise RefusalError(401, f"beyond loopback, this server must be started with {TOKEN_VARIABLE}")
-        if self._token is None and not (self._market and scheme):
-            return None
-        if self._token is not None and hmac.compare_digest(token, self._token):
-            return None
-        if self._market and token:
-            if is_full:  # To look a token up is work too.
-                raise RefusalError(503, _BUSY)
-            if (owner := await self._market.owner_with(token)) is not None:
-                return owner
-        raise RefusalError(401, "the bearer token is missing or wrong" + ", or was revoked" * bool(self._market))
+        is_buyer = not (self._market and scheme) if self._token is None else hmac.compare_digest(token, self._token)
+        if is_buyer:
+            self._check_room()
+            scope["owner"] = None
+            await self._app(scope, receive, send)
+        elif self._market and token:
+            with self._place_for(token):
+                scope["owner"] = await self._market.owner_with(token)
+                if scope["owner"] is None:
+                    raise self._wrong_token()
+                await self._app(scope, receive, send)
+        else:
+            raise self._wrong_token()
+
+    def _check_room(self) -> None:
+        if self._state.pending > self._state.policy.most_pending:
+            raise RefusalError(503, _BUSY)
+
+    @contextmanager
+    def _place_for(self, token: bytes) -> Iterator[None]:
+        """Hold one of a token's places. A token gets half of them, so that no owner keeps its rivals from quoting.
+
+        They are counted by token and not by name, because a request that waits for the lookup takes a place too.
+        """
+        self._check_room()
+        if 2 * self._pending_by_token[token] >= self._state.policy.most_pending:
+            raise RefusalError(503, _BUSY)
+        self._pending_by_token[token] += 1
+        try:
+            yield
+        finally:
+            self._pending_by_token[token] -= 1
+            if not self._pending_by_token[token]:
+                del self._pending_by_token[token]  # Wrong tokens would pile up.
+
+    def _wrong_token(self) -> RefusalError:
+        return RefusalError(401, "the bearer token is missing or wrong" + ", or was revoked" * bool(self._market))

@@ -1,13 +1,17 @@
 """Who may use each route, and that nothing tells an owner of its rivals."""
 
+import contextlib
 import json
 import re
+import select
 import socket
+import threading
 
 import httpx
 import pytest
 
 import distmech
+from distmech.ledger import owners
 from tests.support.databases import sql
 from tests.support.endpoints import InProcess
 from tests.support.markets import JOBS, KINDS_OF_MECHANISM, QUOTES, path, pool
@@ -92,17 +96,35 @@ def test_a_token_is_given_once_listed_revoked_and_given_anew(serve, books, cli):
     assert [market.quote(who, "1", None).status_code for who in ("east", "new")] == [401, 200]
 
 
-def test_one_owner_cannot_take_up_the_whole_server(serve):
+@pytest.mark.parametrize("held_at", ["its body", "the lookup of its token"])
+def test_one_owner_cannot_take_up_the_whole_server(serve, monkeypatch, held_at):
     market = serve(most_pending=4)
     market.open("1")
-    head = f"PUT {path('1', '/quote')} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {market.tokens['east']}\r\n"
-    stalled = [socket.create_connection(("127.0.0.1", httpx.URL(market.url).port)) for _ in range(4)]
-    for connection in stalled:
-        connection.sendall(f"{head}Content-Length: 9\r\n\r\n{{".encode())
-    wait_for(lambda: market.quote("east", "1", None).status_code == 503 and market.server.state.pending == 2)
-    assert market.quote("west", "1", None).status_code == 200
-    for connection in stalled:
-        connection.close()
+    token, may_go_on, holder_of = market.tokens["east"], threading.Event(), owners.holder_of
+
+    def slow_for_east(books, given):
+        if given == token.encode() and held_at == "the lookup of its token":
+            may_go_on.wait()
+        return holder_of(books, given)
+
+    monkeypatch.setattr(owners, "holder_of", slow_for_east)
+    head = f"PUT {path('1', '/quote')} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {token}\r\n"
+    with contextlib.ExitStack() as stack:
+        stack.callback(may_go_on.set)
+        address = ("127.0.0.1", httpx.URL(market.url).port)
+        stalled = [stack.enter_context(socket.create_connection(address)) for _ in range(4)]
+        for connection in stalled:
+            connection.sendall(f"{head}Content-Length: 9\r\n\r\n{{".encode())
+
+        def answered():
+            return select.select(stalled, [], [], 0)[0]
+
+        # A further request of east's, sent before these have their places, could take one of them.
+        wait_for(lambda: len(answered()) == 2 and market.server.state.pending == 2)
+        assert [connection.recv(12) for connection in answered()] == [b"HTTP/1.1 503"] * 2
+        assert [market.quote(who, "1", None).status_code for who in ("east", "west")] == [503, 200]
+    wait_for(lambda: market.server.state.pending == 0)
+    assert market.quote("east", "1", None).status_code == 200
 
 
 def test_without_a_buyers_token_the_server_warns_and_an_owner_is_still_itself(cli, books, caplog):
