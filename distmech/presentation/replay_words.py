@@ -50,12 +50,19 @@ def lines(replay: Replay, summary: Summary) -> list[tuple[str, str]]:
         ),
         ("Sat out", _sat_out(replay)),
         ("Best lie tried", _best_lie(replay, summary)),
+        ("Undone", _undone(replay)),
+        ("Drift", "; ".join(replay.drift)),
     ]
-    found = [each for each in found if each[1]]
-    if replay.unassigned_jobs:
-        undone = f"{counted(replay.unassigned_jobs, 'job')} went to nobody, which flatters this mechanism"
-        found.append(("Undone", f"{undone}: hindsight does every job that has a quote"))
-    return [*found, ("Drift", "; ".join(replay.drift))] if replay.drift else found
+    return [(label, text) for label, text in found if text]
+
+
+def _undone(replay: Replay) -> str:
+    parts = []
+    if quoted := replay.undone_jobs:
+        parts.append(f"{counted(quoted, 'job')} with a quote went to nobody, which flatters this mechanism")
+    if unquoted := replay.unassigned_jobs - replay.undone_jobs:
+        parts.append(f"{counted(unquoted, 'job')} had no quote, and hindsight leaves such jobs out too")
+    return "; ".join(parts)
 
 
 def _promise(replay: Replay) -> str:

@@ -69,6 +69,19 @@ def test_a_loss_above_the_ceiling_is_found():
     assert (found.worst_loss.agent, found.worst_loss.amount) == ("agent-1", pytest.approx(5 - 2))
 
 
+@pytest.mark.parametrize(("rate", "undone"), [(2, 0), (1000, 1)])
+def test_only_a_job_that_had_a_quote_flatters_the_mechanism(cli, rate, undone):
+    problem = Problem(costs=[[1, 2], [2, 1]], agents=["a", "b"], jobs=["x", "y"])
+    distmech.solve(problem, dominant=True, workers=0).save("pool")
+    Path("later.csv").write_text(f"round,agent,x,y\n1,a,{rate},inf\n1,b,{rate},inf\n2,a,1,2\n2,b,2,1\n")
+    found = json.loads(cli("replay", "pool", "later.csv", "--json").out)
+    assert (found["unassigned_jobs"], found["undone_jobs"]) == (undone + 1, undone)
+    assert (found["by_round"]["value"][0], found["by_round"]["hindsight"][0]) == (0 if undone else rate, rate)
+    words = " ".join(cli("replay", "pool", "later.csv").out.split())
+    assert "1 job had no quote" in words
+    assert ("flatters" in words) == bool(undone)
+
+
 def test_rows_cut_from_a_longer_table_are_replayed_with_their_work(pool, cli):
     pool.save("pool")
     header, *rows = problem_bytes(later(rounds=9), ".csv").decode().splitlines()

@@ -18,11 +18,8 @@ _SAT_OUT_SHARE = 0.1  # Even without drift, a few quotes in a hundred are worse 
 _PAY_SHARE, _BEYOND_VCG, _NO_GAIN = 0.25, 0.5, 0.02  # of the promised pay; of VCG's pay, and of its objective
 
 
-def reasons(replay: Replay, scheme: Scheme, types: Ints, work: Work, *, undone: int, allowed_gain: float) -> list[str]:
-    """`types` is [round, agent]: what each quote was taken as. `work` has the rounds' lists.
-
-    `undone` counts the jobs that went to nobody though some agent had quoted for them.
-    """
+def reasons(replay: Replay, scheme: Scheme, types: Ints, work: Work, *, allowed_gain: float) -> list[str]:
+    """`types` is [round, agent]: what each quote was taken as. `work` has the rounds' lists."""
     found, risk = [], 1 - replay.confidence
     expected = replay.promised.value if replay.held_out_value is None else replay.held_out_value
     low, high = replay.value_interval
@@ -39,8 +36,8 @@ def reasons(replay: Replay, scheme: Scheme, types: Ints, work: Work, *, undone: 
         found.append(f"{listed([replay.worst_loss.agent])} quoted above the ceiling, and made a loss")
     if replay.best_lie and replay.best_lie.interval[0] > allowed_gain and replay.best_lie.gain:
         found.append(f"a lie by {listed([replay.best_lie.agent])} gains more than the summary allows")
-    if undone:
-        found.append(f"{counted(undone, 'job')} went to nobody, though an agent had quoted for the kind")
+    if replay.undone_jobs:
+        found.append(f"{counted(replay.undone_jobs, 'job')} went to nobody, though an agent had quoted for the kind")
     for what, new in (("agent", replay.new_agents), ("kind of job", replay.new_kinds)):
         if new:
             found.append(f"the mechanism knows no {what} {listed(new)}, which the figures leave out")

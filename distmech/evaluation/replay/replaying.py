@@ -66,10 +66,10 @@ def replay_rounds(rerun: Rerun, summary: Summary, confidence: float) -> Replay:
         | {name: each.value.tolist() for name, each in figures.items()},
         new_agents=list(later.new_agents),
         new_kinds=list(later.new_kinds),
+        undone_jobs=int((undone & is_quoted(rerun.quotes, later.profiles.lists, problem.work)).sum()),
     )
-    avoidable = int((undone & is_quoted(rerun.quotes, later.profiles.lists, problem.work)).sum())
     allowed = max(summary.regret_bound, summary.epsilon)
-    changes = drift.reasons(found, scheme, types, problem.work, undone=avoidable, allowed_gain=allowed)
+    changes = drift.reasons(found, scheme, types, problem.work, allowed_gain=allowed)
     return replace(
         found, drift=changes + (drift.overpayment(found, played["vcg"].baseline) if problem.cells.sign < 0 else [])
     )

@@ -66,6 +66,8 @@ class Replay:
             "fixed_split".
         new_agents: Agents in the rounds that the mechanism does not know. They were left out of every figure.
         new_kinds: The same for kinds of job.
+        undone_jobs: How many of the `unassigned_jobs` some agent had quoted for. They are in `hindsight` but not in
+            `value`, which they flatter.
 
     >>> import distmech
     >>> history = distmech.Problem(costs=[[[3, 8], [5, 14]], [[4, 9], [6, 7]]])
@@ -98,6 +100,7 @@ class Replay:
     by_round: dict[str, list[Any]]
     new_agents: list[str] = field(default_factory=list)
     new_kinds: list[str] = field(default_factory=list)
+    undone_jobs: int = 0
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as a dictionary, which `--json` prints."""
