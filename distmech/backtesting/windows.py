@@ -8,7 +8,6 @@ import numpy as np
 
 from distmech.arrays import Bools, Floats
 from distmech.errors import InputError
-from distmech.evaluation.evaluation import is_quoted
 from distmech.evaluation.lies import informed_lies
 from distmech.evaluation.replay.playing import Rerun
 from distmech.mechanism.binding import rule_for
@@ -112,5 +111,5 @@ def _played(rerun: Rerun) -> Played:
         worst_payments=float(truthful.figures.most_paid.max()),
         worst_loss=loss if loss > truthful.float_error else 0.0,
         best_lie=gain if gain > truthful.float_error else 0.0,
-        undone_jobs=int((truthful.undone & is_quoted(rerun.quotes, lists, work)).sum()),
+        undone_jobs=truthful.undone_jobs,
     )

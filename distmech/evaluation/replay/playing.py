@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distmech.arrays import Bools, Floats, Ints
+from distmech.arrays import Floats, Ints
 from distmech.errors import listed, located, quoted
-from distmech.evaluation.evaluation import Evaluation, Figures, figures_of
+from distmech.evaluation.evaluation import Evaluation, Figures, figures_of, is_quoted
 from distmech.monitor import Monitor
 from distmech.oracles import registry
 from distmech.oracles.protocol import NOBODY
@@ -26,12 +26,13 @@ _FLOAT_ERROR = 1e-9  # of the largest payment
 
 
 class Truthful(NamedTuple):
-    """What rounds with true reports gave, with a row for each round."""
+    """What rounds with true reports gave. The figures and the arrays have a row for each round."""
 
     figures: Figures
     utilities: Floats  # [round, agent]: the least under any of the round's draws
     types: Ints  # [round, agent], as in `Played`
-    undone: Bools  # [round, job]: whether it should have been done, and went to nobody
+    unassigned_jobs: int  # that should have been done, and went to nobody
+    undone_jobs: int  # those of them that some agent had quoted for
     float_error: float  # in a payment
 
 
@@ -75,11 +76,13 @@ class Rerun:
                 scheme, np.repeat(self.truths, repeats, axis=0), played, np.repeat(lists, repeats), work
             )
         means = Figures._make(each.reshape(count, -1).mean(axis=1) for each in figures)
+        unassigned = later.problem.assigns_every_job & work.is_job[lists] & (played.outcomes[::repeats] == NOBODY)
         return Truthful(
             figures=means._replace(most_paid=figures.most_paid.reshape(count, -1).max(axis=1)),
             utilities=utilities.reshape(count, repeats, -1).min(axis=1),
             types=played.types[::repeats],
-            undone=later.problem.assigns_every_job & work.is_job[lists] & (played.outcomes[::repeats] == NOBODY),
+            unassigned_jobs=int(unassigned.sum()),
+            undone_jobs=int((unassigned & is_quoted(self.quotes, lists, work)).sum()),
             float_error=_FLOAT_ERROR * float(np.abs(played.payments).max()),
         )
 

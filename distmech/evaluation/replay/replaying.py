@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from distmech.arrays import Bools
-from distmech.evaluation.evaluation import is_quoted, likely_interval
+from distmech.evaluation.evaluation import likely_interval
 from distmech.evaluation.replay import drift, lies
 from distmech.evaluation.replay.playing import Rerun
 from distmech.evaluation.replay.result import Loss, Replay
@@ -22,7 +22,7 @@ _PLAYS = 20_000  # of truthful rounds in all, under several draws each
 
 def replay_rounds(rerun: Rerun, summary: Summary, confidence: float) -> Replay:
     scheme, later, problem = rerun.scheme, rerun.later, rerun.later.problem
-    own, utilities, types, undone, negligible = rerun.truthfully(_PLAYS)
+    own, utilities, types, unassigned_jobs, undone_jobs, negligible = rerun.truthfully(_PLAYS)
     figures = {"value": own, "hindsight": rerun.evaluation.hindsight}
     # VCG takes its reserves from the later rounds themselves, so that it leaves no job undone.
     made_for = {"vcg": problem, "fixed_split": scheme.job_rule.given}
@@ -58,7 +58,7 @@ def replay_rounds(rerun: Rerun, summary: Summary, confidence: float) -> Replay:
         priced_out=_counts(problem, priced_out),
         sat_out_because={name: dict(counts) for name, counts in reasons.items()},
         worst_payments=float(own.most_paid.max()),
-        unassigned_jobs=int(undone.sum()),
+        unassigned_jobs=unassigned_jobs,
         best_lie=lies.best_lie(rerun, confidence, negligible),
         confidence=confidence,
         drift=[],
@@ -66,7 +66,7 @@ def replay_rounds(rerun: Rerun, summary: Summary, confidence: float) -> Replay:
         | {name: each.value.tolist() for name, each in figures.items()},
         new_agents=list(later.new_agents),
         new_kinds=list(later.new_kinds),
-        undone_jobs=int((undone & is_quoted(rerun.quotes, later.profiles.lists, problem.work)).sum()),
+        undone_jobs=undone_jobs,
     )
     allowed = max(summary.regret_bound, summary.epsilon)
     changes = drift.reasons(found, scheme, types, problem.work, allowed_gain=allowed)
